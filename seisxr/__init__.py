@@ -1,0 +1,36 @@
+"""Seismic, nodal and fibre-optic data on xarray and dask. These are the public names."""
+
+from seisxr import accessor as _accessor  # noqa: F401  (registers .seis)
+from seisxr.io.nodal import open_nodal, read_nodal
+from seisxr.io.reading import guess, open, read, scan
+from seisxr.io.writing import write
+from seisxr.model.channel import channel
+from seisxr.model.errors import FormatError, SeisError, SeisWarning
+from seisxr.model.locations import GenLoc, GeoLoc, NodalLoc, UTMLoc, XYLoc
+from seisxr.model.nodal import nodal
+from seisxr.model.responses import PZResp
+from seisxr.model.seisdata import SeisData
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "FormatError",
+    "GenLoc",
+    "GeoLoc",
+    "NodalLoc",
+    "PZResp",
+    "SeisData",
+    "SeisError",
+    "SeisWarning",
+    "UTMLoc",
+    "XYLoc",
+    "channel",
+    "guess",
+    "nodal",
+    "open",
+    "open_nodal",
+    "read",
+    "read_nodal",
+    "scan",
+    "write",
+]

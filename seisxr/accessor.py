@@ -1,0 +1,185 @@
+"""The ``.seis`` accessor: the same methods on every container."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar, overload
+
+import pandas as pd
+import xarray as xr
+
+from seisxr.model import channel
+from seisxr.model.errors import SeisTypeError
+from seisxr.model.seisdata import SeisData
+from seisxr.model.tables import gap_table
+from seisxr.processing import filtering, gaps, merging, resampling, tapering, trend
+
+Container = TypeVar("Container", xr.DataArray, xr.Dataset, xr.DataTree, SeisData)
+Arguments = ParamSpec("Arguments")
+ArrayFunction = Callable[[xr.DataArray], xr.DataArray]
+
+
+class _Method(Protocol[Arguments]):
+    """How type checkers see an exposed function: its arguments, and the container's type."""
+
+    @overload
+    def __get__(self, accessor: None, owner: type) -> Callable[..., Any]: ...
+    @overload
+    def __get__(
+        self, accessor: SeisAccessor[Container], owner: type
+    ) -> Callable[Arguments, Container]: ...
+
+
+def expose(
+    function: Callable[Concatenate[xr.DataArray, Arguments], xr.DataArray],
+) -> _Method[Arguments]:
+    """Make a method that applies `function` to each array of a container."""
+
+    @functools.wraps(function)
+    def method(self: SeisAccessor[Any], *args: Any, **kwargs: Any) -> Any:
+        return _map(self._data, lambda da: function(da, *args, **kwargs))
+
+    return method  # type: ignore[return-value]
+
+
+class SeisAccessor(Generic[Container]):
+    """Seismological methods on a DataArray, a Dataset, a DataTree or a SeisData.
+
+    They return new objects, leave their input alone, keep lazy data lazy, and add a line to
+    ``notes``. Float64 samples give float64, and all others float32.
+    """
+
+    def __init__(self, data: Container) -> None:
+        self._data: Container = data
+
+    demean = expose(trend.demean)
+    detrend = expose(trend.detrend)
+    taper = expose(tapering.taper)
+    filtfilt = expose(filtering.filtfilt)
+    ungap = expose(gaps.ungap)
+
+    def resample(self, fs: float | Fraction | None = None) -> Container:
+        if fs is None:
+            timelines = map(channel.timeline_of, _arrays(self._data))
+            fs = min((timeline.rate for timeline in timelines if timeline), default=1)
+        return _map(self._data, functools.partial(resampling.resample, fs=fs))
+
+    resample.__doc__ = resampling.resample.__doc__
+
+    def merge(self, *others: xr.DataArray | SeisData, max_shift: int = 4) -> Container:
+        """Merge channels that record the same thing, and resolve their overlaps.
+
+        Channels merge if they agree in id, rate, ``loc``, ``resp`` and ``units``; an unset
+        field agrees with any. They are scaled to the gain of the one that ends last. Segments
+        are sorted, and joined where they meet to within half a sample. Repeated samples are kept
+        once, and differing ones are averaged. Empty channels go, and the rest are sorted by id.
+
+        Parameters
+        ----------
+        *others : DataArray or SeisData
+            More channels to merge in.
+        max_shift : int, default 4
+            A segment that repeats earlier samples up to this many samples from where its clock
+            says is moved there, with a warning. Finding out reads the overlapping samples now,
+            even from lazy data. With 0, nothing is read and nothing moves.
+
+        Returns
+        -------
+        Same type as the input
+            The dtype is kept unless samples had to be averaged or scaled.
+
+        Examples
+        --------
+        >>> first = sx.channel([1, 2, 3], id="XX.A..HHZ", fs=1)
+        >>> second = sx.channel([3, 4], id="XX.A..HHZ", fs=1, start=2)
+        >>> sx.SeisData([first, second]).seis.merge()[0].values
+        array([1, 2, 3, 4])
+        """
+        data = self._data
+        if isinstance(data, xr.DataArray) and not others:
+            return merging.merge_group([data], max_shift)
+        if not others and any(da.ndim > 1 for da in _arrays(data)):
+            return _map(data, lambda da: merging.merge_group([da], max_shift))
+        merged = merging.merge_channels(list(SeisData([_collection(data), *others])), max_shift)
+        return _like(data, SeisData._of(merged))
+
+    def to_plain(self) -> Container:
+        if isinstance(self._data, SeisData):
+            raise SeisTypeError("A SeisData has no plain form. Use S.to_dataset().seis.to_plain().")
+        return _map(self._data, channel.to_plain)
+
+    to_plain.__doc__ = channel.to_plain.__doc__
+
+    @property
+    def fs(self) -> float:
+        """The sampling rate in Hz, from the time index; 0 for irregular data."""
+        rates = {getattr(channel.times_of(da), "rate", 0) for da in _arrays(self._data)}
+        if len(rates) != 1:
+            raise SeisTypeError(f"These channels have {len(rates)} rates. Ask one channel.")
+        return float(rates.pop())
+
+    @property
+    def segments(self) -> list[xr.DataArray]:
+        """The gap-free pieces, as a list of DataArrays."""
+        return [piece for da in _arrays(self._data) for piece in channel.split_segments(da)]
+
+    @property
+    def gaps(self) -> pd.DataFrame:
+        """One row a gap: ``channel``, ``id``, the samples on either side (``start``, ``end``),
+        and the ``duration`` missing in seconds, which is negative for an overlap."""
+        return gap_table(
+            (da.attrs.get("id", ""), channel.times_of(da)) for da in _arrays(self._data)
+        )
+
+
+def _has_time(da: xr.DataArray) -> bool:
+    return any(dim in da.coords and da[dim].dtype.kind == "M" for dim in da.dims)
+
+
+def _arrays(data: Any) -> list[xr.DataArray]:
+    if isinstance(data, xr.DataTree):
+        return [da for node in data.subtree for da in _arrays(node.to_dataset())]
+    if isinstance(data, xr.Dataset):
+        return [da for da in data.data_vars.values() if _has_time(da)]
+    return list(data) if isinstance(data, SeisData) else [data]
+
+
+def _map(data: Any, function: ArrayFunction) -> Any:
+    if isinstance(data, SeisData):
+        return SeisData._of(map(function, data))
+    if isinstance(data, xr.DataTree):
+        nodes = {node.path: _map(node.to_dataset(), function) for node in data.subtree}
+        return xr.DataTree.from_dict(nodes, name=data.name)
+    if isinstance(data, xr.Dataset):
+        variables = {k: function(da) if _has_time(da) else da for k, da in data.data_vars.items()}
+        return xr.Dataset(variables, attrs=data.attrs)
+    return function(data)
+
+
+def _collection(data: Any) -> SeisData:
+    is_xarray_collection = isinstance(data, xr.Dataset | xr.DataTree)
+    return SeisData.from_dataset(data) if is_xarray_collection else SeisData(data)
+
+
+def _like(model: Any, channels: SeisData) -> Any:
+    """Give `channels` in the kind of container that `model` is."""
+    if isinstance(model, xr.DataTree):
+        return channels.to_datatree()
+    if isinstance(model, xr.Dataset):
+        return channels.to_dataset().assign_attrs(model.attrs)
+    if isinstance(model, SeisData):
+        return channels
+    if len(channels) != 1:
+        raise SeisTypeError(
+            f"The result is {len(channels)} channels, which differ in id, rate, loc, resp or "
+            "units. Start from sx.SeisData([...]) to get them all."
+        )
+    return channels[0]
+
+
+xr.register_dataarray_accessor("seis")(SeisAccessor)
+xr.register_dataset_accessor("seis")(SeisAccessor)
+xr.register_datatree_accessor("seis")(SeisAccessor)
+SeisData.seis = property(SeisAccessor)  # type: ignore[assignment, method-assign]

@@ -1,0 +1,57 @@
+"""The ``seisxr`` command."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import click
+
+from seisxr import __version__
+from seisxr.cli.inspecting import info
+from seisxr.cli.pipeline import convert, demo, process
+from seisxr.model.errors import SeisError
+
+# Messages name Python's keywords; here the user types flags.
+_AS_FLAGS = {
+    "overwrite=True": "--overwrite",
+    "verify=True": "--option verify=true",
+    "pass it as format=": "pass it as --format",
+    "these as format=": "these as --to",
+}
+
+
+class _Group(click.Group):
+    """Shows each error and warning as one line."""
+
+    def invoke(self, context: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            try:
+                return super().invoke(context)
+            except click.UsageError as error:
+                error.ctx = None  # leaves out the lines of usage
+                raise
+            except (SeisError, MemoryError) as error:
+                raise click.ClickException(_one_line(error) or "Out of memory.") from error
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    click.echo(f"Warning: {_one_line(message)}", err=True)
+
+
+def _one_line(message: object) -> str:
+    text = "".join(c if c.isprintable() else " " for c in str(message))
+    for keyword, flag in _AS_FLAGS.items():
+        text = text.replace(keyword, flag)
+    return text
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="seisxr")
+def main() -> None:
+    """Inspect, convert and process seismic data."""
+
+
+for _command in (info, convert, process, demo):
+    main.add_command(_command)

@@ -1,0 +1,118 @@
+"""The options that several commands share."""
+
+from __future__ import annotations
+
+import functools
+import json
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+import seisxr as sx
+
+Command = Callable[..., Any]
+
+
+@dataclass
+class Input:
+    """What to read."""
+
+    sources: list[str]
+    format: str | None
+    selection: dict[str, Any]  # keywords for `sx.open`
+
+    def open(self) -> sx.SeisData:
+        data = sx.open(self.sources, self.format, **self.selection)
+        if not len(data):
+            raise click.ClickException("No channel was found.")
+        return data
+
+
+@dataclass
+class Output:
+    """Where to write."""
+
+    target: str
+    format: str | None
+    options: dict[str, Any]  # keywords for `sx.write`
+
+    def write(self, data: Any) -> list[str]:
+        paths = sx.write(data, self.target, self.format, **self.options)
+        click.echo(f"Wrote {paths[0] if len(paths) == 1 else f'{len(paths)} files'}")
+        return paths
+
+
+def input_options(command: Command) -> Command:
+    """Add the arguments that choose data. The command gets them as `source`, an `Input`."""
+
+    @click.argument("sources", nargs=-1, required=True)
+    @click.option("--format", "format_", help="Format of the sources.  [default: by content]")
+    @click.option("--ids", help="Channels to keep, such as 'UW.*..?HZ,CC.*'.")
+    @click.option("--start", help="UTC time, or seconds relative to --end.")
+    @click.option("--end", help="UTC time, or seconds relative to --start.")
+    @click.option("--option", multiple=True, metavar="KEY=VALUE", help="An option of the reader.")
+    @functools.wraps(command)
+    def wrapped(
+        sources: tuple[str, ...],
+        format_: str | None,
+        ids: str | None,
+        start: str | None,
+        end: str | None,
+        option: tuple[str, ...],
+        **rest: Any,
+    ) -> Any:
+        selection = {"ids": ids, "start": _time(start), "end": _time(end), **_keywords(option)}
+        return command(source=Input(list(sources), format_, selection), **rest)
+
+    return wrapped
+
+
+def output_options(command: Command) -> Command:
+    """Add the options that say where to write. The command gets them as `output`, an `Output`."""
+
+    @click.option("-o", "--output", "target", help="File, folder or URL to write.")
+    @click.option("--to", help="Format to write.  [default: from the ending of the output]")
+    @click.option("--overwrite", is_flag=True, help="Replace an output that exists.")
+    @click.option(
+        "--write-option", multiple=True, metavar="KEY=VALUE", help="An option of the writer."
+    )
+    @functools.wraps(command)
+    def wrapped(
+        target: str | None,
+        to: str | None,
+        overwrite: bool,
+        write_option: tuple[str, ...],
+        **rest: Any,
+    ) -> Any:
+        if target is None:
+            raise click.UsageError("Name the output with -o.")
+        options = {**_keywords(write_option), "overwrite": overwrite}
+        return command(output=Output(target, to, options), **rest)
+
+    return wrapped
+
+
+def _time(text: str | None) -> str | float | None:
+    """Tell seconds from a date: 600 and +3600 are seconds, 2024 and 20240301 are dates."""
+    if text is None or re.fullmatch(r"(19|20)\d\d|\d{8,}", text):
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _keywords(pairs: tuple[str, ...]) -> dict[str, Any]:
+    keywords = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise click.UsageError(f"An option must be KEY=VALUE, not {pair!r}.")
+        try:
+            keywords[key] = json.loads({"True": "true", "False": "false"}.get(value, value))
+        except ValueError:
+            keywords[key] = value
+    return keywords

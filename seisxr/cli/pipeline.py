@@ -1,0 +1,119 @@
+"""``seisxr convert``, ``process`` and ``demo``."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import seisxr as sx
+from seisxr.cli.options import Input, Output, input_options, output_options
+from seisxr.demo import write_archive
+from seisxr.io.progress import showing_progress
+from seisxr.io.targets import staging
+
+Band = tuple[float, float] | None
+
+
+@click.command()
+@input_options
+@output_options
+def convert(source: Input, output: Output) -> None:
+    """Write data in another format."""
+    with showing_progress():
+        output.write(source.open())
+
+
+@click.command()
+@input_options
+@output_options
+@click.option("--merge", is_flag=True, help="Merge channels and resolve overlaps.")
+@click.option("--demean", is_flag=True, help="Remove the mean.")
+@click.option("--detrend", is_flag=True, help="Remove the linear trend.")
+@click.option("--taper", is_flag=True, help="Taper the ends of each segment.")
+@click.option("--ungap", is_flag=True, help="Fill gaps with the mean.")
+@click.option("--highpass", type=float, metavar="HZ", help="Zero-phase high-pass.")
+@click.option("--lowpass", type=float, metavar="HZ", help="Zero-phase low-pass.")
+@click.option("--bandpass", type=(float, float), metavar="LOW HIGH", help="Zero-phase band-pass.")
+@click.option("--bandstop", type=(float, float), metavar="LOW HIGH", help="Zero-phase band-stop.")
+@click.option("--order", default=4, show_default=True, help="Poles at each filter corner.")
+@click.option("--resample", type=float, metavar="HZ", help="New sampling rate.")
+@click.option("--plot", metavar="FILE", help="Save a picture of before and after.")
+def process(source: Input, output: Output, plot: str | None, **steps: Any) -> None:
+    """Process data lazily, and write it. The steps run in the order listed here."""
+    with showing_progress():
+        _run(source, output, plot, **steps)
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    "folder",
+    default="seisxr-demo",
+    show_default=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Folder for the archive and the results.",
+)
+def demo(folder: Path) -> None:
+    """Make a small synthetic archive with gaps and an earthquake, and clean it."""
+    paths = write_archive(folder / "archive")
+    click.echo(f"Wrote {len(paths)} synthetic miniSEED files to {folder / 'archive'}")
+    output = Output(str(folder / "clean.zarr"), None, {"overwrite": True})
+    steps: dict[str, Any] = {"detrend": True, "taper": True, "bandpass": (1, 8), "resample": 20}
+    click.echo("Detrending, tapering, filtering from 1 to 8 Hz and resampling to 20 Hz")
+    with showing_progress():
+        _run(Input(paths, None, {}), output, str(folder / "before-after.png"), **steps)
+    click.echo(sx.open(output.target))
+
+
+def _run(source: Input, output: Output, plot: str | None, **steps: Any) -> None:
+    save_plot = None if plot is None else _plot_saver(plot, output.options["overwrite"])
+    raw = source.open()
+    paths = output.write(_processed(raw, **steps))
+    if save_plot:
+        save_plot(raw, sx.open(paths))  # what was written, and without processing it again
+        click.echo(f"Wrote {plot}")
+
+
+def _processed(
+    data: Any,
+    *,
+    highpass: float | None = None,
+    lowpass: float | None = None,
+    bandpass: Band = None,
+    bandstop: Band = None,
+    order: int = 4,
+    resample: float | None = None,
+    **switches: bool,
+) -> Any:
+    for name in ("merge", "demean", "detrend", "taper", "ungap"):
+        if switches.get(name):
+            data = getattr(data.seis, name)()
+    for band in ((highpass, None), (None, lowpass), bandpass):
+        if band is not None and band != (None, None):
+            data = data.seis.filtfilt(*band, order=order)
+    if bandstop:
+        data = data.seis.filtfilt(*bandstop, order=order, stop=True)
+    return data if resample is None else data.seis.resample(resample)
+
+
+def _plot_saver(path: str, overwrite: bool) -> Callable[[Any, Any], None]:
+    """Check the picture's name now, so that a slip does not show only after hours of work."""
+    kind = os.path.splitext(path)[1].lower().lstrip(".")
+    if kind not in ("png", "pdf", "svg", "jpg", "jpeg"):
+        raise click.UsageError(f"The plot {path!r} must end in .png, .pdf, .svg or .jpg.")
+    if os.path.exists(path) and not overwrite:
+        raise click.ClickException(f"{path} exists. Pass --overwrite to replace it.")
+
+    def save(before: Any, after: Any) -> None:
+        from seisxr.viz.comparison import before_and_after
+
+        figure = before_and_after(list(before), list(after))
+        with staging(path, None, overwrite) as target, target.open() as file:
+            figure.savefig(file, format=kind)
+
+    return save

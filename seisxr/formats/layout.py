@@ -1,0 +1,157 @@
+"""The layout that our Zarr stores and netCDF files share; docs/storage.md specifies it.
+
+Whatever a release wrote must open in every later one. Raise `VERSION` with any change, keep
+reading the older versions, and add a sample of the new one to tests/stored.
+"""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seisxr.formats.contract import ArrayLayout, File, Header
+from seisxr.model.channel import Times, times_of
+from seisxr.model.datasets import unique_names
+from seisxr.model.encoding import decode_attrs, dumps, encode_attrs, loads
+from seisxr.model.errors import OtherContents, SeisError, warn
+from seisxr.model.timeline import Timeline
+
+VERSION = 1
+VERSION_KEY = "seisxr_format"
+CONTENTS_KEY = "seisxr_contents"
+
+_ARRAY = "samples"
+_TABLE = ("segment_start", "segment_size", "segment_phase")
+_AS_TIME = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+
+
+@dataclass
+class Variable:
+    """An array to store, or one that is stored. Its attributes are plain text and numbers."""
+
+    dims: tuple[str, ...]
+    data: Any
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+
+def lay_out(arrays: Sequence[xr.DataArray]) -> tuple[dict[str, Any], dict[str, Variable]]:
+    """Give the root attributes and the variables that hold channels, or one nodal array."""
+    names = unique_names((da.attrs.get("id") or "" for da in arrays), reserved=_TABLE)
+    variables: dict[str, Variable] = {}
+    contents, timelines, rows = [], [], 0
+    for number, (name, da) in enumerate(zip(names, arrays, strict=True)):
+        dim, times = "time" if len(arrays) == 1 else f"time_{number}", times_of(da)
+        entry: dict[str, Any] = {"name": name if da.ndim == 1 else _ARRAY, "time": dim}
+        if isinstance(times, Timeline):
+            entry |= {"rate": str(times.rate), "segments": [rows, rows + len(times.sizes)]}
+            timelines.append(times)
+            rows += len(times.sizes)
+        else:
+            variables[dim] = Variable((dim,), times, _AS_TIME)
+        attrs = encode_attrs(da.attrs)
+        facts = [str(k) for k, v in da.coords.variables.items() if v.dims == ("channel",)]
+        if lost := [str(key) for key in da.coords if key not in (*facts, "time")]:
+            warn(f"The coordinates {', '.join(lost)} of {name} are not stored. Put them in misc.")
+        if da.ndim == 2:
+            entry["coords"], columns = _lay_out_coords(da, facts)
+            variables |= columns
+            attrs["coordinates"] = " ".join(columns)
+        dims = tuple(dim if d == "time" else str(d) for d in da.dims)
+        variables[entry["name"]] = Variable(dims, da.data, attrs)
+        contents.append(entry)
+    table = zip(*((t.starts, t.sizes, t.phases) for t in timelines), strict=True)
+    for name, parts in zip(_TABLE, table, strict=False):
+        as_time = _AS_TIME if name == "segment_start" else {}
+        variables[name] = Variable(("segment",), np.concatenate(parts), as_time)
+    return {VERSION_KEY: VERSION, CONTENTS_KEY: json.dumps(contents)}, variables
+
+
+def _lay_out_coords(
+    da: xr.DataArray, keys: list[str]
+) -> tuple[dict[str, Any], dict[str, Variable]]:
+    """Store numbers and text as they are, and anything else as JSON text."""
+    entries, variables = {}, {}
+    for key, name in zip(keys, unique_names(keys, reserved=(*_TABLE, _ARRAY)), strict=True):
+        values = da[key].values
+        is_text = values.dtype.kind in "UTO" and all(
+            isinstance(value, str) and value.isprintable() for value in values
+        )
+        kind = "text" if is_text else "number" if values.dtype.kind in "iuf" else "json"
+        if kind == "json":
+            values = np.array([dumps(value, f"the coordinate {key}") for value in values])
+        stored = values if kind == "number" else values.astype(object)
+        variables[name] = Variable(("channel",), stored, encode_attrs(da[key].attrs))
+        entries[key] = {"name": name, "kind": kind, "dtype": da[key].values.dtype.str}
+    return entries, variables
+
+
+def headers(
+    file: File, root: Mapping[str, Any], get: Callable[[str], Variable], *, nodal: bool
+) -> list[Header]:
+    """Describe the stored channels, or the nodal array. `get` opens a variable, unread."""
+    version = root.get(VERSION_KEY)
+    if version is None:
+        raise file.error(
+            "the root", "seisxr did not write it, or not to the end. Open it with xarray."
+        )
+    if version != VERSION:
+        raise file.error(
+            "the root", f"it has layout {version}; this reads {VERSION}. Upgrade seisxr."
+        )
+    try:
+        contents = json.loads(root[CONTENTS_KEY])
+        if any("coords" in entry for entry in contents) != nodal:
+            holds = "channels. Use sx.read" if nodal else "a nodal array. Use sx.read_nodal"
+            raise OtherContents(*file.error("the contents", f"it holds {holds}.").args)
+        return list(_headers(contents, get))
+    except (SeisError, Warning):
+        raise
+    except (LookupError, ValueError, TypeError, ArithmeticError) as error:
+        raise file.error(
+            "the contents", f"they are damaged ({error!r}). Write it again."
+        ) from error
+
+
+def _headers(contents: list[dict[str, Any]], get: Callable[[str], Variable]) -> Iterator[Header]:
+    is_tabled = any("rate" in entry for entry in contents)
+    table = [np.asarray(get(name).data[...]) for name in _TABLE] if is_tabled else []
+    seen: Counter[Any] = Counter()
+    for entry in contents:
+        variable, rate = get(entry["name"]), Fraction(entry.get("rate", 0))
+        times: Times
+        if rate:
+            times = Timeline(rate, *(column[slice(*entry["segments"])] for column in table))
+        else:
+            times = np.asarray(get(entry["time"]).data[...], np.int64)
+        sizes = dict(zip(variable.dims, variable.data.shape, strict=True))
+        if times.size != sizes[entry["time"]]:
+            raise ValueError(f"the times of {entry['name']} do not fit its samples")
+        attrs = decode_attrs({k: v for k, v in variable.attrs.items() if k != "coordinates"})
+        starts = times.starts if isinstance(times, Timeline) else times
+        start, dtype = int(starts.min()) if times.size else 0, np.dtype(variable.data.dtype)
+        header = Header(attrs.get("id", ""), start, rate, times.size, dtype, entry["name"], attrs)
+        # Channels that were stored apart stay apart, even if they are alike.
+        header.times, header.slot = times, seen[header.id, rate]
+        seen[header.id, rate] += 1
+        if "coords" in entry:
+            coords = {k: _column(get(v["name"]), v) for k, v in entry["coords"].items()}
+            first, second = variable.dims
+            header.layout = ArrayLayout((first, second), sizes["channel"], coords)
+        yield header
+
+
+def _column(variable: Variable, entry: dict[str, str]) -> xr.Variable:
+    values = np.asarray(variable.data[...])
+    if entry["kind"] != "number":
+        texts = [text.decode() if isinstance(text, bytes) else text for text in values.tolist()]
+        items = texts if entry["kind"] == "text" else map(loads, texts)
+        values = np.fromiter(items, object, len(texts))
+        values = values if entry["dtype"].startswith("Str") else values.astype(entry["dtype"])
+    return xr.Variable("channel", values, decode_attrs(variable.attrs))

@@ -1,0 +1,1 @@
+"""What all formats share: sources, lazy assembly, safe writes and the xarray engine."""

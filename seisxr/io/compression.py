@@ -1,0 +1,102 @@
+"""Compressed files and archives, recognised by content and unpacked in memory."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import importlib
+import io
+from collections.abc import Iterator
+from typing import Any
+
+from seisxr.formats.contract import File
+from seisxr.model.errors import SeisError
+
+Step = tuple[str, int]  # the kind of packing, and which member
+
+LIMIT = 4 << 30  # bytes that one file may unpack to
+_DEEPEST = 4  # archives inside archives
+# Signature, the module that opens it, and the usual ending of the name.
+_STREAMS = (
+    (b"\x1f\x8b\x08", "gzip", ".gz"),
+    (b"BZh", "bz2", ".bz2"),
+    (b"\xfd7zXZ\0", "lzma", ".xz"),
+    (b"\x04\x22\x4d\x18", "lz4.frame", ".lz4"),
+)
+
+
+def members(file: File, depth: int) -> list[tuple[Step, str]] | None:
+    """List how to unpack each file inside, with its name; None if `file` is not packed."""
+    head = file.head
+    found = None
+    for signature, module, ending in _STREAMS:
+        if head.startswith(signature) and (module != "bz2" or head[4:6] in (b"1A", b"\x17\x72")):
+            found = [((module, 0), file.name.removesuffix(ending))]
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")) or head[257:262] == b"ustar":
+        kind = "zip" if head.startswith(b"PK") else "tar"
+        with _explaining(file, kind):
+            names = [name for name, _ in _listing(file, kind)]
+        found = [
+            ((kind, number), f"{file.name}/{name}")
+            for number, name in enumerate(names)
+            if not name.rpartition("/")[2].startswith(".")
+        ]
+    if found and depth >= _DEEPEST:
+        raise file.error(0, f"archives are nested over {_DEEPEST} deep. Unpack it first.")
+    return found
+
+
+def unpack(file: File, step: Step) -> bytes:
+    """Give the bytes of one member."""
+    kind, number = step
+    with _explaining(file, kind):
+        if kind in ("zip", "tar"):
+            stream = _listing(file, kind)[number][1]()
+        else:
+            file.stream.seek(0)
+            stream = importlib.import_module(kind).open(file.stream, "rb")
+        content = io.BytesIO()
+        with stream:
+            try:
+                while block := stream.read1(1 << 22):
+                    content.write(block)
+                    if content.tell() > LIMIT:
+                        raise file.error(0, f"it unpacks to over {LIMIT:,} bytes. Unpack it first.")
+            except EOFError:
+                if not content.tell():
+                    raise
+                file.warn(
+                    file.size, f"the compressed data is cut short; read {content.tell()} bytes."
+                )
+        return content.getvalue()
+
+
+def _listing(file: File, kind: str) -> list[tuple[str, Any]]:
+    """Give the name of each member, and a function that opens it."""
+
+    def read() -> list[tuple[str, Any]]:
+        import tarfile
+        import zipfile
+
+        file.stream.seek(0)
+        entries: list[tuple[str, Any]]
+        if kind == "zip":
+            archive = zipfile.ZipFile(file.stream)
+            entries = [(e.filename, e) for e in archive.infolist() if not e.is_dir()]
+            opener: Any = archive.open
+        else:
+            tape = tarfile.TarFile(fileobj=file.stream)
+            entries, opener = [(e.name, e) for e in tape if e.isfile()], tape.extractfile
+        return [(name, functools.partial(opener, entry)) for name, entry in entries]
+
+    return file.cached(kind, read)
+
+
+@contextlib.contextmanager
+def _explaining(file: File, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (SeisError, Warning, MemoryError):
+        raise
+    except Exception as error:  # each library has its own errors for damaged data
+        raise file.error(0, f"cannot unpack it as {kind} ({error}). Get a sound copy.") from error

@@ -1,0 +1,37 @@
+"""Progress bars. They are off unless the command line turns them on."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextvars import ContextVar
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+_DELAY = 1.0  # seconds of work before a bar appears
+_shown = ContextVar("seisxr_progress", default=False)
+
+
+@contextlib.contextmanager
+def showing_progress() -> Iterator[None]:
+    """Show bars on a terminal for long scans, and for dask's local schedulers."""
+    from tqdm import tqdm
+    from tqdm.dask import TqdmCallback
+
+    token = _shown.set(True)
+    style = {"delay": _DELAY, "disable": None, "leave": False}
+    try:
+        with TqdmCallback(tqdm_class=tqdm, desc="Computing", unit="task", **style):
+            yield
+    finally:
+        _shown.reset(token)
+
+
+def track(items: Sequence[Item], description: str, unit: str) -> Iterable[Item]:
+    """Iterate, with a bar if they are on."""
+    if not _shown.get():
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, description, unit=unit, delay=_DELAY, disable=None, leave=False)

@@ -1,0 +1,224 @@
+"""`read`, `open`, `scan` and `guess`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from seisxr.formats.contract import UndecodableSamples
+from seisxr.io import stored
+from seisxr.io.assembly import Piece, Recording, Window, assemble
+from seisxr.io.scanning import recognise, visit
+from seisxr.io.sources import Source, SourceLike, resolve
+from seisxr.model.channel import make_channel
+from seisxr.model.errors import FormatError, warn
+from seisxr.model.ids import id_matcher
+from seisxr.model.seisdata import SeisData
+from seisxr.model.tables import segment_table
+from seisxr.model.times import TimeSpec, parse_window
+
+Ids = str | Iterable[str] | None
+
+
+def read(
+    source: SourceLike,
+    format: str | None = None,
+    *,
+    ids: Ids = None,
+    start: TimeSpec | None = None,
+    end: TimeSpec | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> SeisData:
+    """Read waveforms into memory.
+
+    Samples keep their stored type and are raw counts. Pieces of a channel that are contiguous
+    to half a sample are joined, across files too. Overlaps are kept: see ``.seis.merge``.
+
+    Parameters
+    ----------
+    source : path, pattern, folder, URL, binary file object, bytes, or a list of them
+        Compressed files and archives are unpacked. ``**`` in a pattern crosses folders.
+    format : str, optional
+        By default each file is recognised by its content.
+    ids : str or list of str, optional
+        Channels to keep, such as ``"UW.*..?HZ"``.
+    start, end : str, datetime, datetime64 or float, optional
+        Keep the samples from `start` to `end`, both included, in UTC. A number is seconds from
+        the other end, or else from the start of the current minute.
+    storage_options : dict, optional
+        Passed to fsspec for URLs.
+    **options
+        Options of the formats, such as ``full=True`` to keep whole headers in ``misc``.
+
+    Returns
+    -------
+    SeisData
+        Channels in order of first appearance.
+
+    Examples
+    --------
+    >>> _ = sx.write(sx.channel(np.arange(600), id="XX.A..HHZ", fs=10, start="2024"), "a.mseed")
+    >>> sx.read("*.mseed", start="2024-01-01T00:00:30", end=0.25)[0].values
+    array([300, 301, 302], dtype=int32)
+    """
+    sources, window = resolve(source, storage_options), parse_window(start, end)
+    ids = _listed(ids)
+    try:
+        recordings = find_recordings(sources, format, ids, window, options, keep=True)
+        arrays = stored.load([recording.samples for recording in recordings])
+    except UndecodableSamples:
+        if options.get("verify"):
+            raise
+        options["verify"] = True
+        recordings = find_recordings(sources, format, ids, window, options, keep=True)
+        arrays = stored.load([recording.samples for recording in recordings])
+    return as_seisdata(recordings, arrays)
+
+
+def open(
+    source: SourceLike,
+    format: str | None = None,
+    *,
+    ids: Ids = None,
+    start: TimeSpec | None = None,
+    end: TimeSpec | None = None,
+    chunks: int | str | Mapping[str, int | str] = "auto",
+    storage_options: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> SeisData:
+    """Open waveforms lazily: read the headers now, and the samples when they are computed.
+
+    Parameters
+    ----------
+    source, format, ids, start, end, storage_options, **options
+        As for `read`.
+    chunks : int or "auto", default "auto"
+        Samples in a dask chunk; -1 for one chunk a channel. "auto" aims at 40 MiB and cuts
+        between files.
+
+    Returns
+    -------
+    SeisData
+        One dask array for each channel, however many files it spans.
+
+    Examples
+    --------
+    >>> _ = sx.write(sx.channel(np.arange(600), id="XX.A..HHZ", fs=10), "a.mseed")
+    >>> sx.open("a.mseed", chunks=250)[0].chunks
+    ((250, 250, 100),)
+    """
+    sources, window = resolve(source, storage_options), parse_window(start, end)
+    recordings = find_recordings(sources, format, _listed(ids), window, options)
+    along_time = chunks.get("time", "auto") if isinstance(chunks, Mapping) else chunks
+    return as_seisdata(recordings, [stored.lazy(r.samples, [along_time]) for r in recordings])
+
+
+def scan(
+    source: SourceLike,
+    format: str | None = None,
+    *,
+    ids: Ids = None,
+    start: TimeSpec | None = None,
+    end: TimeSpec | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """List the segments in files, without decoding samples.
+
+    Parameters
+    ----------
+    source, format, ids, start, end, storage_options, **options
+        As for `read`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As `SeisData.segments`: ``channel``, ``id``, ``start``, ``end``, ``samples``, ``fs`` (Hz).
+
+    Examples
+    --------
+    >>> _ = sx.write(sx.channel(np.arange(600), id="XX.A..HHZ", fs=10), "a.mseed")
+    >>> sx.scan("a.mseed")[["id", "samples", "fs"]]
+              id  samples    fs
+    0  XX.A..HHZ      600  10.0
+    """
+    sources, window = resolve(source, storage_options), parse_window(start, end)
+    recordings = find_recordings(sources, format, _listed(ids), window, options)
+    return segment_table((recording.attrs["id"], recording.times) for recording in recordings)
+
+
+def guess(source: SourceLike, *, storage_options: Mapping[str, Any] | None = None) -> str:
+    """Name the format of a file from its content.
+
+    Parameters
+    ----------
+    source, storage_options
+        As for `read`. Of several files, the first is looked at.
+
+    Returns
+    -------
+    str
+        A name such as "mseed". A file that is not recognised raises `FormatError`.
+
+    Examples
+    --------
+    >>> sx.guess(sx.write(sx.channel([1.0, 2.0], fs=1), "data.bin", "sac"))
+    'sac'
+    """
+    first = resolve(source, storage_options)[0]
+    for _, file in first.walk():
+        return recognise(file).name
+    raise FormatError(f"{first.name}: it holds no files.")
+
+
+def find_recordings(
+    sources: Sequence[Source],
+    format: str | None,
+    ids: Ids,
+    window: Window,
+    options: Mapping[str, Any],
+    *,
+    keep: bool = False,
+) -> list[Recording]:
+    """Scan files and assemble the chosen channels. For `keep`, see `Source.walk`."""
+    pieces = find_pieces(sources, format, ids, options, keep=keep)
+    recordings = assemble(pieces, window)
+    if pieces and not recordings:
+        warn(f"Nothing was selected from {sources[0].name}: no sample lies in the time window.")
+    return recordings
+
+
+def find_pieces(
+    sources: Sequence[Source],
+    format: str | None,
+    ids: Ids,
+    options: Mapping[str, Any],
+    *,
+    keep: bool = False,
+) -> list[Piece]:
+    """Scan files for the headers of the chosen channels."""
+    wanted = id_matcher(ids)
+    pieces, seen = [], set()
+    for source, known, headers in visit(sources, format, "scan", options, keep=keep):
+        for header in headers:
+            seen.add(header.id)
+            if wanted(header.id):
+                header.samples = header.samples if keep else None
+                pieces.append(Piece(source, known, header))
+    if seen and not pieces:
+        shown = ", ".join(sorted(seen)[:5]) + ", ..." * (len(seen) > 5)
+        warn(f"Nothing was selected from {sources[0].name}: no id matches {ids!r}. It has {shown}.")
+    return pieces
+
+
+def as_seisdata(recordings: Sequence[Recording], arrays: Sequence[Any]) -> SeisData:
+    """Give each recording its samples."""
+    pairs = zip(recordings, arrays, strict=True)
+    return SeisData._of(make_channel(array, r.times, r.attrs) for r, array in pairs)
+
+
+def _listed(ids: Ids) -> Ids:
+    return ids if ids is None or isinstance(ids, str) else list(ids)

@@ -1,0 +1,1 @@
+"""Compiled loops on plain arrays. Import them on first use: numba is slow to load."""

@@ -1,0 +1,142 @@
+"""Polyphase resampling by a rational factor."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from seisxr.kernels import lanes
+from seisxr.kernels.lanes import GROUP, N_DST, N_SRC, ROW_IN, TILE, Flat
+from seisxr.kernels.simd import WIDTH, add, kernel, load, muladd, splat, store
+
+_HALF_LENGTH = 10  # periods of the lower rate, on each side
+_BETA = 0.1102 * (60 - 8.7)  # Kaiser's formula for 60 dB
+_MOST_PHASES = 1024  # with more, the taps are interpolated between these
+_WINDOW = 2048  # input samples that stay in the second-level cache
+
+
+def half_width(up: int, down: int) -> int:
+    """Count the input samples on each side of an output that contribute to it."""
+    return _HALF_LENGTH * max(up, down) // up + 1
+
+
+@functools.lru_cache(maxsize=32)
+def design(up: int, down: int) -> np.ndarray:
+    """Give the taps: row ``p`` is for an output ``p / phases`` of a sample after an input.
+
+    It weighs the inputs from ``1 - half`` to ``half`` after that one. Each row sums to one, so
+    an offset passes without ripple.
+    """
+    phases, half = min(up, _MOST_PHASES), half_width(up, down)
+    distance = np.arange(1 - half, half + 1) - np.arange(phases + 1)[:, None] / phases
+    periods = distance * min(up / down, 1.0)
+    inside = np.maximum(1 - (periods / _HALF_LENGTH) ** 2, 0)
+    taps = np.sinc(periods) * np.i0(_BETA * np.sqrt(inside)) * (inside > 0)
+    return taps / taps.sum(axis=1, keepdims=True)
+
+
+def resample(block: np.ndarray, pieces: np.ndarray, out: np.ndarray, *, up: int, down: int) -> None:
+    """Resample pieces of a (time, channel) block, with zeros beyond each piece's input.
+
+    The first output of a piece lies ``skip + phase / up`` samples into its input.
+    """
+    source, target = Flat(block), Flat(out, writable=True)
+    taps, half = design(up, down), half_width(up, down)
+    length = max(max(_WINDOW, 8 * half) * up // down, 1)
+    if up <= 8 * _WINDOW and down <= 8 * _WINDOW:
+        length = -(-length // up) * up  # windows that start in the same phase can share a batch
+    owner, offsets, sizes = lanes.split_windows(pieces["n_dst"], length)
+    exact = object if max(up, down) >= 2**24 else np.int64
+    position = pieces["phase"][owner].astype(exact) + offsets.astype(exact) * down
+    phase = position % up
+    lowest = pieces["skip"][owner] + (position // up).astype(np.int64) + 1 - half
+    rows = ((phase + (sizes - 1).astype(exact) * down) // up).astype(np.int64) + 2 * half
+    begin, end = np.maximum(lowest, 0), np.minimum(lowest + rows, pieces["n_src"][owner])
+    jobs = lanes.make_jobs(
+        source,
+        target,
+        src=pieces["src"][owner] + begin,
+        n_src=end - begin,
+        row_in=begin - lowest,
+        dst=pieces["dst"][owner] + offsets,
+        n_dst=sizes,
+        group=phase.astype(np.int64),
+    )
+
+    def run(edges: np.ndarray) -> None:
+        most = int(sizes.max())
+        buffers = lanes.new_buffer(most * down // up + 2 * half + 2), lanes.new_buffer(most)
+        arrays = (source.values, source.step, target.values, target.step, jobs, edges)
+        _resample_batches(*arrays, taps, up, down, *buffers)
+
+    lanes.run_batches(run, jobs)
+
+
+@kernel
+def _resample_batches(
+    values: np.ndarray,
+    step: int,
+    out: np.ndarray,
+    out_step: int,
+    jobs: np.ndarray,
+    edges: np.ndarray,
+    taps: np.ndarray,
+    up: int,
+    down: int,
+    inputs: np.ndarray,
+    outputs: np.ndarray,
+) -> None:
+    no_offsets = np.zeros(WIDTH)
+    rows = len(inputs) // WIDTH
+    for number in range(len(edges) - 1):
+        batch = jobs[edges[number] : edges[number + 1]]
+        adjacent = lanes.side_by_side(batch)
+        count = 0
+        for lane in range(len(batch)):
+            count = max(count, batch[lane, N_DST])
+        needed = min(int(count * (down / up)) + taps.shape[1] + 2, rows)
+        for lane in range(len(batch)):
+            for row in range(batch[lane, ROW_IN]):
+                inputs[row * WIDTH + lane] = 0.0
+            for row in range(batch[lane, ROW_IN] + batch[lane, N_SRC], needed):
+                inputs[row * WIDTH + lane] = 0.0
+        for first in range(0, needed, TILE):
+            lanes.gather(values, step, batch, adjacent, inputs, first, first + TILE)
+        _convolve(inputs, outputs, count, batch[0, GROUP], taps, up, down)
+        for first in range(0, count, TILE):
+            stop = first + TILE
+            lanes.scatter(out, out_step, batch, adjacent, outputs, first, stop, 1.0, no_offsets)
+
+
+@kernel
+def _convolve(
+    inputs: np.ndarray,
+    outputs: np.ndarray,
+    count: int,
+    phase: int,
+    taps: np.ndarray,
+    up: int,
+    down: int,
+) -> None:
+    phases, width = len(taps) - 1, taps.shape[1]
+    blended = np.empty(width)
+    row, whole, part = 0, down // up, down % up
+    for number in range(count):
+        if phases == up:
+            weights = taps[phase]
+        else:
+            below = min(int(phase / up * phases), phases - 1)
+            share = phase / up * phases - below
+            for k in range(width):
+                blended[k] = (1 - share) * taps[below, k] + share * taps[below + 1, k]
+            weights = blended
+        even, odd = splat(0.0), splat(0.0)  # two sums, so that neither waits for itself
+        for pair in range(width // 2):
+            k = 2 * pair
+            even = muladd(weights[k], load(inputs, (row + k) * WIDTH), even)
+            odd = muladd(weights[k + 1], load(inputs, (row + k + 1) * WIDTH), odd)
+        store(outputs, number * WIDTH, add(even, odd))
+        row, phase = row + whole, phase + part
+        if phase >= up:
+            row, phase = row + 1, phase - up

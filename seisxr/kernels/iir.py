@@ -1,0 +1,201 @@
+"""Zero-phase recursive filtering, equal to SciPy's ``sosfiltfilt`` on each run of samples."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from seisxr.kernels import lanes
+from seisxr.kernels.lanes import DST, N_DST, N_SRC, ROW_IN, ROW_OUT, SRC, TILE, Flat
+from seisxr.kernels.simd import WIDTH, add, kernel, load, muladd, splat, store
+from seisxr.kernels.threads import run_all
+
+_LONGEST = 1 << 19  # rows: a buffer of 64 MiB
+
+
+def filtfilt(
+    block: np.ndarray, pieces: np.ndarray, out: np.ndarray, *, sos: np.ndarray, pad: int, reach: int
+) -> None:
+    """Filter pieces of a (time, channel) block. NaN stays NaN, and restarts the filter.
+
+    `pad` samples are reflected at each end; the filter forgets within `reach` samples.
+    """
+    source, target = Flat(block), Flat(out, writable=True)
+    length = _window_length(int(pieces["n_dst"].sum()), source.channels, reach)
+    owner, offsets, sizes = lanes.split_windows(pieces["n_dst"], length)
+    first = pieces["skip"][owner] + offsets
+    begin = np.maximum(first - reach, 0)
+    end = np.minimum(first + sizes + reach, pieces["n_src"][owner])
+    jobs = lanes.make_jobs(
+        source,
+        target,
+        src=pieces["src"][owner] + begin,
+        n_src=end - begin,
+        row_in=pad,
+        dst=pieces["dst"][owner] + offsets,
+        n_dst=sizes,
+        row_out=pad + first - begin,
+    )
+    spoiled = _run(source, target, jobs, sos, pad)
+    if len(spoiled):
+        jobs = np.concatenate([_finite_runs(source, target, job) for job in spoiled])
+        _run(source, target, jobs[np.argsort(-jobs[:, N_SRC], kind="stable")], sos, pad)
+
+
+def _window_length(samples: int, channels: int, reach: int) -> int:
+    """Balance the cost of overlap against the cache, and fill the lanes of both cores."""
+    length = max(min(16 * reach, _LONGEST - 2 * reach), 8192)
+    if length < reach:
+        return max(samples, 1)
+    per_round = -(-2 * WIDTH // channels)
+    windows = -(-samples // (length * per_round)) * per_round
+    return max(-(-samples // max(windows, 1)), reach, 1024)
+
+
+def _run(source: Flat, target: Flat, jobs: np.ndarray, sos: np.ndarray, pad: int) -> np.ndarray:
+    """Run the jobs, and give those whose input was not all finite."""
+    finite = np.ones(len(jobs), bool)
+    n_long = int((jobs[:, N_SRC] > _LONGEST).sum())  # the jobs are in order of size
+
+    def run_long(number: int) -> None:
+        finite[number] = _filter_alone(source, target, jobs[number], sos, pad)
+
+    run_all(run_long, range(n_long), n_long * _LONGEST)
+
+    # With b0 = 1 a section needs one product less; the gain is applied once, at the end.
+    gain = float(sos[:, 0].prod())
+    sections = np.hstack([sos[:, 1:3] / sos[:, :1], -sos[:, 4:6]])
+    dc = float(np.prod((1 + sections[:, :2].sum(1)) / (1 - sections[:, 2:].sum(1))))
+
+    def run_short(edges: np.ndarray) -> None:
+        buffer = lanes.new_buffer(jobs[n_long + edges[0], N_SRC] + 2 * pad)
+        arrays = (source.values, source.step, target.values, target.step, jobs, edges + n_long)
+        _filter_batches(*arrays, sections, gain, dc, pad, buffer, finite)
+
+    if n_long < len(jobs):
+        lanes.run_batches(run_short, jobs[n_long:])
+    return jobs[~finite]
+
+
+def _window(flat: Flat, start: int, size: int) -> np.ndarray:
+    return flat.values[start : start + size * flat.step : flat.step]
+
+
+def _filter_alone(source: Flat, target: Flat, job: np.ndarray, sos: np.ndarray, pad: int) -> bool:
+    """Filter a window too long for the buffer: a very low corner rings for that long."""
+    from scipy import signal
+
+    samples = _window(source, job[SRC], job[N_SRC]).astype(np.float64)
+    if not np.isfinite(samples).all():
+        return False
+    level = samples[0]  # rounding errors grow with the offset, so filter it apart
+    dc = np.prod(sos[:, :3].sum(1) / sos[:, 3:].sum(1))
+    filtered = signal.sosfiltfilt(sos, samples - level, padlen=pad)
+    kept = filtered[job[ROW_OUT] - job[ROW_IN] :][: job[N_DST]]
+    _window(target, job[DST], job[N_DST])[:] = kept + dc * dc * level
+    return True
+
+
+def _finite_runs(source: Flat, target: Flat, job: np.ndarray) -> np.ndarray:
+    """Blank a job's output, and give a job for each run of finite samples that reaches it."""
+    _window(target, job[DST], job[N_DST])[:] = np.nan
+    finite = np.isfinite(_window(source, job[SRC], job[N_SRC]))
+    begin, end = np.flatnonzero(np.diff(finite, prepend=False, append=False)).reshape(-1, 2).T
+    skip = job[ROW_OUT] - job[ROW_IN]
+    first, stop = np.maximum(begin, skip), np.minimum(end, skip + job[N_DST])
+    runs = np.tile(job, (len(begin), 1))
+    runs[:, SRC] += begin * source.step
+    runs[:, N_SRC] = end - begin
+    runs[:, DST] += (first - skip) * target.step
+    runs[:, N_DST] = stop - first
+    runs[:, ROW_OUT] = job[ROW_IN] + first - begin
+    return runs[stop > first]
+
+
+@kernel
+def _filter_batches(
+    values: np.ndarray,
+    step: int,
+    out: np.ndarray,
+    out_step: int,
+    jobs: np.ndarray,
+    edges: np.ndarray,
+    sections: np.ndarray,
+    gain: float,
+    dc: float,
+    pad: int,
+    buffer: np.ndarray,
+    finite: np.ndarray,
+) -> None:
+    # Each pass subtracts its first value and starts from rest. That equals a start in the steady
+    # state, and keeps a large offset out of the rounding errors. `dc` puts the offsets back.
+    states = np.empty(2 * len(sections) * WIDTH)
+    shifts, offsets = np.empty(WIDTH), np.empty(WIDTH)
+    for number in range(len(edges) - 1):
+        batch = jobs[edges[number] : edges[number + 1]]
+        adjacent = lanes.side_by_side(batch)
+        rows = batch[0, N_SRC] + 2 * pad
+        for lane in range(len(batch)):
+            start, size = batch[lane, SRC], batch[lane, N_SRC]
+            last = start + (size - 1) * step
+            for k in range(1, pad + 1):
+                back = min(k, size - 1) * step
+                buffer[(pad - k) * WIDTH + lane] = 2.0 * values[start] - values[start + back]
+                buffer[(pad + size - 1 + k) * WIDTH + lane] = (
+                    2.0 * values[last] - values[last - back]
+                )
+            shifts[lane] = -buffer[lane]
+            offsets[lane] = dc * buffer[lane]
+
+        states.fill(0.0)
+        for first in range(0, rows, TILE):
+            stop = min(first + TILE, rows)
+            lanes.gather(values, step, batch, adjacent, buffer, first, stop)
+            _cascade(buffer, first, stop - first, True, sections, states, shifts)
+
+        for lane in range(len(batch)):
+            size = batch[lane, N_SRC]
+            end = pad + size + min(pad, size - 1)
+            level = buffer[(end - 1) * WIDTH + lane]
+            for row in range(end, rows):  # a shorter lane waits, at rest, for its own end
+                buffer[row * WIDTH + lane] = level
+            finite[edges[number] + lane] = np.isfinite(level)
+            shifts[lane] = -level
+            offsets[lane] = gain * gain * dc * (level + offsets[lane])
+
+        states.fill(0.0)
+        for stop in range(rows, 0, -TILE):
+            first = max(stop - TILE, 0)
+            _cascade(buffer, stop - 1, stop - first, False, sections, states, shifts)
+            lanes.scatter(out, out_step, batch, adjacent, buffer, first, stop, gain * gain, offsets)
+
+
+@kernel
+def _cascade(
+    buffer: np.ndarray,
+    row: int,
+    count: int,
+    forward: bool,
+    sections: np.ndarray,
+    states: np.ndarray,
+    shifts: np.ndarray,
+) -> None:
+    """Run `count` rows through every section, in transposed direct form II."""
+    step = WIDTH if forward else -WIDTH
+    shift = load(shifts, 0)
+    for index in range(row * WIDTH, row * WIDTH + count * step, step):
+        store(buffer, index, add(load(buffer, index), shift))
+    minus_zero = splat(-0.0)  # adding it changes nothing, so the compiler leaves the sum out
+    for section in range(len(sections)):
+        b1, b2 = sections[section, 0], sections[section, 1]
+        a1, a2 = sections[section, 2], sections[section, 3]
+        z1, z2 = load(states, 2 * section * WIDTH), load(states, (2 * section + 1) * WIDTH)
+        index = row * WIDTH
+        for _ in range(count):
+            x = load(buffer, index)
+            y = add(x, z1)
+            z1 = muladd(a1, y, muladd(b1, x, z2))
+            z2 = muladd(a2, y, muladd(b2, x, minus_zero))
+            store(buffer, index, y)
+            index += step
+        store(states, 2 * section * WIDTH, z1)
+        store(states, (2 * section + 1) * WIDTH, z2)

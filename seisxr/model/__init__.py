@@ -1,0 +1,1 @@
+"""The data model: time, channels, collections and the values that describe them."""

@@ -1,0 +1,251 @@
+"""Channels: ordinary DataArrays with a time index and SeisIO's fields in `attrs`."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+from xarray.indexes import PandasIndex
+
+from seisxr.model.encoding import decode_attrs, encode_attrs
+from seisxr.model.errors import SeisTypeError, SeisValueError
+from seisxr.model.index import TimeIndex
+from seisxr.model.inference import infer_timeline
+from seisxr.model.locations import Location
+from seisxr.model.notes import with_notes
+from seisxr.model.rates import exact_rate
+from seisxr.model.responses import Response
+from seisxr.model.timeline import Integers, Timeline
+from seisxr.model.times import Instant, parse_time, to_datetime64
+
+# A table of segments, or for irregular data the time of every sample (ns).
+Times: TypeAlias = Timeline | Integers
+
+
+def channel(
+    samples: ArrayLike = (),
+    *,
+    id: str = "",
+    fs: float | Fraction = 0.0,
+    start: Instant | float = "1970-01-01",
+    times: Iterable[Instant] | None = None,
+    name: str = "",
+    gain: float = 1.0,
+    units: str = "",
+    loc: Location | None = None,
+    resp: Response | None = None,
+    src: str = "",
+    misc: Mapping[str, Any] | None = None,
+    notes: Iterable[str] = (),
+) -> xr.DataArray:
+    """Make a channel from samples.
+
+    Parameters
+    ----------
+    samples : array-like
+        One-dimensional, numpy or dask. It is not copied. Masked samples become gaps.
+    id : str
+        ``NET.STA.LOC.CHA``.
+    fs : float or Fraction
+        Sampling rate in Hz; 0 for irregular data, which needs `times`.
+    start : str, datetime, datetime64 or float
+        Time of the first sample, UTC. A number counts seconds since 1970.
+    times : sequence of times, optional
+        The time of every sample of irregular data.
+    name, src : str
+        A free-form name, and where the data came from.
+    gain : float, default 1
+        Samples divided by `gain` are in `units`.
+    units : str
+        Physical unit, such as "m/s".
+    loc, resp : optional
+        A location such as `GeoLoc`, and a response such as `PZResp`.
+    misc : dict, optional
+        Anything else.
+    notes : sequence of str
+        The channel's history.
+
+    Returns
+    -------
+    xarray.DataArray
+        On the dimension ``time``.
+
+    Examples
+    --------
+    >>> da = sx.channel(np.zeros(300), id="XX.STA..HHZ", fs=100, start="2024-03-01")
+    >>> da.seis.fs, str(da.time.values[-1])
+    (100.0, '2024-03-01T00:00:02.990000000')
+    """
+    data: Any = as_samples(samples)
+    if data.ndim != 1:
+        raise SeisValueError(f"A channel has one dimension; these samples have shape {data.shape}.")
+    if times is not None and fs:
+        raise SeisValueError("Give fs and start for regular data, or times for irregular data.")
+    axis: Times
+    if fs:
+        axis = Timeline.regular(exact_rate(fs), parse_time(start), data.size)
+    else:
+        axis = _parse_times(() if times is None else times)
+        if len(axis) != data.size:
+            raise SeisValueError(
+                f"There are {data.size} samples and {len(axis)} times. Give fs, the rate in Hz, "
+                "or one time a sample in times."
+            )
+    if isinstance(data, np.ma.MaskedArray):
+        kept = np.flatnonzero(~np.ma.getmaskarray(data))
+        data, axis = data.data[kept], axis.take(kept)
+    fields = {"id": id, "name": name, "gain": float(gain), "units": units, "loc": loc}
+    fields |= {"resp": resp, "src": src, "misc": dict(misc or {}), "notes": notes}
+    return make_channel(data, axis, fields)
+
+
+def as_samples(samples: Any) -> Any:
+    """Give a numpy or dask array of numbers in native byte order."""
+    data = samples.data if isinstance(samples, xr.DataArray) else samples
+    if not is_lazy(data) and not isinstance(data, np.ma.MaskedArray):
+        data = np.asarray(data)
+    if data.dtype.kind not in "biufc":
+        raise SeisTypeError(f"Samples must be numbers, not {data.dtype}.")
+    return data if data.dtype.isnative else data.astype(data.dtype.newbyteorder("="))
+
+
+def is_lazy(data: object) -> bool:
+    """Tell a dask array from a numpy one, without importing dask."""
+    return hasattr(data, "dask")
+
+
+def make_channel(data: Any, times: Times, attrs: Mapping[Any, Any]) -> xr.DataArray:
+    """Make a channel from checked parts. Fields that `attrs` lacks get their defaults."""
+    fields = {"id": "", "name": "", "fs": 0.0, "gain": 1.0, "units": "", "loc": None}
+    fields |= {"resp": None, "src": "", "misc": {}}
+    fields = with_notes(fields | dict(attrs))
+    return make_array(data, ("time",), times, fields, name=fields["id"] or None)
+
+
+def make_array(
+    data: Any,
+    dims: tuple[Hashable, ...],
+    times: Times,
+    attrs: Mapping[Any, Any],
+    *,
+    name: Hashable = None,
+    dim: str = "time",
+    like: xr.DataArray | None = None,
+) -> xr.DataArray:
+    """Make an array on a time axis, with those coordinates of `like` that are not on it."""
+    index: xr.Index
+    if isinstance(times, Timeline):
+        index, fs = TimeIndex(times, dim), float(times.rate)
+    else:
+        index, fs = PandasIndex(pd.DatetimeIndex(times.view("datetime64[ns]")), dim), 0.0
+    coords: dict[Any, Any] = dict(index.create_variables())
+    indexes: dict[Any, xr.Index] = {dim: index}
+    if like is not None:
+        others = {k: v for k, v in like.coords.variables.items() if dim not in v.dims}
+        coords |= {key: variable.copy(deep=False) for key, variable in others.items()}
+        indexes |= {key: other for key, other in like.xindexes.items() if key in others}
+    variable = xr.Variable(dims, data, {**attrs, "fs": fs}, fastpath=True)
+    return xr.DataArray(variable, coords, name=name, indexes=indexes, fastpath=True)
+
+
+def as_channel(da: object) -> xr.DataArray:
+    """Give any 1-D array on a time axis as a channel with every field and a true ``fs``."""
+    if not isinstance(da, xr.DataArray):
+        raise SeisTypeError(f"A channel is an xarray.DataArray, not a {type(da).__name__}.")
+    if da.ndim != 1:
+        raise SeisValueError(f"A channel has one dimension; this array has {da.dims}.")
+    dim = time_dim(da)
+    attrs = {"id": da.name if isinstance(da.name, str) else ""} | decode_attrs(da.attrs)
+    made = make_channel(da.data, times_of(da), attrs)
+    extra = {key: coord.variable for key, coord in da.coords.items() if key != dim}
+    if not extra:
+        return made
+    return made.assign_coords({k: (("time",) * v.ndim, v.data, v.attrs) for k, v in extra.items()})
+
+
+def time_dim(da: xr.DataArray) -> str:
+    """Name the time dimension: ``time``, or the one that a Dataset has renamed it to."""
+    coords = da.coords.variables
+    found = [dim for dim in da.dims if dim in coords and coords[dim].dtype.kind == "M"]
+    if "time" in found or len(found) == 1:
+        return "time" if "time" in found else str(found[0])
+    raise SeisValueError(
+        f"{label_of(da)} has no time axis: its dimensions are {da.dims}. It needs a dimension "
+        "'time' with a datetime64 coordinate; sx.channel makes one."
+    )
+
+
+def times_of(da: xr.DataArray) -> Times:
+    """Give the segments of an array, inferring them from a plain index if need be."""
+    dim = time_dim(da)
+    index = da.xindexes.get(dim)
+    if isinstance(index, TimeIndex):
+        if index.backward and index.timeline.size > 1:
+            raise SeisValueError(f"Time runs backward in {label_of(da)}. Reverse it again first.")
+        return index.timeline
+    labels = _parse_times(da[dim].values)
+    stated = da.attrs.get("fs")
+    return labels if stated == 0 else infer_timeline(labels, stated) or labels
+
+
+def timeline_of(da: xr.DataArray) -> Timeline | None:
+    """Give the segments of an array, or None if it is irregular."""
+    times = times_of(da)
+    return times if isinstance(times, Timeline) else None
+
+
+def label_of(da: xr.DataArray) -> str:
+    """Name an array in a message."""
+    return str(da.attrs.get("id") or da.name or "The array")
+
+
+def split_segments(da: xr.DataArray) -> list[xr.DataArray]:
+    """Cut an array at its gaps and overlaps. Irregular data is one piece."""
+    timeline = timeline_of(da)
+    if timeline is None:
+        return [da.copy(deep=False)] if da.size else []
+    dim, bounds = time_dim(da), timeline.bounds.tolist()
+    return [da.isel({dim: slice(*bounds[i : i + 2])}) for i in range(len(bounds) - 1)]
+
+
+def to_plain(da: xr.DataArray) -> xr.DataArray:
+    """Give the array a pandas index, and attributes that any xarray writer accepts.
+
+    Use it to align with arrays from elsewhere, and before ``to_netcdf`` or ``to_zarr``.
+    The index takes 8 bytes a sample. Locations, responses, ``misc`` and ``notes`` become JSON
+    text, which `.seis` and `SeisData` turn back.
+
+    Returns
+    -------
+    xarray.DataArray
+        With the same samples, lazy if they were.
+
+    Examples
+    --------
+    >>> plain = sx.channel([1, 2, 3], fs=1).seis.to_plain()
+    >>> type(plain.xindexes["time"]).__name__
+    'PandasIndex'
+    """
+    dim = time_dim(da)
+    attrs, index = decode_attrs(da.attrs), da.xindexes.get(dim)
+    if isinstance(index, TimeIndex):
+        attrs["fs"] = float(index.timeline.rate)
+    plain = da.drop_vars(dim).assign_coords({dim: (dim, da[dim].values, da[dim].attrs)})
+    plain.attrs = encode_attrs(attrs)
+    return plain
+
+
+def _parse_times(times: Iterable[Any]) -> Integers:
+    values = np.asarray(times)
+    if values.dtype.kind != "M":
+        parsed = [to_datetime64(parse_time(value)) for value in values.tolist()]
+        return np.array(parsed, "datetime64[ns]").view(np.int64)
+    if values.size:  # a cast would wrap silently, and NaT is no time
+        to_datetime64(parse_time(values.min()))
+        to_datetime64(parse_time(values.max()))
+    return values.astype("datetime64[ns]", copy=False).view(np.int64)

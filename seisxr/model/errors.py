@@ -1,0 +1,88 @@
+"""Errors and warnings. Each error derives from `SeisError` and from the fitting built-in."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class SeisError(Exception):
+    """Base of every error that seisxr raises on purpose.
+
+    Examples
+    --------
+    >>> try:
+    ...     sx.read("missing.mseed")
+    ... except sx.SeisError as error:
+    ...     isinstance(error, FileNotFoundError)
+    True
+    """
+
+
+class FormatError(SeisError, ValueError):
+    """A file cannot be read, or a format cannot hold the data.
+
+    The message names the file, the place and the cause.
+
+    Examples
+    --------
+    >>> sx.read(b"no seismogram")
+    Traceback (most recent call last):
+    seisxr.model.errors.FormatError: <bytes>: ...
+    """
+
+
+class SeisWarning(UserWarning):
+    """Something was skipped, assumed or lost.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", sx.SeisWarning)  # stop at the first one
+    """
+
+
+class OtherContents(FormatError):
+    """A file is sound, but holds another kind of thing than was asked for."""
+
+
+class SeisValueError(SeisError, ValueError):
+    """An argument has a value that cannot be used."""
+
+
+class SeisTypeError(SeisError, TypeError):
+    """An argument has the wrong type."""
+
+
+class SeisKeyError(SeisError, KeyError):
+    """No item has the given name."""
+
+    __str__ = Exception.__str__  # KeyError would put quotes around the message
+
+
+class SeisIndexError(SeisError, IndexError):
+    """No item has the given position."""
+
+
+class SeisOSError(SeisError, OSError):
+    """The file system or a server refused."""
+
+
+class SeisFileNotFoundError(SeisOSError, FileNotFoundError):
+    """A source matches no file."""
+
+
+class SeisFileExistsError(SeisOSError, FileExistsError):
+    """A target exists and may not be replaced."""
+
+
+def warn(message: str) -> None:
+    """Give a `SeisWarning` that points at the first caller outside seisxr."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SeisWarning, stacklevel=level)

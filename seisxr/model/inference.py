@@ -1,0 +1,65 @@
+"""Find the rate and the segments behind a plain array of time labels."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+import numpy as np
+
+from seisxr.model.rates import exact_rate, simplest_between
+from seisxr.model.timeline import Integers, Timeline
+from seisxr.model.times import SECOND
+
+
+def infer_timeline(labels: Integers, stated_fs: float | None = None) -> Timeline | None:
+    """Give the timeline of `labels` (ns), or None if they are not regularly sampled.
+
+    `stated_fs` (Hz) is used only if the labels agree with it: a slice may have left it stale.
+    """
+    stated = exact_rate(stated_fs) if stated_fs else None
+    if len(labels) < 2:
+        return None if stated is None else Timeline(stated, labels, np.ones_like(labels))
+    steps = np.diff(labels)
+    forward = steps[steps > 0]
+    if not len(forward):
+        return None
+    middle = (len(forward) - 1) // 2
+    typical = int(np.partition(forward, middle)[middle])
+    usual = np.abs(steps - typical) <= max(typical // 20, 1)
+    if 2 * usual.sum() <= len(steps) and len(steps) > 2:
+        return None
+    rate = _rate_of_longest_run(labels, usual, stated)
+    heads = _segment_heads(labels, float(SECOND / rate))
+    return Timeline(rate, labels[heads], np.diff(heads, append=len(labels)))
+
+
+def _rate_of_longest_run(labels: Integers, usual: np.ndarray, stated: Fraction | None) -> Fraction:
+    edges = np.r_[0, np.flatnonzero(~usual) + 1, len(labels)]
+    longest = int(np.diff(edges).argmax())
+    run = labels[edges[longest] : edges[longest + 1]]
+    span, count = int(run[-1] - run[0]), len(run) - 1
+    jitter = int(np.ptp(np.diff(run)))  # the ends of the run are uncertain by about this much
+    if stated is not None and abs(count * SECOND / stated - span) <= max(jitter, 1):
+        return stated
+    slack = min(max(jitter, 1), span // 2)
+    fastest, slowest = (Fraction(count * SECOND, span + change) for change in (-slack, slack))
+    simplest = simplest_between(slowest, fastest)
+    # Equal steps are an exact period, unless a round rate explains them as well.
+    if not jitter and min(simplest.as_integer_ratio()) > 1:
+        return Fraction(count * SECOND, span)
+    return simplest
+
+
+def _segment_heads(labels: Integers, period: float) -> Integers:
+    """Start a segment wherever a label is over half a sample off the current one's grid."""
+    heads, position, block = [0], 1, 64
+    while position < len(labels):
+        head, stop = heads[-1], min(position + block, len(labels))
+        error = labels[position:stop] - labels[head] - period * (np.arange(position, stop) - head)
+        off = np.flatnonzero(np.abs(error) > period / 2)
+        if len(off):
+            heads.append(position + int(off[0]))
+            position, block = heads[-1] + 1, 64
+        else:
+            position, block = stop, min(2 * block, 1 << 20)
+    return np.array(heads)

@@ -1,0 +1,1 @@
+"""Pure functions on DataArrays, and the chunk combinators that they share."""

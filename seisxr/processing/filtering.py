@@ -1,0 +1,150 @@
+"""Zero-phase recursive filters."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from seisxr.model.channel import label_of
+from seisxr.model.errors import SeisValueError
+from seisxr.model.notes import call_text
+from seisxr.processing.chunks import chunk_edges, map_pieces, segment_pieces
+from seisxr.processing.operation import (
+    check_count,
+    check_number,
+    finish,
+    float_dtype,
+    regular_timeline,
+    time_axis,
+    unchanged,
+)
+
+Design = Literal["butterworth", "chebyshev1", "chebyshev2", "elliptic"]
+
+_SCIPY_NAMES = {"butterworth": "butter", "chebyshev1": "cheby1", "chebyshev2": "cheby2"}
+_SCIPY_NAMES |= {"elliptic": "ellip"}
+_DEFAULT_BAND = (1.0, 15.0)
+# How far the ringing must fall before it is cut off. It is far below the promised error because
+# the noise outside the band, which starts the ringing, can be far above the signal.
+_FORGOTTEN = {np.dtype(np.float32): 1e-10, np.dtype(np.float64): 1e-14}
+
+
+def filtfilt(
+    da: xr.DataArray,
+    low: float | None = None,
+    high: float | None = None,
+    *,
+    order: int = 4,
+    design: Design = "butterworth",
+    stop: bool = False,
+    ripple: float = 8.0,
+    attenuation: float = 30.0,
+) -> xr.DataArray:
+    """Filter each segment forward and backward, so that no phase is shifted.
+
+    Parameters
+    ----------
+    low, high : float, optional
+        Corner frequencies in Hz. Both give a band-pass, `low` alone a high-pass and `high`
+        alone a low-pass. With neither, the band is 1 to 15 Hz.
+    order : int, default 4
+        Poles at each corner, for one pass. The two passes square the response.
+    design : {"butterworth", "chebyshev1", "chebyshev2", "elliptic"}
+        For "chebyshev2" the corners are where the stop band begins.
+    stop : bool, default False
+        Remove the band instead of keeping it.
+    ripple : float, default 8
+        Pass-band ripple of one pass in dB, for "chebyshev1" and "elliptic".
+    attenuation : float, default 30
+        Stop-band attenuation of one pass in dB, for "chebyshev2" and "elliptic".
+
+    Returns
+    -------
+    Same type as the input
+        In the same units.
+
+    Notes
+    -----
+    Each segment equals SciPy's ``sosfiltfilt`` with ``padlen`` three times the number of
+    poles. NaN samples stay NaN and act as gaps.
+
+    Examples
+    --------
+    >>> t = np.arange(6000) / 100
+    >>> da = sx.channel(np.sin(2 * np.pi * 3 * t) + np.sin(2 * np.pi * 30 * t), fs=100)
+    >>> round(float(da.seis.filtfilt(1, 8)[1000:5000].max()), 2)
+    1.0
+    """
+    if low is None and high is None:
+        low, high = _DEFAULT_BAND
+    corners = _checked_corners(low, high, stop)
+    check_count("order", order, 1, 24)
+    name = str(design).lower()
+    if name not in _SCIPY_NAMES:
+        raise SeisValueError(f"Unknown design {design!r}. Use {', '.join(_SCIPY_NAMES)}.")
+    check_number("ripple", ripple, 1e-6, 100)
+    check_number("attenuation", attenuation, 1.01 * ripple if name == "elliptic" else 1e-6, 400)
+    timeline = regular_timeline(da, "filtfilt")
+    if timeline is None:
+        return unchanged(da)
+    fs = float(timeline.rate)
+    if corners[-1] >= fs / 2:
+        raise SeisValueError(
+            f"Cannot filter {label_of(da)} at {corners[-1]:g} Hz: its Nyquist frequency is "
+            f"{fs / 2:g} Hz. Choose a lower corner, or leave this channel out."
+        )
+    from seisxr.kernels import iir
+
+    kind = "lowpass" if low is None else "highpass" if high is None else "bandpass"
+    kind = "bandstop" if stop else kind
+    sos, radius = _sections(name, kind, corners, int(order), ripple, attenuation, fs)
+    dtype, axis, pad = float_dtype(da), time_axis(da), 3 * int(order) * len(corners)
+    reach = min(pad + math.ceil(math.log(_FORGOTTEN[dtype]) / math.log(radius)), timeline.size)
+    edges = chunk_edges(da.data, axis, least=2 * reach)
+    kernel = functools.partial(iir.filtfilt, sos=sos, pad=pad, reach=reach)
+    data = map_pieces(kernel, da.data, axis, segment_pieces(timeline, edges, reach), edges, dtype)
+    shape = {} if name == "butterworth" else {"ripple": ripple, "attenuation": attenuation}
+    call = call_text("filtfilt", low=low, high=high, order=order, design=name, stop=stop, **shape)
+    return finish(da, data, call, f"zero-phase {kind} filter")
+
+
+def _checked_corners(low: float | None, high: float | None, stop: bool) -> tuple[float, ...]:
+    for name, corner in (("low", low), ("high", high)):
+        if corner is not None:
+            check_number(f"The corner {name} (Hz; None for no corner)", corner, 1e-12)
+    corners = tuple(float(corner) for corner in (low, high) if corner is not None)
+    if len(corners) == 2 and corners[0] >= corners[1]:
+        raise SeisValueError(f"low ({low} Hz) must be below high ({high} Hz).")
+    if stop and len(corners) < 2:
+        raise SeisValueError("A band-stop filter needs both corners, low and high.")
+    return corners
+
+
+@functools.lru_cache(maxsize=128)
+def _sections(
+    design: str,
+    kind: str,
+    corners: tuple[float, ...],
+    order: int,
+    ripple: float,
+    attenuation: float,
+    fs: float,
+) -> tuple[np.ndarray, float]:
+    """Design second-order sections, and give the radius of the slowest pole."""
+    from scipy import signal
+
+    edges = corners if len(corners) == 2 else corners[0]
+    zeros, poles, gain = signal.iirfilter(
+        order, edges, ripple, attenuation, kind, ftype=_SCIPY_NAMES[design], output="zpk", fs=fs
+    )
+    radius = float(np.abs(poles).max())
+    if not (radius < 1 - 1e-8 and abs(gain) > 1e-140):
+        raise SeisValueError(
+            f"A {design} filter of order {order} at {corners} Hz cannot be computed at {fs:g} Hz "
+            "in double precision. Resample to a lower rate first, or lower the order."
+        )
+    return signal.zpk2sos(zeros, poles, gain), max(radius, 0.1)
