@@ -1,0 +1,15 @@
+"""Synthetic recordings for the benchmarks."""
+
+import numpy as np
+from scipy import signal
+
+DAY = 8_640_000  # samples at 100 Hz
+
+
+def broadband(size, seed=0):
+    """Counts like a broadband station's: a microseism, noise and an offset; about 2 bytes each."""
+    random = np.random.default_rng(seed)
+    swell = signal.sosfilt(
+        signal.butter(2, (0.1, 0.3), "bandpass", fs=100, output="sos"), random.normal(size=size)
+    )
+    return np.rint(5000 + 30_000 * swell + random.normal(0, 90, size)).astype(np.int32)
