@@ -1,0 +1,1 @@
+"""Public names and methods, by topic."""
