@@ -8,15 +8,18 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, BinaryIO, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, BinaryIO, Protocol, TypeVar
 
 import numpy as np
 
 from seisxr.model.errors import FormatError, warn
 from seisxr.model.timeline import Integers, Timeline
+
+if TYPE_CHECKING:
+    from seisxr.model.events import SeisEvent
 
 Resource = TypeVar("Resource")
 
@@ -160,6 +163,20 @@ class Header:
     layout: ArrayLayout | None = None
 
 
+@dataclass(slots=True)
+class EventRecord:
+    """An event, and where its waveforms are.
+
+    They are joined into channels, read with the format's `read`, and given to
+    ``event.with_data``, which moves the picks of `event` onto them.
+    """
+
+    event: SeisEvent  # for picks without waveforms, see `model.events.event.PickedChannels`
+    headers: Sequence[Header] = ()  # waveforms in this file
+    beside: Sequence[str] = ()  # names that a waveform file in the same folder may have
+    is_partial: bool = False  # other files with the same header hold more of this event
+
+
 class UndecodableSamples(FormatError):
     """A header was sound but its samples are not. Scanning with ``verify=True`` skips them."""
 
@@ -172,6 +189,13 @@ class Target(Protocol):
 
     def open(self, name: str | None = None) -> contextlib.AbstractContextManager[BinaryIO]:
         """Open the target itself for writing, or the file `name` inside it or beside it."""
+
+    def existing(self) -> contextlib.AbstractContextManager[File | None]:
+        """Open what is at the target now, to add to it, or give None if nothing is there.
+
+        After this, `open` may replace it without ``overwrite=True``. It still starts empty: the
+        writer checks the old content, and copies what is to stay.
+        """
 
     def store(self) -> tuple[str, dict[str, Any]]:
         """Give the URL and options of an empty folder that will become the target."""
@@ -197,6 +221,13 @@ class Format:
         Give an empty channel for each epoch of station metadata.
     write(channels, target, **options)
         Write a list of DataArrays, which may be lazy: see `seisxr.model.graphs.stream`.
+    read_events(file, **options) -> events
+        Give each event as a `SeisEvent`, or as an `EventRecord` if it has waveforms to decode.
+    write_events(events, target, **options)
+        Write a list of `SeisEvent`. Without it, `write` gets their channels, after a warning.
+    write_objects(objects, target, **options)
+        For a format that stores objects of many types: write a list of SeisData, DataArrays,
+        events and values, as the user gave them. It is used for all but plain channels.
     """
 
     name: str
@@ -208,6 +239,9 @@ class Format:
     scan_array: Callable[..., Iterable[Header]] | None = None
     read_array: Callable[[File, Any, slice, slice, np.ndarray], None] | None = None
     read_meta: Callable[..., Iterable[Any]] | None = None
+    read_events: Callable[..., Iterable[SeisEvent | EventRecord]] | None = None
+    write_events: Callable[..., None] | None = None
+    write_objects: Callable[..., None] | None = None
     suffixes: tuple[str, ...] = ()  # the endings that choose it for writing, in lower case
     aliases: tuple[str, ...] = ()
     windowed: bool = True  # False if reading a window costs as much as reading the whole piece

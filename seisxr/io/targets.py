@@ -11,7 +11,8 @@ import uuid
 from collections.abc import Iterator, Mapping
 from typing import Any, BinaryIO
 
-from seisxr.io.sources import STORE_MARK, explaining, filesystem, is_url, public_name
+from seisxr.formats.contract import File
+from seisxr.io.sources import STORE_MARK, Source, explaining, filesystem, is_url, public_name
 from seisxr.model.errors import SeisFileExistsError, SeisValueError
 
 UNFINISHED_MARK = ".seisxr-unfinished"
@@ -29,6 +30,16 @@ class StagedTarget:
         is_bare = not os.path.splitext(self._path)[1] and not self._exists(self._path)
         self.is_folder = self._must_be_folder or is_bare
         self._staged: dict[str, str] = {}  # final path: staged path
+
+    @contextlib.contextmanager
+    def existing(self) -> Iterator[File | None]:
+        """Open what is at the target now, or give None. It may be replaced afterwards."""
+        if self._must_be_folder or not self._exists(self._path):
+            yield None
+            return
+        self._overwrite = True
+        with self._source().open() as file:
+            yield file
 
     @contextlib.contextmanager
     def open(self, name: str | None = None) -> Iterator[BinaryIO]:
@@ -104,6 +115,9 @@ class StagedTarget:
         os.makedirs(os.path.dirname(real), exist_ok=True)
         return _hidden(real, "part")
 
+    def _source(self) -> Source:
+        return Source(self.name, os.path.abspath(self._path))
+
     def _parent(self) -> str:
         return os.path.dirname(self._path)
 
@@ -168,6 +182,9 @@ class RemoteTarget(StagedTarget):
     def _stage_file(self, final: str) -> str:
         return os.path.join(tempfile.gettempdir(), f"seisxr-{uuid.uuid4().hex}")
 
+    def _source(self) -> Source:
+        return Source(self.name, self._path, self._options)
+
     def _parent(self) -> str:
         return self._path.rpartition("/")[0]
 
@@ -198,6 +215,9 @@ class StreamTarget:
         if name is not None:
             self.store()
         yield self._staged
+
+    def existing(self) -> contextlib.AbstractContextManager[File | None]:
+        raise SeisValueError("Cannot add to what a file object holds. Give a path.")
 
     def store(self) -> tuple[str, dict[str, Any]]:
         raise SeisValueError("This data needs several files. Give a path, not a file object.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, BinaryIO
 
 import xarray as xr
@@ -13,11 +13,15 @@ from seisxr.formats.contract import Format
 from seisxr.io.scanning import option_names
 from seisxr.io.sources import public_name
 from seisxr.io.targets import staging
-from seisxr.model.errors import SeisTypeError, SeisValueError
+from seisxr.model.errors import SeisTypeError, SeisValueError, warn
+from seisxr.model.events import SeisEvent, SeisHdr
+from seisxr.model.events.event import as_events
 from seisxr.model.nodal import as_nodal, split_channels
 from seisxr.model.seisdata import SeisData
+from seisxr.model.values import Value
 
-Writable = SeisData | xr.DataArray | xr.Dataset | xr.DataTree | Iterable[xr.DataArray]
+Item = SeisData | xr.DataArray | Value  # events and headers are values
+Writable = Item | xr.Dataset | xr.DataTree | Iterable[Item]
 
 
 def write(
@@ -35,12 +39,13 @@ def write(
 
     Parameters
     ----------
-    obj : SeisData, DataArray, Dataset, DataTree or list of DataArray
-        What to write.
+    obj : SeisData, DataArray, Dataset, DataTree, SeisEvent, SeisHdr, or a list of them
+        What to write. A format that holds only the channels of an event gives a warning.
     target : path, URL or binary file object
         For SAC, a folder gets one file a segment. Missing folders are made.
     format : str, optional
-        By default it follows from the ending of `target`.
+        By default it follows from the ending of `target`. ``.xml`` is QuakeML for events, and
+        StationXML for channels.
     overwrite : bool, default False
         Replace a target that exists.
     storage_options : dict, optional
@@ -63,32 +68,79 @@ def write(
             f"The target must be a path, a URL or a file object, not {type(target).__name__}."
         )
     path = os.fsdecode(target) if isinstance(target, str | os.PathLike) else ""
-    known = _choose_format(path, format)
-    assert known.write is not None
-    if unknown := set(options) - option_names(known.write):
-        choices = ", ".join(sorted(option_names(known.write))) or "none"
+    if isinstance(obj, Iterator):
+        obj = list(obj)  # looking at what it holds must not use it up
+    known, role = _choose_writer(obj, path, format)
+    writer = getattr(known, role)
+    if unknown := set(options) - option_names(writer):
+        choices = ", ".join(sorted(option_names(writer))) or "none"
         raise SeisTypeError(
             f"Unknown option {min(unknown)!r}. Those of {known.name} are: {choices}."
         )
-    content = _content(obj, known)
+    content: list[Any]
+    if role == "write":
+        content = _content(obj, known)
+    else:
+        content = as_events(obj) if role == "write_events" else _items(obj)
     where = path if isinstance(target, str | os.PathLike) else target
     with staging(where, storage_options, overwrite) as staged:
-        known.write(content, staged, **options)
+        writer(content, staged, **options)
     return staged.written
 
 
-def _choose_format(path: str, name: str | None) -> Format:
-    known = registry.by_suffix(path) if name is None else registry.by_name(name)
-    if known is None or known.write is None:
-        writers = ", ".join(known.name for known in registry.all_formats() if known.write)
-        problem = (
-            f"Cannot write {name}" if name else f"Cannot tell a format from {public_name(path)!r}"
-        )
-        raise SeisValueError(f"{problem}. Pass one of these as format=: {writers}.")
-    return known
+def _items(obj: Any) -> list[Any]:
+    return list(obj) if isinstance(obj, list | tuple) else [obj]
 
 
-def _content(obj: Writable, known: Format) -> list[xr.DataArray]:
+def _roles(obj: Any) -> tuple[str, ...]:
+    """Name the functions of a format that can write `obj`, the best first."""
+    items = _items(obj)
+    if not items:  # a search that found no events
+        return "write_events", "write"
+    if all(isinstance(item, SeisEvent | SeisHdr) for item in items):
+        return "write_objects", "write_events", "write"
+    return ("write_objects",) if any(isinstance(item, Value) for item in items) else ("write",)
+
+
+def _choose_writer(obj: Any, path: str, name: str | None) -> tuple[Format, str]:
+    """Choose a format and its function. Where formats share an ending, `obj` decides."""
+    roles, lowered = _roles(obj), path.lower().rstrip("/\\")
+    candidates: Iterable[Format]
+    if name is None:
+        candidates = (known for known in registry.all_formats() if lowered.endswith(known.suffixes))
+    else:
+        candidates = [registry.by_name(name)]
+    others = []
+    for known in candidates:
+        role = next((role for role in roles if getattr(known, role)), None)
+        if role and (role != "write" or len(roles) == 1):
+            return known, role
+        others.append(known)
+    if "write" in roles and (fallback := next((known for known in others if known.write), None)):
+        return fallback, "write"
+    able = [k.name for k in registry.all_formats() if any(getattr(k, role) for role in roles)]
+    kinds = " and ".join(dict.fromkeys(type(item).__name__ for item in _items(obj))) or "nothing"
+    problem = (
+        f"Cannot write {kinds} as {others[0].name}"
+        if others
+        else f"Cannot tell a format from {public_name(path)!r}"
+    )
+    raise SeisValueError(f"{problem}. Pass one of these as format=: {', '.join(able)}.")
+
+
+def _event_channels(events: list[SeisEvent], known: Format) -> list[xr.DataArray]:
+    """Give the channels of events to a format that has no place for the rest."""
+    channels = [da for event in events for da in event.data]
+    if not channels:
+        raise SeisValueError(f"There are no channels to write as {known.name}. Write QuakeML.")
+    picks = " or picks" * any(da.attrs["pha"] for da in channels)
+    warn(f"{known.description} cannot hold an event's header{picks}. Write QuakeML as well.")
+    return [da for da in channels if da.size] or channels
+
+
+def _content(obj: Any, known: Format) -> list[xr.DataArray]:
+    if any(isinstance(item, SeisEvent | SeisHdr) for item in _items(obj)):
+        return _event_channels(as_events(obj), known)
     if isinstance(obj, xr.Dataset) and [da.ndim for da in obj.data_vars.values()] == [2]:
         (obj,) = obj.data_vars.values()
     if isinstance(obj, xr.Dataset | xr.DataTree):

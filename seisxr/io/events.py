@@ -1,0 +1,143 @@
+"""`read_events`."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seisxr.formats.contract import EventRecord
+from seisxr.io import stored
+from seisxr.io.assembly import Piece, assemble
+from seisxr.io.reading import as_seisdata, find_pieces
+from seisxr.io.scanning import visit
+from seisxr.io.sources import Source, SourceLike, filesystem, is_url, public_name, resolve
+from seisxr.model.events import PhaseCat, SeisEvent
+from seisxr.model.events.event import NO_SOURCE, PickedChannels, channel_facts
+from seisxr.model.notes import make_note
+
+_SAME_ORIGIN = np.timedelta64(10, "ms")  # float32 seconds hold a time of day this well
+
+
+@dataclass
+class _Found:
+    """An event whose waveforms are still in their files."""
+
+    event: SeisEvent
+    pieces: list[Piece]
+
+
+def read_events(
+    source: SourceLike,
+    format: str | None = None,
+    *,
+    lazy: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> list[SeisEvent]:
+    """Read events, with their picks and any waveforms that are stored with them.
+
+    Parameters
+    ----------
+    source, format, storage_options, **options
+        As for `read`.
+    lazy : bool, default False
+        Give the waveforms as dask arrays, as `open` does.
+
+    Returns
+    -------
+    list of SeisEvent
+        In the order of the files. SAC files that state the same event give one.
+
+    Examples
+    --------
+    >>> _ = sx.write(sx.SeisHdr("e1", "2024-03-01", sx.EQLoc(46.2, -122.2, 3)), "events.xml")
+    >>> sx.read_events("events.xml")[0].hdr.loc
+    EQLoc(lat=46.2, lon=-122.2, dep=3.0)
+    """
+    found: list[_Found] = []
+    partial: dict[Hashable, list[_Found]] = {}
+    for origin, known, items in visit(
+        resolve(source, storage_options), format, "read_events", options
+    ):
+        note = make_note("+source", f"read {known.name}: {origin.name}")
+        for item in items:
+            record = item if isinstance(item, EventRecord) else EventRecord(item)
+            event = _with_history(record.event, origin.name, note)
+            pieces = [Piece(origin, known, header) for header in record.headers]
+            for other in _beside(origin, record.beside):
+                pieces += find_pieces([other], None, None, {}, keep=not lazy)
+            siblings = partial.setdefault(_identity(event), []) if record.is_partial else []
+            if same := next((f for f in siblings if _same_time(f.event, event)), None):
+                same.event = _joined(same.event, event)
+                same.pieces += pieces
+            else:
+                found.append(_Found(event, pieces))
+                siblings.append(found[-1])
+    return _with_waveforms(found, lazy)
+
+
+def _with_history(event: SeisEvent, name: str, note: str) -> SeisEvent:
+    """Say where a header and a source came from, unless they have a history of their own."""
+    hdr, source = event.hdr, event.source
+    if not hdr.src:
+        hdr = dataclasses.replace(hdr, src=name, notes=(*hdr.notes, note))
+    if not source.src and source != NO_SOURCE:
+        source = dataclasses.replace(source, src=name, notes=(*source.notes, note))
+    return SeisEvent(hdr, source, event.data)
+
+
+def _beside(source: Source, names: Sequence[str]) -> Iterator[Source]:
+    """Yield the first of the named files that lies in the folder of `source`."""
+    if not source.location:
+        return
+    for name in map(os.path.basename, names):
+        if is_url(source.location):
+            url = f"{source.location.rpartition('/')[0]}/{name}"
+            fs, path = filesystem(url, source.options)
+            if fs.isfile(path):
+                yield Source(public_name(url), url, source.options)
+                return
+        elif os.path.isfile(path := os.path.join(os.path.dirname(source.location), name)):
+            yield Source(os.path.join(os.path.dirname(source.name), name), path)
+            return
+
+
+def _identity(event: SeisEvent) -> Hashable:
+    return dataclasses.replace(event.hdr, ot=None), event.hdr.ot is None
+
+
+def _same_time(first: SeisEvent, second: SeisEvent) -> bool:
+    ours, theirs = first.hdr.ot, second.hdr.ot
+    return ours is None or theirs is None or bool(abs(ours - theirs) <= _SAME_ORIGIN)
+
+
+def _joined(first: SeisEvent, second: SeisEvent) -> SeisEvent:
+    """Add the picks of `second`. They keep their times, though the origins differ a little."""
+    ours, theirs = first.hdr.ot, second.hdr.ot
+    shift = 0.0 if ours is None or theirs is None else (theirs - ours) / np.timedelta64(1, "s")
+
+    def moved(phases: PhaseCat) -> PhaseCat:
+        return PhaseCat(
+            (name, phase if phase.tt is None else phase.replace(tt=round(phase.tt + shift, 6)))
+            for name, phase in phases.items()
+        )
+
+    added = [{**attrs, "pha": moved(attrs["pha"])} for attrs in channel_facts(second)]
+    return first.replace(data=PickedChannels([*channel_facts(first), *added]))
+
+
+def _with_waveforms(found: Sequence[_Found], lazy: bool) -> list[SeisEvent]:
+    groups = [assemble(item.pieces, (None, None)) for item in found]
+    samples = [recording.samples for group in groups for recording in group]
+    arrays = iter([stored.lazy(s, ["auto"]) for s in samples] if lazy else stored.load(samples))
+    return [
+        item.event.with_data(as_seisdata(group, [next(arrays) for _ in group]))
+        if group
+        else item.event
+        for item, group in zip(found, groups, strict=True)
+    ]

@@ -1,0 +1,67 @@
+"""Text and notebook displays of an event. They compute nothing."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from seisxr.model import display
+from seisxr.model.events.header import EQLoc, SeisHdr
+from seisxr.model.events.source import SeisSrc
+from seisxr.model.events.tables import Facts, description
+
+
+def as_text(hdr: SeisHdr, source: SeisSrc, facts: Facts, waveforms: Sequence[xr.DataArray]) -> str:
+    """Describe an event in a few lines, above the table of its waveforms."""
+    lines = [f"  {label:<9}  {text}" for label, text in _rows(hdr, source, facts)]
+    shown = map(display.printable, [_title(hdr), *lines])
+    return "\n".join([*shown, *([display.as_text(waveforms)] if waveforms else [])])
+
+
+def as_html(hdr: SeisHdr, source: SeisSrc, facts: Facts, waveforms: Sequence[xr.DataArray]) -> str:
+    """Describe an event for a notebook."""
+    style = 'style="text-align:left;padding:0.2em 0.7em"'
+    body = "".join(
+        f"<tr><th {style}>{label}</th><td {style}>{_escaped(text)}</td></tr>"
+        for label, text in _rows(hdr, source, facts)
+    )
+    channels = display.as_html(waveforms) if waveforms else ""
+    return f"<div><strong>{_escaped(_title(hdr))}</strong><table>{body}</table>{channels}</div>"
+
+
+def _escaped(text: str) -> str:
+    return html.escape(display.printable(text))
+
+
+def _title(hdr: SeisHdr) -> str:
+    return f"SeisEvent {hdr.id}".rstrip()
+
+
+def _rows(hdr: SeisHdr, source: SeisSrc, facts: Facts) -> list[tuple[str, str]]:
+    counts = [len(attrs["pha"]) for attrs in facts if attrs["pha"]]
+    time = "" if hdr.ot is None else str(np.datetime_as_string(hdr.ot)).rstrip("0").rstrip(".")
+    rows = {
+        "what": ", ".join(filter(None, [hdr.typ, description(hdr)])),
+        "origin": ", ".join(filter(None, [time, *_place(hdr.loc)])),
+        "magnitude": "" if hdr.mag.val is None else f"{hdr.mag.val:.3g} {hdr.mag.scale}".rstrip(),
+        "intensity": "" if hdr.int is None else f"{hdr.int[0]} {hdr.int[1]}".rstrip(),
+        "source": ", ".join(_mechanism(source)),
+        "phases": f"{sum(counts)} on {len(counts)} channel{'s' * (len(counts) > 1)}" * bool(counts),
+    }
+    return [(label, text) for label, text in rows.items() if text]
+
+
+def _place(loc: EQLoc) -> list[str]:
+    pairs = ((loc.lat, "NS"), (loc.lon, "EW"))
+    parts = [f"{abs(value):.4f} {sides[value < 0]}" for value, sides in pairs if value is not None]
+    return parts if loc.dep is None else [*parts, f"{loc.dep:g} km deep"]
+
+
+def _mechanism(source: SeisSrc) -> list[str]:
+    parts = [] if source.m0 is None else [f"M0 {source.m0:.3g} N m"]
+    for plane in source.planes:
+        parts.append("plane " + "/".join("?" if a is None else f"{a:.0f}" for a in plane))
+    return parts + ["moment tensor"] * bool(source.mt)
