@@ -1,0 +1,102 @@
+"""Our own layout, in Zarr and netCDF."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+
+import seisxr as sx
+from tests.helpers import ROOT, at, never_computing, noise, pieces, varied_array, varied_channels
+
+both = pytest.mark.parametrize("name", ["a.zarr", "a.nc"])
+
+
+def assert_same_array(got, expected):
+    assert sx.SeisData(got) == sx.SeisData(expected)
+    assert (got.dims, got.dtype) == (expected.dims, expected.dtype)
+    xr.testing.assert_identical(got.drop_attrs(deep=False), expected.drop_attrs(deep=False))
+
+
+@both
+@pytest.mark.parametrize("chunks", [None, 64])
+def test_channels_come_back_whole(name, chunks):
+    S = varied_channels()
+    sx.write(S.chunk(chunks) if chunks else S, name)
+    with never_computing():
+        lazy = sx.open(name)
+    for back in (sx.read(name), lazy.compute()):
+        assert back == S
+        assert [(da.dtype, da.attrs["src"]) for da in back] == [
+            (d.dtype, d.attrs["src"]) for d in S
+        ]
+        assert back[0].attrs["notes"][:1] == ["a note"]
+
+
+@both
+@pytest.mark.parametrize("chunks", [None, {"time": 33, "channel": 2}])
+@pytest.mark.parametrize("dims", [("time", "channel"), ("channel", "time")])
+def test_arrays_come_back_whole(name, chunks, dims):
+    array = varied_array().transpose(*dims)
+    sx.write(array.chunk(chunks) if chunks else array, name)
+    assert_same_array(sx.read_nodal(name), array)
+    assert_same_array(sx.open_nodal(name, chunks=50).compute(), array)
+    assert sx.read(name) == sx.SeisData(array)
+
+
+@both
+def test_plain_xarray_opens_the_samples(name):
+    sx.write(S := varied_channels(), name)
+    options = {"consolidated": False} if name == "a.zarr" else {"engine": "h5netcdf"}
+    with xr.open_dataset(name, **options) as dataset:
+        np.testing.assert_array_equal(dataset["XX.A..HHZ"], S[0])
+        assert dataset["segment_start"].values[1] == at(10.003)
+        assert dataset["XX.A..HHZ"].attrs["units"] == "m/s"
+
+
+@pytest.mark.parametrize("ending", ["zarr.zip", "nc"])
+def test_what_layout_1_wrote_still_opens(ending):
+    paths = [ROOT / "tests" / "stored" / f"{kind}-1.{ending}" for kind in ("channels", "array")]
+    if ending == "zarr.zip":
+        for path in paths:
+            zipfile.ZipFile(path).extractall(path.stem)
+        paths = [path.stem for path in paths]
+    assert sx.read(paths[0]) == varied_channels()
+    assert_same_array(sx.read_nodal(paths[1]), varied_array())
+
+
+def test_time_takes_no_room():
+    sx.write(pieces((0, np.zeros(500_000, "i1")), (1e4, np.zeros(500_000, "i1"))), "a.nc")
+    assert Path("a.nc").stat().st_size < 1_050_000
+
+
+def test_a_newer_layout_is_refused():
+    sx.write(varied_channels(), "a.nc")
+    with h5py.File("a.nc", "r+") as file:
+        file.attrs["seisxr_format"] = 99
+    with pytest.raises(sx.FormatError, match="layout 99.*Upgrade"):
+        sx.read("a.nc")
+
+
+def test_a_lost_chunk_is_an_error_not_zeros():
+    sx.write(pieces((0, noise(100))), "a.zarr")
+    Path("a.zarr/XX.STA..HHZ/c/0").unlink()
+    with pytest.raises(sx.FormatError, match="is missing"):
+        sx.read("a.zarr")
+
+
+def test_stores_of_consecutive_days_open_as_one():
+    x = noise(200)
+    sx.write(pieces((0, x[:100])), "days/1.zarr")
+    sx.write(pieces((1, x[100:])), "days/2.zarr")
+    assert sx.open("days/*.zarr")[0].equals(pieces((0, x)))
+
+
+def test_ids_are_no_paths():
+    sx.write(S := sx.SeisData([pieces((0, [1]), id="../../out")]), "deep/a.zarr")
+    assert [path.name for path in Path().iterdir()] == ["deep"]
+    assert json.loads(Path("deep/a.zarr/zarr.json").read_text())["attributes"]["seisxr_format"] == 1
+    assert sx.read("deep/a.zarr") == S

@@ -1,0 +1,97 @@
+"""The rules of merging."""
+
+import numpy as np
+import pytest
+
+import seisxr as sx
+from tests.helpers import at, noise, pieces
+
+X = noise(100, "i4")
+
+
+def merged(*channels, **options):
+    return sx.SeisData(channels).seis.merge(**options)
+
+
+def piece(first, stop, late=0.0, **fields):
+    return pieces((first + late, X[first:stop]), fs=1, **fields)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize(
+    "spans",
+    [
+        [(50, 100), (0, 50)],
+        [(0, 60), (40, 100)],
+        [(0, 100), (0, 100)],
+        [(0, 100), (20, 30), (25, 90)],
+    ],
+)
+def test_repeated_samples_appear_once_and_keep_their_type(spans, lazy):
+    (da,) = merged(*(piece(*span).chunk(17) if lazy else piece(*span) for span in spans))
+    assert da.equals(piece(0, 100))
+    assert (da.dtype, da.chunks is not None) == (np.int32, lazy)
+
+
+def test_differing_samples_are_averaged_and_nan_gives_way():
+    (da,) = merged(pieces((0, [1, 2, 3, np.nan]), fs=1), pieces((2, [5.0, 6, 7]), fs=1))
+    assert da.values.tolist() == [1, 2, 4, 6, 7]
+
+
+def test_a_small_hole_stays_a_gap_and_no_sample_moves():
+    (da,) = merged(piece(0, 50), piece(52, 100))
+    assert da.seis.fs == 1
+    assert list(da.time.values[49:51]) == [at(49), at(52)]
+
+
+@pytest.mark.parametrize("late", [-0.7, -0.3, 0.3])
+def test_time_increases_after_an_overlap_of_under_a_sample(late):
+    (da,) = merged(piece(0, 50), piece(50, 100, late))
+    assert (np.diff(da.time.values) > np.timedelta64(0)).all()
+    assert da.size == (99 if late < -0.5 else 100)
+
+
+@pytest.mark.parametrize("late", [-2, 1, 4])
+def test_a_segment_with_a_wrong_clock_moves_to_where_it_repeats(late):
+    with pytest.warns(sx.SeisWarning, match="moved 1 segment"):
+        (da,) = merged(piece(0, 60), piece(30, 100, late))
+    assert da.equals(piece(0, 100))
+    assert merged(piece(0, 60), piece(30, 100, late), max_shift=0)[0].size == 100 + late
+
+
+def test_pieces_years_apart_cost_only_their_samples():
+    (da,) = merged(piece(0, 50), piece(50, 100, late=3e8))
+    assert (da.size, len(da.seis.gaps)) == (100, 1)
+
+
+@pytest.mark.parametrize(
+    ("field", "one", "other"),
+    [
+        ("units", "m", "m/s"),
+        ("loc", sx.GeoLoc(lat=1), sx.GeoLoc(lat=2)),
+        ("resp", sx.PZResp(a0=1), sx.PZResp(a0=2)),
+    ],
+)
+def test_channels_that_differ_stay_apart_but_an_unset_field_agrees(field, one, other):
+    assert len(merged(piece(0, 50, **{field: one}), piece(50, 100, **{field: other}))) == 2
+    (da,) = merged(piece(0, 50, **{field: one}), piece(50, 100))
+    assert da.attrs[field] == one
+
+
+def test_other_rates_and_ids_stay_apart_sorted_and_empty_channels_go():
+    S = merged(piece(0, 9, id="B"), piece(0, 9, id="A"), pieces((0, X), id="A"), sx.channel(id="C"))
+    assert [(da.attrs["id"], da.seis.fs) for da in S] == [("A", 1), ("A", 100), ("B", 1)]
+
+
+def test_the_channel_that_ends_last_sets_gain_name_and_misc():
+    early = piece(0, 50, gain=2, name="old", misc={"a": 1, "b": 1})
+    (da,) = merged(piece(50, 100, gain=6, name="new", misc={"b": 2}), early)
+    np.testing.assert_array_equal(da, np.r_[3 * X[:50], X[50:]])
+    assert [da.attrs[key] for key in ("gain", "name", "misc")] == [6, "new", {"a": 1, "b": 2}]
+    assert any("old" in note for note in da.attrs["notes"])
+
+
+def test_irregular_samples_are_sorted_and_kept_once():
+    first = sx.channel([1.0, 3.0], id="A", times=[at(1), at(3)])
+    (da,) = merged(first, sx.channel([3.0, 2.0], id="A", times=[at(3), at(2)]))
+    assert da.values.tolist() == [1, 2, 3]
