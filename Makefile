@@ -9,7 +9,7 @@ demo: $(VENV)/.has-core
 	$(BIN)/seisxr demo
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist loadgroup
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

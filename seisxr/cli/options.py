@@ -10,8 +10,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import click
+import xarray as xr
 
 import seisxr as sx
+from seisxr.io.reading import as_lazy, find_contents
+from seisxr.io.sources import resolve
+from seisxr.model.times import parse_window
 
 Command = Callable[..., Any]
 
@@ -25,10 +29,25 @@ class Input:
     selection: dict[str, Any]  # keywords for `sx.open`
 
     def open(self) -> sx.SeisData:
-        data = sx.open(self.sources, self.format, **self.selection)
+        return sx.SeisData(self.open_as_stored())
+
+    def open_as_stored(self) -> sx.SeisData | xr.DataArray:
+        """Open lazily. A nodal array stays one."""
+        options = dict(self.selection)
+        ids, start, end = (options.pop(key, None) for key in ("ids", "start", "end"))
+        sources = resolve(self.sources, options.pop("storage_options", None))
+        chunks = options.pop("chunks", "auto")
+        found = find_contents(sources, self.format, ids, parse_window(start, end), options)
+        data = as_lazy(found, chunks)
         if not len(data):
             raise click.ClickException("No channel was found.")
         return data
+
+    def open_nodal(self, channels: slice | None) -> xr.DataArray:
+        options = dict(self.selection)
+        if options.pop("ids", None) is not None:
+            raise click.UsageError("Choose the channels of an array with --channels, not --ids.")
+        return sx.open_nodal(self.sources, self.format, channels=channels, **options)
 
 
 @dataclass
@@ -70,6 +89,21 @@ def input_options(command: Command) -> Command:
     return wrapped
 
 
+def array_options(command: Command) -> Command:
+    """Add the options for nodal arrays. The command gets `load`, which opens the data."""
+
+    @input_options
+    @click.option("--nodal", is_flag=True, help="Open files of channels as one array.")
+    @click.option("--channels", metavar="FIRST:STOP[:STEP]", help="Part of an array, from 0.")
+    @functools.wraps(command)
+    def wrapped(source: Input, nodal: bool, channels: str | None, **rest: Any) -> Any:
+        if not nodal and channels is None:
+            return command(load=source.open_as_stored, **rest)
+        return command(load=functools.partial(source.open_nodal, _slice(channels)), **rest)
+
+    return wrapped
+
+
 def output_options(command: Command) -> Command:
     """Add the options that say where to write. The command gets them as `output`, an `Output`."""
 
@@ -103,6 +137,14 @@ def _time(text: str | None) -> str | float | None:
         return float(text)
     except ValueError:
         return text
+
+
+def _slice(text: str | None) -> slice | None:
+    if text is None:
+        return None
+    if not re.fullmatch(r"(-?\d+)?:(-?\d+)?(:[1-9]\d*)?", text):
+        raise click.UsageError(f"--channels must be like 100:200 or ::4, not {text!r}.")
+    return slice(*(int(part) if part else None for part in text.split(":")))
 
 
 def _keywords(pairs: tuple[str, ...]) -> dict[str, Any]:

@@ -10,26 +10,29 @@ from typing import Any
 import click
 
 import seisxr as sx
-from seisxr.cli.options import Input, Output, input_options, output_options
+from seisxr.cli.cluster import cluster_options
+from seisxr.cli.options import Output, array_options, output_options
 from seisxr.demo import write_archive
 from seisxr.io.progress import showing_progress
 from seisxr.io.targets import staging
 
 Band = tuple[float, float] | None
+Load = Callable[[], Any]
 
 
 @click.command()
-@input_options
+@array_options
 @output_options
-def convert(source: Input, output: Output) -> None:
+@cluster_options
+def convert(load: Load, output: Output) -> None:
     """Write data in another format."""
-    with showing_progress():
-        output.write(source.open())
+    output.write(load())
 
 
 @click.command()
-@input_options
+@array_options
 @output_options
+@cluster_options
 @click.option("--merge", is_flag=True, help="Merge channels and resolve overlaps.")
 @click.option("--demean", is_flag=True, help="Remove the mean.")
 @click.option("--detrend", is_flag=True, help="Remove the linear trend.")
@@ -42,10 +45,9 @@ def convert(source: Input, output: Output) -> None:
 @click.option("--order", default=4, show_default=True, help="Poles at each filter corner.")
 @click.option("--resample", type=float, metavar="HZ", help="New sampling rate.")
 @click.option("--plot", metavar="FILE", help="Save a picture of before and after.")
-def process(source: Input, output: Output, plot: str | None, **steps: Any) -> None:
+def process(load: Load, output: Output, plot: str | None, **steps: Any) -> None:
     """Process data lazily, and write it. The steps run in the order listed here."""
-    with showing_progress():
-        _run(source, output, plot, **steps)
+    _run(load, output, plot, **steps)
 
 
 @click.command()
@@ -66,16 +68,17 @@ def demo(folder: Path) -> None:
     steps: dict[str, Any] = {"detrend": True, "taper": True, "bandpass": (1, 8), "resample": 20}
     click.echo("Detrending, tapering, filtering from 1 to 8 Hz and resampling to 20 Hz")
     with showing_progress():
-        _run(Input(paths, None, {}), output, str(folder / "before-after.png"), **steps)
+        _run(lambda: sx.open(paths), output, str(folder / "before-after.png"), **steps)
     click.echo(sx.open(output.target))
 
 
-def _run(source: Input, output: Output, plot: str | None, **steps: Any) -> None:
+def _run(load: Load, output: Output, plot: str | None, **steps: Any) -> None:
     save_plot = None if plot is None else _plot_saver(plot, output.options["overwrite"])
-    raw = source.open()
+    raw = load()
     paths = output.write(_processed(raw, **steps))
     if save_plot:
-        save_plot(raw, sx.open(paths))  # what was written, and without processing it again
+        reopen = sx.open if isinstance(raw, sx.SeisData) else sx.open_nodal
+        save_plot(raw, reopen(paths))  # what was written, and without processing it again
         click.echo(f"Wrote {plot}")
 
 
@@ -112,7 +115,7 @@ def _plot_saver(path: str, overwrite: bool) -> Callable[[Any, Any], None]:
     def save(before: Any, after: Any) -> None:
         from seisxr.viz.comparison import before_and_after
 
-        figure = before_and_after(list(before), list(after))
+        figure = before_and_after(list(sx.SeisData(before)), list(sx.SeisData(after)))
         with staging(path, None, overwrite) as target, target.open() as file:
             figure.savefig(file, format=kind)
 

@@ -11,11 +11,10 @@ import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from seisxr.io.reading import find_recordings
+from seisxr.io.arrays import ArrayRecording
+from seisxr.io.reading import as_seisdata, find_contents
 from seisxr.io.sources import resolve
 from seisxr.io.stored import StoredSamples
-from seisxr.model.channel import make_channel
-from seisxr.model.datasets import to_dataset
 from seisxr.model.times import parse_window
 
 
@@ -31,7 +30,7 @@ class _Samples(BackendArray):
 
 
 class SeisxrBackend(BackendEntrypoint):
-    """Opens every waveform format as `SeisData.to_dataset` would give it."""
+    """Opens channels as `SeisData.to_dataset` gives them, and a nodal array as ``samples``."""
 
     description = "Open seismic waveform files with seisxr"
     open_dataset_parameters = ("filename_or_obj", "drop_variables")
@@ -49,13 +48,16 @@ class SeisxrBackend(BackendEntrypoint):
         **options: Any,
     ) -> xr.Dataset:
         sources, window = resolve(filename_or_obj, storage_options), parse_window(start, end)
-        recordings = find_recordings(sources, format, ids, window, options)
+        found = find_contents(sources, format, ids, window, options)
         # The layout is made with stand-ins, since building it would load xarray's lazy arrays.
-        stand_ins = [np.broadcast_to(np.int8(0), r.samples.shape) for r in recordings]
-        pairs = zip(stand_ins, recordings, strict=True)
-        dataset = to_dataset([make_channel(array, r.times, r.attrs) for array, r in pairs])
-        for name, recording in zip(list(dataset.data_vars), recordings, strict=True):
-            dataset.variables[name].data = indexing.LazilyIndexedArray(_Samples(recording.samples))
+        if isinstance(found, ArrayRecording):
+            dataset, stored = found.outline().to_dataset(name="samples"), [found.samples]
+        else:
+            stored = [recording.samples for recording in found]
+            stand_ins = [np.broadcast_to(np.int8(0), samples.shape) for samples in stored]
+            dataset = as_seisdata(found, stand_ins).to_dataset()
+        for name, samples in zip(list(dataset.data_vars), stored, strict=True):
+            dataset.variables[name].data = indexing.LazilyIndexedArray(_Samples(samples))
         return dataset.drop_vars(drop_variables or (), errors="ignore")  # type: ignore[arg-type]
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:

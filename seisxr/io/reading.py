@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import itertools
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from seisxr.formats.contract import UndecodableSamples
 from seisxr.io import stored
+from seisxr.io.arrays import ArrayRecording, assemble_array, find_array_pieces
 from seisxr.io.assembly import Piece, Recording, Window, assemble
 from seisxr.io.scanning import recognise, visit
 from seisxr.io.sources import Source, SourceLike, resolve
-from seisxr.model.channel import make_channel
-from seisxr.model.errors import FormatError, warn
+from seisxr.model.channel import make_channel, times_of
+from seisxr.model.errors import FormatError, OtherContents, warn
 from seisxr.model.ids import id_matcher
 from seisxr.model.seisdata import SeisData
 from seisxr.model.tables import segment_table
@@ -56,7 +59,7 @@ def read(
     Returns
     -------
     SeisData
-        Channels in order of first appearance.
+        Channels in order of first appearance. A nodal array is split; `read_nodal` keeps it whole.
 
     Examples
     --------
@@ -66,16 +69,20 @@ def read(
     """
     sources, window = resolve(source, storage_options), parse_window(start, end)
     ids = _listed(ids)
+
+    def load() -> SeisData:
+        found = find_contents(sources, format, ids, window, options, keep=True)
+        if isinstance(found, ArrayRecording):
+            return SeisData(found.load())
+        return as_seisdata(found, stored.load([recording.samples for recording in found]))
+
     try:
-        recordings = find_recordings(sources, format, ids, window, options, keep=True)
-        arrays = stored.load([recording.samples for recording in recordings])
+        return load()
     except UndecodableSamples:
         if options.get("verify"):
             raise
         options["verify"] = True
-        recordings = find_recordings(sources, format, ids, window, options, keep=True)
-        arrays = stored.load([recording.samples for recording in recordings])
-    return as_seisdata(recordings, arrays)
+        return load()
 
 
 def open(
@@ -111,9 +118,7 @@ def open(
     ((250, 250, 100),)
     """
     sources, window = resolve(source, storage_options), parse_window(start, end)
-    recordings = find_recordings(sources, format, _listed(ids), window, options)
-    along_time = chunks.get("time", "auto") if isinstance(chunks, Mapping) else chunks
-    return as_seisdata(recordings, [stored.lazy(r.samples, [along_time]) for r in recordings])
+    return SeisData(as_lazy(find_contents(sources, format, _listed(ids), window, options), chunks))
 
 
 def scan(
@@ -146,8 +151,11 @@ def scan(
     0  XX.A..HHZ      600  10.0
     """
     sources, window = resolve(source, storage_options), parse_window(start, end)
-    recordings = find_recordings(sources, format, _listed(ids), window, options)
-    return segment_table((recording.attrs["id"], recording.times) for recording in recordings)
+    found = find_contents(sources, format, _listed(ids), window, options)
+    if isinstance(found, ArrayRecording):
+        array = found.outline()
+        return segment_table(zip(array["id"].values.tolist(), itertools.repeat(times_of(array))))
+    return segment_table((recording.attrs["id"], recording.times) for recording in found)
 
 
 def guess(source: SourceLike, *, storage_options: Mapping[str, Any] | None = None) -> str:
@@ -172,6 +180,43 @@ def guess(source: SourceLike, *, storage_options: Mapping[str, Any] | None = Non
     for _, file in first.walk():
         return recognise(file).name
     raise FormatError(f"{first.name}: it holds no files.")
+
+
+def find_contents(
+    sources: Sequence[Source],
+    format: str | None,
+    ids: Ids,
+    window: Window,
+    options: Mapping[str, Any],
+    *,
+    keep: bool = False,
+) -> list[Recording] | ArrayRecording:
+    """Find the chosen channels, or if the files hold only a nodal array, its chosen part."""
+    try:
+        return find_recordings(sources, format, ids, window, options, keep=keep)
+    except OtherContents as error:
+        try:
+            pieces = find_array_pieces(sources, format, options, keep=keep)
+        except OtherContents:
+            raise error from None
+    whole = assemble_array(pieces, window)
+    if ids is None:
+        return whole
+    wanted, stored_ids = id_matcher(ids), whole.outline()["id"].values.tolist()
+    if chosen := [number for number, id in enumerate(stored_ids) if wanted(id)]:
+        return assemble_array(pieces, window, chosen)
+    _warn_of_no_match(sources, ids, stored_ids)
+    return []
+
+
+def as_lazy(
+    found: list[Recording] | ArrayRecording, chunks: int | str | Mapping[str, int | str] = "auto"
+) -> SeisData | xr.DataArray:
+    """Give what `find_contents` found as dask arrays."""
+    sizes = chunks if isinstance(chunks, Mapping) else {"time": chunks}
+    if isinstance(found, ArrayRecording):
+        return found.lazy(sizes)
+    return as_seisdata(found, [stored.lazy(r.samples, [sizes.get("time", "auto")]) for r in found])
 
 
 def find_recordings(
@@ -209,8 +254,7 @@ def find_pieces(
                 header.samples = header.samples if keep else None
                 pieces.append(Piece(source, known, header))
     if seen and not pieces:
-        shown = ", ".join(sorted(seen)[:5]) + ", ..." * (len(seen) > 5)
-        warn(f"Nothing was selected from {sources[0].name}: no id matches {ids!r}. It has {shown}.")
+        _warn_of_no_match(sources, ids, seen)
     return pieces
 
 
@@ -218,6 +262,11 @@ def as_seisdata(recordings: Sequence[Recording], arrays: Sequence[Any]) -> SeisD
     """Give each recording its samples."""
     pairs = zip(recordings, arrays, strict=True)
     return SeisData._of(make_channel(array, r.times, r.attrs) for r, array in pairs)
+
+
+def _warn_of_no_match(sources: Sequence[Source], ids: Ids, seen: Collection[str]) -> None:
+    shown = ", ".join(sorted(seen)[:5]) + ", ..." * (len(seen) > 5)
+    warn(f"Nothing was selected from {sources[0].name}: no id matches {ids!r}. It has {shown}.")
 
 
 def _listed(ids: Ids) -> Ids:

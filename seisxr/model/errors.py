@@ -85,4 +85,15 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SeisWarning, stacklevel=level)
+    if _is_on_a_worker():  # its own warnings go to a log that nobody reads
+        sys.modules["distributed"].warn(message, SeisWarning)
+    else:
+        warnings.warn(message, SeisWarning, stacklevel=level)
+
+
+def _is_on_a_worker() -> bool:
+    try:
+        sys.modules["distributed"].get_worker()
+    except (KeyError, AttributeError, ValueError):
+        return False
+    return True
