@@ -16,6 +16,8 @@ from seisxr.model.errors import FormatError, OtherContents, SeisError, SeisTypeE
 # What users call the things that each function of a format gives.
 _CONTENTS = {"scan": "waveform channels", "scan_array": "nodal array", "read_meta": "metadata"}
 _READERS = {"scan": "sx.read", "scan_array": "sx.read_nodal", "read_meta": "sx.read_meta"}
+_CONTENTS |= {"read_events": "events"}
+_READERS |= {"read_events": "sx.read_events"}
 _SKIPS_SHOWN = 10
 
 
