@@ -1,0 +1,238 @@
+"""Composing the headers of a SEG-Y file from channels or from a nodal array."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from seisxr.formats.segy import fields, meaning
+from seisxr.formats.segy.meaning import Columns
+from seisxr.model import times
+from seisxr.model.errors import FormatError, warn
+
+SHORT = 65_535  # the most samples and microseconds in revision 1
+
+_UTC = 4
+_UNIT_CODES = {units: code for code, units in fields.UNITS.items()} | {"m/s^2": 7, "m/s**2": 7}
+_HORIZONTAL = fields.SCALED["coord_scalar"]
+_LENGTHS = ("offset", *fields.SCALED["ele_scalar"])
+_FREE_LINE = re.compile(rf"C? *\d* *({fields.OURS}.*)?")
+
+
+@dataclass
+class Description:
+    """What is to be said about each trace."""
+
+    labels: Sequence[str]  # for messages
+    starts: list[int]
+    sizes: list[int]
+    rates: list[Fraction]
+    gains: Sequence[float]
+    units: Sequence[str]
+    positions: Mapping[str, np.ndarray]  # lat, lon, el; or x, y, z; or distance
+    kept: Columns  # fields of the file that the data came from, or of the user's
+    misc: Mapping[str, Any]  # may hold that file's text and binary headers
+    per_record: int
+
+
+def refusal(label: str, cause: str) -> FormatError:
+    """Make the error for a trace that SEG-Y cannot hold."""
+    return FormatError(f"Cannot write {label} as SEG-Y: {cause}")
+
+
+def compose(
+    traces: Description, code: int, order: str, revision: int, extension: bool
+) -> tuple[bytes, np.ndarray]:
+    """Give the file header, and a row of bytes for the headers of each trace."""
+    columns = Columns(len(traces.starts))
+    numbers = np.arange(columns.count)
+    columns |= {"trace_seq_line": numbers + 1, "trace_seq_file": numbers + 1}
+    columns |= {"rec_no": numbers // traces.per_record + 1, "trace_kind": np.ones_like(numbers)}
+    columns |= {"channel_no": numbers % traces.per_record + 1}
+    columns |= traces.kept
+    binary = {name: traces.misc[name] for name in fields.OLD_BINARY if name in traces.misc}
+    binary |= {"sample_format": code, "revision": revision, "aux_per_ensemble": 0}
+    binary["traces_per_ensemble"] = min(traces.per_record, 32_767)
+    if revision == 2:
+        binary |= {"byte_order_mark": fields.BYTE_ORDER_MARK, "file_time_basis": _UTC}
+        binary |= {"trace_count": columns.count, "first_trace": fields.FILE_HEADER_SIZE}
+        binary["long_traces_per_ensemble"] = traces.per_record
+        binary["survey_type" if order == ">" else "extra_headers"] = int(extension)  # one int32
+    _set_sampling(traces, columns, binary, extension)
+    _set_calibration(traces, columns)
+    remarks = [fields.OURS, *_set_times(traces, columns, extension)]
+    remarks += _set_positions(traces, columns, binary)
+
+    rows = [_pack(_with_scalars(columns, extension), fields.TRACE, order, columns.count)]
+    if extension:
+        columns["own_extra_headers"] = np.ones_like(numbers)
+        rows.append(_pack(columns, fields.EXTENSION, order, columns.count))
+        rows[1][:, -8:] = list(fields.EXTENSION_NAME.encode())
+    elif lost := columns.keys() - {"nanosecond", *fields.names(fields.TRACE)}:
+        warn(f"SEG-Y holds {', '.join(sorted(lost))} only with extension=True.")
+    text = _text(traces.misc.get("text_header"), "; ".join(remarks), revision)
+    return text + _pack(binary, fields.BINARY, order, 1).tobytes(), np.hstack(rows)
+
+
+def _set_sampling(
+    traces: Description, columns: Columns, binary: dict[str, Any], extension: bool
+) -> None:
+    known = {rate: float(1_000_000 / rate) for rate in set(traces.rates)}
+    sizes, intervals = np.array(traces.sizes), np.array([known[rate] for rate in traces.rates])
+    is_fixed = len(known) == 1 and (sizes == sizes[0]).all()
+    remedy = "Pass revision=2" if is_fixed else "Pass extension=True"
+    holds_long = extension or (binary["revision"] == 2 and is_fixed)
+    if sizes.max() > (2**31 - 1 if holds_long else SHORT):
+        cause = f"its {sizes.max()} samples are more than a trace holds"
+        cause += ". Write Zarr." if holds_long else f", {SHORT}. {remedy}, or write shorter pieces."
+        raise refusal(traces.labels[sizes.argmax()], cause)
+    if not holds_long and not (fits := _short(intervals) == intervals).all():
+        raise refusal(
+            traces.labels[fits.argmin()],
+            f"its interval, {intervals[fits.argmin()]:.10g} microseconds, is not a whole number up "
+            f"to {SHORT}. {remedy}, or resample.",
+        )
+    columns |= {"samples": sizes, "interval": intervals}
+    binary |= {"file_samples": _short(sizes[0]), "file_interval": _short(intervals[0])}
+    binary["fixed_length"] = int(is_fixed)
+    if binary["revision"] == 2:
+        binary |= {"long_samples": sizes[0], "long_interval": intervals[0]}
+
+
+def _short(values: Any) -> Any:
+    """Give what the 16-bit fields say: the nearest whole number, or 0 if that is too large."""
+    return np.where(values <= SHORT, np.rint(values), 0)
+
+
+def _set_calibration(traces: Description, columns: Columns) -> None:
+    known = {}
+    for pair in dict.fromkeys(pairs := list(zip(traces.gains, traces.units, strict=True))):
+        gain, unit = pair[0], _UNIT_CODES.get(pair[1], 0)
+        if not 1e-80 < abs(gain) < 1e80:
+            raise refusal(traces.labels[pairs.index(pair)], f"its gain, {gain}, does not fit.")
+        exponent = math.floor(-math.log10(abs(gain))) - 8
+        mantissa = round(Fraction(10) ** -exponent / Fraction(gain))
+        known[pair] = (unit, 0, 0, 0) if gain == 1 else (0, mantissa, exponent, unit or -1)
+    if lost := sorted({units for _, units in known if units and units not in _UNIT_CODES}):
+        warn(f"SEG-Y cannot hold the units {', '.join(lost)}. Write Zarr to keep everything.")
+    table = np.array([known[pair] for pair in pairs]).T
+    columns |= zip(("value_unit", "trans_mant", "trans_exp", "trans_unit"), table, strict=True)
+    columns.pop("weighting", None)  # it is part of the gain
+
+
+def _set_times(traces: Description, columns: Columns, extension: bool) -> list[str]:
+    known = {}
+    for start in set(traces.starts):
+        date = times.to_datetime(start).timetuple()
+        known[start] = (date.tm_year, date.tm_yday, *date[3:6], start % times.SECOND)
+    table = np.array([known[start] for start in traces.starts]).T
+    stamps = dict(zip((*fields.DATE, "nanosecond"), table, strict=True))
+    # A delay is stale once the start has moved. Without a date, it is the start.
+    delays = meaning.scaled(columns["delay"], columns["time_scalar"]) * 1e6
+    is_undated = (columns["year"] == 0) & (delays != 0) & (np.rint(delays) == traces.starts)
+    is_unmoved = np.all([columns[name] == stamps[name] for name in stamps], axis=0)
+    columns["delay"] = columns["delay"] * (is_undated | is_unmoved)
+    columns |= {name: values * ~is_undated for name, values in stamps.items()}
+    columns["time_basis"] = _UTC * ~is_undated
+    if extension or not columns["nanosecond"].any():
+        return []
+    replaced = ", in place of unassigned_1" * bool(columns["unassigned_1"].any())
+    warn(
+        "SEG-Y's dates are whole seconds, and other programs will read the start as such. The "
+        f"fraction went into bytes 233-236{replaced}, where seisxr finds it. Pass extension=True "
+        "for the standard field of revision 2."
+    )
+    columns["unassigned_1"] = columns["nanosecond"]
+    return [fields.NANOSECONDS]
+
+
+def _set_positions(traces: Description, columns: Columns, binary: dict[str, Any]) -> list[str]:
+    new, system = traces.positions, binary.get("measurement_system", 0)
+    old = meaning.positions(columns, system)
+    if all(key in old and np.array_equal(old[key], new[key], equal_nan=True) for key in new):
+        return []  # the fields that were kept already say it, in their own units
+    kind = meaning.ARC_SECONDS if "lat" in new or "lon" in new else meaning.LENGTH
+    stale = [*_LENGTHS, *_HORIZONTAL] if system == meaning.FEET else []
+    if "coord_units" in columns and (np.maximum(columns["coord_units"], 1) != kind).any():
+        stale += _HORIZONTAL
+    dropped = {name for name in stale if columns.pop(name, None) is not None}
+    if dropped := dropped - {"rec_x", "rec_y", "rec_ele"}:
+        warn(f"Left out {', '.join(sorted(dropped))}: the new positions are in other units.")
+    factor = 3600 if kind == meaning.ARC_SECONDS else 1
+    sources = {"rec_x": "lon x distance", "rec_y": "lat y", "rec_ele": "el z"}
+    for field, names in sources.items():
+        values = next((new[name] for name in names.split() if name in new), np.zeros(columns.count))
+        columns[field] = np.where(np.isnan(values), 0, values) * (
+            1 if field == "rec_ele" else factor
+        )
+    columns["coord_units"] = np.full(columns.count, kind)
+    binary["measurement_system"] = 1
+    return [fields.DISTANCE] * ("distance" in new)
+
+
+def _with_scalars(columns: Columns, extension: bool) -> dict[str, Any]:
+    """Give the whole numbers of the standard header."""
+    stored: dict[str, Any] = dict(columns)
+    stored |= {name: _short(columns[name]) for name in ("samples", "interval")}
+    units = columns["coord_units"].max()
+    for scalar, group in fields.SCALED.items():
+        if not (names := [name for name in group if name in columns]):
+            continue
+        values = np.array([columns[name] for name in names], float)
+        largest = np.abs(values).max()
+        factors = [f for f in (1, 10, 100, 1000, 10_000) if largest * f < 2**31 - 1] or [1]
+        with np.errstate(invalid="ignore"):
+            errors = [np.abs(np.rint(values * f) / f - values).max() for f in factors]
+        best = next((n for n, error in enumerate(errors) if error < 1e-8), -1)
+        factor = factors[best]
+        # 0.1 mm on the ground is no change.
+        per_metre = {meaning.ARC_SECONDS: 1 / 31, meaning.DEGREES: 1 / 111e3}.get(units, 1)
+        if errors[best] > 1e-4 * (per_metre if group is _HORIZONTAL else 1) and not extension:
+            warn(
+                f"SEG-Y rounds {', '.join(names)} to 1/{factor} of their unit. Pass extension=True "
+                "to keep every digit."
+            )
+        stored |= zip(names, np.rint(values * factor), strict=True)
+        stored[scalar] = -factor if factor > 1 else 1
+    if extension:  # it holds these exactly
+        for name in stored.keys() & fields.names(fields.EXTENSION):
+            stored[name] = np.where(np.abs(stored[name]) < 2**31 - 1, np.rint(stored[name]), 0)
+    return stored
+
+
+def _pack(values: Mapping[str, Any], layout: str, order: str, count: int) -> np.ndarray:
+    dtype = fields.record(layout, order)
+    raw = np.zeros((count, dtype.itemsize), np.uint8)
+    records = raw.view(dtype)[:, 0]
+    for name in values.keys() & fields.names(layout):
+        column = np.asarray(values[name])
+        if is_number := column.dtype.kind in "biuf":
+            with np.errstate(invalid="ignore"):
+                records[name] = column
+        if not is_number or (records[name] != column).any():
+            wrong = np.broadcast_to(column, count)[records[name] != column][:1].tolist()
+            cause = f"the header holds it as {dtype[name].name}, which {wrong} does not fit."
+            raise refusal(f"the field {name}", f"{cause} Change or remove it.")
+    return raw
+
+
+def _text(kept: Any, remarks: str, revision: int) -> bytes:
+    """Give the text header: the one that was kept, with our remarks on a free line."""
+    lines = [f"C{number:2d}" for number in range(1, 41)]
+    lines[0] += " WRITTEN BY SEISXR"
+    lines[38:] = [f"C39 SEG{' Y REV1' if revision == 1 else '-Y_REV2.0'}", "C40 END TEXTUAL HEADER"]
+    given = str(kept).splitlines() if kept else []
+    lines[: len(given)] = given
+    free = [n for n, line in enumerate(lines[:40]) if _FREE_LINE.fullmatch(line)]
+    place = next((n for n in free if fields.OURS in lines[n]), free[-1] if free else 37)
+    lines[place] = f"C{place + 1:2d} {remarks}"
+    raw = "".join(line[:80].ljust(80) for line in lines[:40]).encode("cp037", "replace")
+    if not free or raw.decode("cp037") != "".join(line.ljust(80) for line in lines):
+        warn("The text header changed: SEG-Y has room for 39 lines of 80 EBCDIC characters.")
+    return raw
