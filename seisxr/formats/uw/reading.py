@@ -43,7 +43,7 @@ def detect_start(file: File) -> bool:
     return times.from_date(1960) < _EPOCH + minute * _MINUTE < times.from_date(2060)
 
 
-def scan(file: File, *, full: bool = False) -> Iterator[Header]:
+def scan(file: File, full: bool) -> Iterator[Header]:
     """Describe each channel. With `full`, its header and the master header go into ``misc``."""
     if file.head[44:45] in (b" ", b"1"):
         raise file.error(44, "it is UW-1, or no UW file at all. Only UW-2 can be read.")
