@@ -13,3 +13,11 @@ def broadband(size, seed=0):
         signal.butter(2, (0.1, 0.3), "bandpass", fs=100, output="sos"), random.normal(size=size)
     )
     return np.rint(5000 + 30_000 * swell + random.normal(0, 90, size)).astype(np.int32)
+
+
+def fibre(size, channels, seed=0):
+    """Float32 noise of shape (time, channel), with an offset and a drift in each channel."""
+    random = np.random.default_rng(seed)
+    samples = random.standard_normal((size, channels), np.float32)
+    samples += np.linspace(1, 3, size, dtype=np.float32)[:, None] * samples[0]
+    return samples
