@@ -1,6 +1,7 @@
 """Seismic, nodal and fibre-optic data on xarray and dask. These are the public names."""
 
 from seisxr import accessor as _accessor  # noqa: F401  (registers .seis)
+from seisxr.io.headers import header
 from seisxr.io.nodal import open_nodal, read_nodal
 from seisxr.io.reading import guess, open, read, scan
 from seisxr.io.writing import write
@@ -30,6 +31,7 @@ __all__ = [
     "XYLoc",
     "channel",
     "guess",
+    "header",
     "nodal",
     "open",
     "open_nodal",

@@ -175,6 +175,7 @@ class EventRecord:
     headers: Sequence[Header] = ()  # waveforms in this file
     beside: Sequence[str] = ()  # names that a waveform file in the same folder may have
     is_partial: bool = False  # other files with the same header hold more of this event
+    described_in: Sequence[str] = ()  # names that a file beside it, to be read instead, may have
 
 
 class UndecodableSamples(FormatError):

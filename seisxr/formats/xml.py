@@ -43,12 +43,13 @@ def in_memory(content: bytes, name: str = "<bytes>") -> File:
     return File(name, io.BytesIO(content), len(content))
 
 
-def parse(file: File) -> Element:
-    """Give the root of a whole document. Comments and blank text are left out."""
+def parse(file: File, *, comments: bool = False) -> Element:
+    """Give the root of a whole document. Blank text is left out, and by default comments too."""
     from lxml import etree
 
+    options = _SAFE | {"remove_comments": not comments, "remove_pis": not comments}
     with _explaining(file):
-        return etree.fromstring(_as_utf8(file), etree.XMLParser(**_SAFE))
+        return etree.fromstring(_as_utf8(file), etree.XMLParser(**options))
 
 
 def stream(file: File, *names: str) -> Iterator[Element]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from seisxr.formats.contract import EventRecord
+from seisxr.formats.contract import EventRecord, Format
 from seisxr.io import stored
 from seisxr.io.assembly import Piece, assemble
 from seisxr.io.reading import as_seisdata, find_pieces
@@ -61,16 +61,15 @@ def read_events(
     """
     found: list[_Found] = []
     partial: dict[Hashable, list[_Found]] = {}
-    for origin, known, items in visit(
-        resolve(source, storage_options), format, "read_events", options
-    ):
+    for origin, known, items in _visit(resolve(source, storage_options), format, options):
         note = make_note("+source", f"read {known.name}: {origin.name}")
         for item in items:
             record = item if isinstance(item, EventRecord) else EventRecord(item)
             event = _with_history(record.event, origin.name, note)
             pieces = [Piece(origin, known, header) for header in record.headers]
             for other in _beside(origin, record.beside):
-                pieces += find_pieces([other], None, None, {}, keep=not lazy)
+                shared = {key: options[key] for key in options.keys() & {"full"}}
+                pieces += find_pieces([other], None, None, shared, keep=not lazy)
             siblings = partial.setdefault(_identity(event), []) if record.is_partial else []
             if same := next((f for f in siblings if _same_time(f.event, event)), None):
                 same.event = _joined(same.event, event)
@@ -79,6 +78,20 @@ def read_events(
                 found.append(_Found(event, pieces))
                 siblings.append(found[-1])
     return _with_waveforms(found, lazy)
+
+
+def _visit(
+    sources: Sequence[Source], format: str | None, options: Mapping[str, Any]
+) -> Iterator[tuple[Source, Format, list[Any]]]:
+    """Read each file's events. A waveform file gives way to the file beside it that describes it."""
+    listed = {source.location for source in sources}
+    for origin, known, items in visit(sources, format, "read_events", options):
+        names = [name for item in items for name in getattr(item, "described_in", ())]
+        others = list(_beside(origin, names))
+        if not others:
+            yield origin, known, items
+        elif not any(other.location in listed for other in others):
+            yield from visit(others, format, "read_events", options)
 
 
 def _with_history(event: SeisEvent, name: str, note: str) -> SeisEvent:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import gc
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -14,6 +16,18 @@ from seisxr.model.channel import is_lazy
 STATISTIC = "seisxr-statistic"
 
 _BATCH_BYTES = 256 << 20
+
+
+@contextlib.contextmanager
+def building() -> Iterator[None]:
+    """Pause the cycle collector, which would go over a growing graph again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def new_array(

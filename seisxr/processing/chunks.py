@@ -19,7 +19,7 @@ import numpy as np
 
 from seisxr.kernels.threads import serial
 from seisxr.model.channel import is_lazy
-from seisxr.model.graphs import STATISTIC, compute_again, new_array
+from seisxr.model.graphs import STATISTIC, building, compute_again, new_array
 from seisxr.model.timeline import Integers, Timeline
 
 Kernel = Callable[..., Any]
@@ -68,6 +68,7 @@ def segment_pieces(timeline: Timeline, edges: Integers, reach: int = 0) -> np.nd
     return make_pieces(**source, dst=dst, n_dst=sizes, offset=offsets, length=lengths)
 
 
+@building()
 def map_pieces(
     kernel: Kernel,
     data: Any,
@@ -101,6 +102,7 @@ def map_pieces(
     return new_array(name, tasks, chunks, dtype, [data] + [statistic] * (statistic is not None))
 
 
+@building()
 def reduce_pieces(
     kernel: Kernel,
     finish: Kernel,
