@@ -19,16 +19,21 @@ def header_text(raw: bytes) -> str:
     return raw.partition(b"\0")[0].decode("utf-8", "replace").strip()
 
 
+def wide_encoding(raw: bytes) -> str:
+    """Name the encoding of text that starts with `raw` if it is UTF-16 or UTF-32, else give ""."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "")
+    if not encoding and len(raw) >= 8 and raw[:8].count(0) == 4:
+        return "utf-16-le" if raw[0] else "utf-16-be"
+    return encoding
+
+
 def decode_text(raw: bytes) -> str:
     """Read a text file, or its head, as people save it. Lines end in ``\\n`` afterwards.
 
     A byte-order mark, or the NULs of UTF-16, tell the encoding. Otherwise it is UTF-8 if that
     fits, and else Latin-1.
     """
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "")
-    if not encoding and len(raw) >= 8 and raw[:8].count(0) == 4:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    if encoding:
+    if encoding := wide_encoding(raw):
         text = raw.decode(encoding, "replace")
     else:
         raw = raw.removeprefix(codecs.BOM_UTF8)
