@@ -11,17 +11,15 @@ import xarray as xr
 
 from seisxr.model import datasets, display
 from seisxr.model.channel import as_channel, is_lazy, times_of
+from seisxr.model.comparing import in_order, same_channel
 from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError
 from seisxr.model.nodal import split_channels
 from seisxr.model.notes import with_notes
 from seisxr.model.stacking import stack_channels
 from seisxr.model.tables import gap_table, segment_table
-from seisxr.model.values import equal_values
 
 if TYPE_CHECKING:
     from seisxr.accessor import SeisAccessor
-
-_HISTORY = ("notes", "src")  # how the data got here is no part of what it is
 
 
 class SeisData:
@@ -211,8 +209,8 @@ class SeisData:
     def __add__(self, other: SeisData | xr.DataArray) -> SeisData:
         if not isinstance(other, SeisData | xr.DataArray):
             return NotImplemented
-        both = SeisData([self, other])._channels
-        return SeisData._of(sorted((da for da in both if da.size), key=_sort_key))
+        both = [da for da in SeisData([self, other])._channels if da.size]
+        return SeisData._of(both[position] for position in in_order(both))
 
     def __sub__(self, key: int | str | slice | Iterable[int | str] | SeisData) -> SeisData:
         if isinstance(key, xr.DataArray | SeisData):
@@ -224,7 +222,7 @@ class SeisData:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, SeisData):
             return NotImplemented
-        return len(self) == len(other) and all(map(_same, self._channels, other._channels))
+        return len(self) == len(other) and all(map(same_channel, self, other))
 
     __hash__ = None  # type: ignore[assignment]
 
@@ -333,14 +331,3 @@ def _detached(da: xr.DataArray) -> xr.DataArray:
     copy = da.copy(deep=False)
     copy.attrs = with_notes(da.attrs)
     return copy
-
-
-def _sort_key(da: xr.DataArray) -> tuple[Any, ...]:
-    return da.attrs["id"], da.attrs["fs"], da["time"].variable[0].values[()], da.size
-
-
-def _same(first: xr.DataArray, second: xr.DataArray) -> bool:
-    ours, theirs = (
-        {k: v for k, v in d.attrs.items() if k not in _HISTORY} for d in (first, second)
-    )
-    return equal_values(ours, theirs) and first.equals(second)
