@@ -29,13 +29,23 @@ def visit(
     *,
     keep: bool = False,
 ) -> Iterator[tuple[Source, Format, list[Any]]]:
-    """Call the function `role` of each file's format, and yield what it gives as a list.
+    """Call the function `role` of each file's format, and yield what it gives as a list."""
+    named = None if format is None else registry.by_name(format)
+    check_options(named, [role], options)
+    return visit_with(sources, named, lambda known, file: call(known, role, file, options), keep)
+
+
+def visit_with(
+    sources: Sequence[Source],
+    named: Format | None,
+    examine: Callable[[Format, File], list[Any]],
+    keep: bool = False,
+) -> Iterator[tuple[Source, Format, list[Any]]]:
+    """Yield what `examine` finds in each file. Without a `named` format, each is recognised.
 
     A file that the user named must be readable. One that a pattern or a folder found is skipped
     with a warning, unless no file at all can be read. For `keep`, see `Source.walk`.
     """
-    named = None if format is None else registry.by_name(format)
-    _check_options(named, role, options)
     failures: list[SeisError] = []
     successes = 0
 
@@ -49,7 +59,7 @@ def visit(
             for source, file in outer.walk(keep=keep):
                 try:
                     known = named or recognise(file)
-                    found = _call(known, role, file, options)
+                    found = examine(known, file)
                 except SeisError as error:
                     fail(source, error)
                 else:
@@ -81,7 +91,8 @@ def option_names(function: Callable[..., Any]) -> frozenset[str]:
     return frozenset(p.name for p in parameters if p.kind is p.KEYWORD_ONLY)
 
 
-def _call(known: Format, role: str, file: File, options: Mapping[str, Any]) -> list[Any]:
+def call(known: Format, role: str, file: File, options: Mapping[str, Any]) -> list[Any]:
+    """Call one function of a format, with those of the options that it takes."""
     function = getattr(known, role)
     if function is None:
         readers = " or ".join(name for other, name in _READERS.items() if getattr(known, other))
@@ -98,13 +109,13 @@ def _call(known: Format, role: str, file: File, options: Mapping[str, Any]) -> l
         raise file.error("header", str(error)) from error
 
 
-def _check_options(named: Format | None, role: str, options: Mapping[str, Any]) -> None:
+def check_options(named: Format | None, roles: Sequence[str], options: Mapping[str, Any]) -> None:
     """Refuse an option that no format knows. In a mixed archive, each takes its own."""
     unknown, known = set(options), set[str]()
     for candidate in registry.all_formats():
         if not unknown:
             return
-        if function := getattr(candidate, role):
+        for function in filter(None, (getattr(candidate, role) for role in roles)):
             unknown -= option_names(function)
             known |= option_names(function) if named in (None, candidate) else set()
     if unknown:

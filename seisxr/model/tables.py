@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from seisxr.model.channel import Times
-from seisxr.model.timeline import Timeline
+from seisxr.model.timeline import Integers, Timeline
 from seisxr.model.times import SECOND
 
 _TIME = "datetime64[ns]"
+_NO_TIME = np.iinfo(np.int64).min  # NaT
+_SEGMENT = {"start": _TIME, "end": _TIME, "samples": "int64", "fs": "float64"}
+_GAP = {"start": _TIME, "end": _TIME, "duration": "float64"}
+_RATE_CHANGE = {"time": _TIME, "fs_before": "float64", "fs_after": "float64"}
+_SUMMARY = {**_SEGMENT, "rates": "int64", "gaps": "int64", "overlaps": "int64"}
+_SUMMARY |= {"coverage": "float64"}
 
 
 def segment_table(channels: Iterable[tuple[str, Times]]) -> pd.DataFrame:
     """List segments, one a row. An irregular channel is one segment with ``fs`` 0."""
-    rows: list[tuple] = []
-    for number, (id, times) in enumerate(channels):
-        if isinstance(times, Timeline):
-            rows.append((number, id, times.starts, times.ends, times.sizes, float(times.rate)))
-        elif len(times):
-            rows.append((number, id, [times.min()], [times.max()], [len(times)], 0.0))
-    columns = {"start": _TIME, "end": _TIME, "samples": "int64", "fs": "float64"}
-    return _table(rows, columns)
+    rows = [(number, id, *_segments(times)) for number, (id, times) in enumerate(channels)]
+    return _table(rows, _SEGMENT)
 
 
 def gap_table(channels: Iterable[tuple[str, Times]]) -> pd.DataFrame:
@@ -36,7 +36,74 @@ def gap_table(channels: Iterable[tuple[str, Times]]) -> pd.DataFrame:
         if isinstance(times, Timeline):
             before, after, missing = times.breaks()
             rows.append((number, id, before, after, missing / SECOND))
-    return _table(rows, {"start": _TIME, "end": _TIME, "duration": "float64"})
+    return _table(rows, _GAP)
+
+
+def coverage_tables(
+    channels: Iterable[tuple[str, Sequence[Times]]],
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Give a summary, the segments, the gaps and the changes of rate.
+
+    A channel here has several time axes, one for each rate, gain or response that it has had.
+    """
+    summary, segments, gaps, changes = [], [], [], []
+    for number, (id, axes) in enumerate(channels):
+        parts = [_segments(times) for times in axes]
+        columns = [*map(np.concatenate, zip(*parts, strict=True))]
+        columns.append(np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts]))
+        order = columns[0].argsort(kind="stable")
+        starts, ends, sizes, rates, owners = (column[order] for column in columns)
+        if not len(starts):
+            summary.append((number, id, [_NO_TIME], _NO_TIME, 0, 0.0, 0, 0, 0, np.nan))
+            continue
+        segments.append((number, id, starts, ends, sizes, rates))
+        changed = np.flatnonzero(np.diff(rates)) + 1
+        changes.append((number, id, starts[changed], rates[changed - 1], rates[changed]))
+        regular, share, missing = rates > 0, np.nan, np.empty(0)
+        if regular.any():
+            first, last = starts[regular], ends[regular]
+            periods = np.rint(SECOND / rates[regular]).astype(np.int64)
+            before, after, missing = _breaks(first, last, periods, owners[regular])
+            gaps.append((number, id, before, after, missing / SECOND))
+            span = int((last + periods).max()) - int(first[0])
+            share = 1 - missing[missing > 0].sum() / span
+        overlaps = int((missing < 0).sum())
+        counts = (len(set(rates.tolist())), len(missing) - overlaps, overlaps)
+        summary.append((number, id, starts[:1], ends.max(), sizes.sum(), rates[-1], *counts, share))
+    return (
+        _table(summary, _SUMMARY),
+        _table(segments, _SEGMENT),
+        _table(gaps, _GAP),
+        _table(changes, _RATE_CHANGE),
+    )
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Lay rows of text out in columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _segments(times: Times) -> tuple[np.ndarray, ...]:
+    """Give the start, end, size and rate of each segment."""
+    if isinstance(times, Timeline):
+        return times.starts, times.ends, times.sizes, np.full(len(times.sizes), float(times.rate))
+    row = (times.min(), times.max(), len(times), 0.0) if len(times) else (0, 0, 0, 0.0)
+    return tuple(np.full(min(len(times), 1), value) for value in row)
+
+
+def _breaks(
+    starts: Integers, ends: Integers, periods: Integers, owners: Integers
+) -> tuple[Integers, Integers, Integers]:
+    """Do as `Timeline.breaks`, for segments of several timelines, in order of start."""
+    covered = np.maximum.accumulate(ends)
+    latest = np.maximum.accumulate(np.where(ends == covered, np.arange(len(ends)), 0))[:-1]
+    covered, after, old, new = covered[:-1], starts[1:], periods[latest], periods[1:]
+    step = after - np.where(after > covered, covered, np.minimum(covered, ends[1:]))
+    # At a change of rate, the step to the next sample may be either period.
+    follows = (step >= np.minimum(old, new) / 2) & (step <= np.maximum(old, new) * 1.5)
+    broken = ~follows | (owners[latest] == owners[1:])
+    return covered[broken], after[broken], (step - old)[broken]
 
 
 def _table(rows: list[tuple], columns: dict[str, str]) -> pd.DataFrame:
