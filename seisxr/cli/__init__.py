@@ -8,13 +8,16 @@ from typing import Any
 import click
 
 from seisxr import __version__
-from seisxr.cli.inspecting import info
+from seisxr.cli.inspecting import index, info
 from seisxr.cli.pipeline import convert, demo, process
 from seisxr.model.errors import SeisError
 
 # Messages name Python's keywords; here the user types flags.
 _AS_FLAGS = {
     "overwrite=True": "--overwrite",
+    "update(rebuild=True)": "seisxr index --rebuild",
+    "Archive.files": "seisxr index",
+    "pass index=": "pass --index ",
     "verify=True": "--option verify=true",
     "pass it as format=": "pass it as --format",
     "these as format=": "these as --to",
@@ -53,5 +56,5 @@ def main() -> None:
     """Inspect, convert and process seismic data."""
 
 
-for _command in (info, convert, process, demo):
+for _command in (info, index, convert, process, demo):
     main.add_command(_command)

@@ -1,0 +1,236 @@
+"""From the rows of an index to the pieces that scanning the files would give."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import sqlite3
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from seisxr.formats.contract import ArrayLayout, Header
+from seisxr.io.archive import database, deferred, tree
+from seisxr.io.archive.indexing import side_files
+from seisxr.io.assembly import Piece, Window, join
+from seisxr.io.sources import Source
+from seisxr.model.encoding import dumps, loads
+from seisxr.model.errors import SeisFileNotFoundError, SeisOSError, warn
+from seisxr.model.timeline import Timeline, join_pieces
+from seisxr.model.times import EARLIEST, LATEST, SECOND
+
+# `compression.unpack` imports a module of this name, so an index must not choose it freely.
+_PACKINGS = {"gzip", "bz2", "lzma", "lz4.frame", "zip", "tar"}
+_NEVER_JOINS = (EARLIEST, LATEST)  # as a drift
+_NOWHERE = Source("")
+_WARNINGS_SHOWN = 10
+
+
+@dataclasses.dataclass
+class Entry:
+    """A file, or one that is packed in it, as it was indexed."""
+
+    source: Source
+    origin: deferred.Origin
+    state: tree.State
+    crc: int | None
+    warnings: list[str]
+
+
+@dataclasses.dataclass
+class Selection:
+    """Pieces, in the order of their files, and the entries of those by `id` of the source."""
+
+    pieces: list[Piece]
+    entries: dict[int, Entry]
+    settings: dict[str, Any]
+
+
+def select(
+    folder: str, index: str, wanted: Callable[[str, int], bool], window: Window
+) -> Selection:
+    """Find the pieces in or near the window, of the channels whose id and width are `wanted`."""
+    with database.transaction(index) as connection:
+        settings = database.settings(connection)
+        reader = _Reader(connection, folder, dumps(settings["reader"]["options"]))
+        found, stand_ins = [], []
+        for number, *channel in connection.execute("SELECT * FROM channels").fetchall():
+            if wanted(channel[0], channel[-1]):
+                near, earlier = reader.pieces(number, tuple(channel), window)
+                found += near
+                stand_ins += earlier
+        found.sort(key=lambda pair: pair[0])
+        is_complete = settings["complete"]
+    if not is_complete:
+        warn(f"{index} lacks files: its first update is still running, or was cut short.")
+    entries = {id(entry.source): entry for _, entry in reader.members.values()}
+    return Selection([piece for _, piece in found] + stand_ins, entries, settings)
+
+
+def reaching(pieces: list[Piece], window: Window) -> list[Piece]:
+    """Keep the pieces that have a sample in the window."""
+    start, end = window
+
+    def may_reach(header: Header) -> bool:
+        if end is not None and header.start > end:
+            return False
+        if start is None or header.times is not None or not header.rate:
+            return True
+        return (start - header.start) * header.rate <= header.size * SECOND
+
+    return [piece for piece in pieces if may_reach(piece.header) and join([piece], window)[1]]
+
+
+def confirm(selection: Selection, sources: list[Source], *, repeat_warnings: bool = True) -> None:
+    """Refuse files that changed since they were indexed, and repeat the warnings about them."""
+    if side_files(selection.settings["reader"]["options"]) != selection.settings["side_files"]:
+        raise SeisOSError(
+            "A file that an option names has changed since the folder was indexed. Call update()."
+        )
+    entries = [selection.entries[key] for key in dict.fromkeys(map(id, sources))]
+    states: dict[str, tree.State] = {}
+    for entry in entries:
+        path = entry.source.location
+        state = states[path] = states.get(path) or _state_if_intact(entry)
+        if state != entry.state and state.bytes == entry.state.bytes:  # touched or copied
+            # The parts already hold this source, and nothing else has seen it.
+            size, _, checksum = entry.source.stamp
+            object.__setattr__(entry.source, "stamp", (size, state.modified, checksum))
+    if not repeat_warnings:
+        return
+    messages = list(dict.fromkeys(text for entry in entries for text in entry.warnings))
+    for text in messages[:_WARNINGS_SHOWN]:
+        warn(text)
+    if (more := len(messages) - _WARNINGS_SHOWN) > 0:
+        warn(f"There are {more} more warnings about these files. Archive.files lists them.")
+
+
+def _state_if_intact(entry: Entry) -> tree.State:
+    path = entry.source.location
+    try:
+        state = tree.state_of(path)
+        if state == entry.state or (
+            entry.crc is not None
+            and os.path.isfile(path)
+            and state.bytes >= entry.state.bytes
+            and tree.crc_of(path, entry.state.bytes) == entry.crc
+        ):
+            return state
+    except FileNotFoundError:
+        raise SeisFileNotFoundError(f"{path} is indexed, but gone. Call update().") from None
+    except OSError as error:
+        raise SeisOSError(f"{path}: {error.strerror or error}") from error
+    raise SeisOSError(f"{path} has changed since it was indexed. Call update().")
+
+
+class _Reader:
+    """Builds pieces from rows. Every value is checked: an index may come from anyone."""
+
+    def __init__(self, connection: sqlite3.Connection, folder: str, options: str) -> None:
+        self.connection, self.folder, self.options = connection, folder, options
+        self.members: dict[int, tuple[list[str], Entry]] = {}
+
+    def pieces(
+        self, number: int, channel: tuple[Any, ...], window: Window
+    ) -> tuple[list[tuple[Any, Piece]], list[Piece]]:
+        """Give a channel's pieces near the window with sort keys, and stand-ins for the earlier.
+
+        A piece's samples lie on the grid of the segment that it continues, which may have begun
+        long before the window. The stand-ins carry those grids, and the window cuts them away.
+        """
+        id, rate, facts, width = channel[0], Fraction(channel[1]), loads(channel[3]), channel[4]
+        if rate < 0:
+            raise ValueError(f"{id} has a negative rate")
+        margin = int(SECOND / rate) + 1 if rate else 0
+        low = EARLIEST if window[0] is None else _clipped(window[0] - margin)
+        high = LATEST if window[1] is None else _clipped(window[1] + margin)
+        first = self._first_needed(number, low, high)
+        if first is None:
+            return [], []
+        layout = ArrayLayout(("time", "channel"), width) if width else None
+        rows = self.connection.execute(
+            "SELECT member, number, start, size, early, late, dtype, times, attrs FROM segments "
+            "WHERE channel = ? AND start BETWEEN ? AND ?",
+            (number, first, high),
+        )
+        near = []
+        for member, position, start, size, early, late, name, times, attrs in rows.fetchall():
+            key, entry = self._member(member)
+            if (dtype := np.dtype(name)).kind not in "biufc" or size < 0:
+                raise ValueError(f"{id} has {size} samples of the type {name}")
+            attrs = facts | loads(attrs) if attrs else facts
+            header = Header(id, int(start), rate, size, dtype, None, attrs, (int(early), int(late)))
+            header.slot, header.layout, header.times = channel[2], layout, _times(times, header)
+            header.where = deferred.Place(entry.origin, position, deferred.summary(header))
+            piece = Piece(entry.source, deferred.deferring(entry.origin.format), header)
+            near.append(((key, member, position), piece))
+        return near, self._stand_ins(number, first, near[0][1]) if rate and not width else []
+
+    def _first_needed(self, number: int, low: int, high: int) -> int | None:
+        """Give the start of the first piece that is needed whole, if any reaches the window."""
+        query = "SELECT start FROM segments WHERE channel = ? AND start <= ? AND {} "
+        query += "ORDER BY start LIMIT 1"
+        found = self.connection.execute(query.format("stop >= ?"), (number, high, low)).fetchone()
+        if found is None:
+            return None
+        # A piece with a segment table of its own cannot be summed up by a stand-in.
+        tabled = self.connection.execute(query.format("times NOTNULL"), (number, found[0]))
+        return (tabled.fetchone() or found)[0]
+
+    def _stand_ins(self, number: int, first: int, model: Piece) -> list[Piece]:
+        rows = self.connection.execute(
+            "SELECT start, size, early, late FROM segments "
+            "WHERE channel = ? AND start < ? AND size > 0 ORDER BY start",
+            (number, first),
+        )
+        rate = model.header.rate
+        _, timeline = join_pieces(rate, ((t, size, (a, b)) for t, size, a, b in rows))
+        is_open = timeline.ends >= _clipped(first - 2 * int(timeline.period) - 2)
+        spans = zip(
+            timeline.starts[is_open].tolist(), timeline.sizes[is_open].tolist(), strict=True
+        )
+        blank = dataclasses.replace(model.header, drift=_NEVER_JOINS, times=None)
+        headers = (dataclasses.replace(blank, start=start, size=size) for start, size in spans)
+        return [Piece(_NOWHERE, model.format, header) for header in headers]
+
+    def _member(self, member: int) -> tuple[list[str], Entry]:
+        if member not in self.members:
+            format, stored, path, crc, warnings, *state = self.connection.execute(
+                "SELECT format, source, path, crc, warnings, bytes, modified, changed "
+                "FROM members JOIN files USING (file) WHERE member = ?",
+                [member],
+            ).fetchone()
+            name, steps, (size, version, checksum) = loads(stored)
+            parts = os.fsdecode(path).split("/")
+            location = os.path.normpath(os.path.join(self.folder, *parts))
+            if ".." in parts or not (location + os.sep).startswith(os.path.join(self.folder, "")):
+                raise ValueError(f"{location} is outside the folder")
+            if not all(kind in _PACKINGS for kind, _ in steps):
+                raise ValueError(f"{location} is packed in an unknown way")
+            source = Source(
+                os.path.normpath(os.path.join(self.folder, name)),
+                location,
+                unpacking=tuple((kind, int(position)) for kind, position in steps),
+                is_store=format == "zarr",
+                stamp=(int(size), version, checksum),
+            )
+            origin = deferred.Origin(format, self.options, (location, stored, *state))
+            texts = loads(warnings) if warnings else []
+            self.members[member] = parts, Entry(source, origin, tree.State(*state), crc, texts)
+        return self.members[member]
+
+
+def _times(stored: str | None, header: Header) -> Any:
+    if stored is None:
+        return None
+    value = loads(stored)
+    times = Timeline(header.rate, *value) if header.rate else np.asarray(value, np.int64)
+    if times.size != header.size:
+        raise ValueError(f"the times of {header.id} do not fit its samples")
+    return times
+
+
+def _clipped(time: int) -> int:
+    return max(EARLIEST, min(time, LATEST))
