@@ -83,7 +83,7 @@ def read_events(
 def _visit(
     sources: Sequence[Source], format: str | None, options: Mapping[str, Any]
 ) -> Iterator[tuple[Source, Format, list[Any]]]:
-    """Read each file's events. A waveform file gives way to the file beside it that describes it."""
+    """Read each file's events. A waveform file gives way to one beside it that describes it."""
     listed = {source.location for source in sources}
     for origin, known, items in visit(sources, format, "read_events", options):
         names = [name for item in items for name in getattr(item, "described_in", ())]

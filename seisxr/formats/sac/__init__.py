@@ -1,8 +1,9 @@
 """SAC: binary in either byte order, header versions 6 and 7, and alphanumeric."""
 
 from seisxr.formats.contract import Format
+from seisxr.formats.sac.events import read_events
 from seisxr.formats.sac.reading import detect, read, scan
-from seisxr.formats.sac.writing import write
+from seisxr.formats.sac.writing import write, write_events
 
 FORMATS = [
     Format(
@@ -12,6 +13,8 @@ FORMATS = [
         scan,
         read,
         write,
+        read_events=read_events,
+        write_events=write_events,
         suffixes=(".sac",),
         aliases=("sacbl", "sacbb", "saca", "sacxy"),
     )

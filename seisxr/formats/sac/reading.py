@@ -26,7 +26,13 @@ def detect(file: File) -> bool:
 
 def scan(file: File, *, full: bool = False) -> list[Header]:
     """Describe the file's one segment. With `full`, every header field goes into ``misc``."""
-    fields, order, stored = read_header(file)
+    return describe(file, *read_header(file), full=full)[0]
+
+
+def describe(
+    file: File, fields: dict[str, Any], order: str | None, stored: int, *, full: bool
+) -> tuple[list[Header], int]:
+    """From what `read_header` gives, make the segment's header and the reference time (ns)."""
     if kind := _NOT_SERIES.get(fields.get("iftype", 1)):
         raise file.error("iftype", f"it holds {kind}, not a time series.")
     count, is_even = fields.get("npts", 0), fields.get("leven", 1) != 0
@@ -40,7 +46,8 @@ def scan(file: File, *, full: bool = False) -> list[Header]:
         if not (np.abs(reference / times.SECOND + seconds.astype(float)) < 9e9).all():
             raise file.error("the sample times", "they are not all between 1678 and 2262.")
         stamps = reference + np.rint(seconds.astype(float) * times.SECOND).astype(np.int64)
-        return [Header(id, reference, Fraction(0), count, _FLOAT, where, attrs, times=stamps)]
+        piece = Header(id, reference, Fraction(0), count, _FLOAT, where, attrs, times=stamps)
+        return [piece], reference
     if stored != count:
         text = f"the header counts {count} samples, but the file has {stored}."
         file.warn("npts", f"{text} Read {min(stored, count)}.")
@@ -51,7 +58,7 @@ def scan(file: File, *, full: bool = False) -> list[Header]:
     start = reference + times.from_seconds(float(fields.get("b", 0)))
     rate, size = rate_from_interval(fields["delta"]), min(stored, count)
     samples = _text(file)[1][:size].astype(_FLOAT) if order is None else None
-    return [Header(id, start, rate, size, _FLOAT, where, attrs, samples=samples)]
+    return [Header(id, start, rate, size, _FLOAT, where, attrs, samples=samples)], reference
 
 
 def read(file: File, where: tuple[str | None, int], window: slice, out: np.ndarray) -> None:

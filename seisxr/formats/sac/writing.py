@@ -15,11 +15,13 @@ import xarray as xr
 from seisxr.formats import losses
 from seisxr.formats.contract import Target
 from seisxr.formats.sac import alphanumeric as text_form
+from seisxr.formats.sac import events as event_fields
 from seisxr.formats.sac import header
 from seisxr.formats.text import as_typed
 from seisxr.model import times
 from seisxr.model.channel import label_of
 from seisxr.model.errors import SeisValueError, warn
+from seisxr.model.events import SeisEvent
 from seisxr.model.graphs import stream
 from seisxr.model.locations import GeoLoc
 from seisxr.model.rates import rate_from_interval
@@ -38,16 +40,51 @@ def write(
     alphanumeric: bool = False,
 ) -> None:
     """Write a file for each segment. docs/formats.md describes the names and the options."""
+    _write([(da, None) for da in channels], target, version, byte_order, alphanumeric)
+
+
+def write_events(
+    events: Sequence[SeisEvent],
+    target: Target,
+    *,
+    version: Literal[6, 7] | None = None,
+    byte_order: Literal["little", "big"] = "little",
+    alphanumeric: bool = False,
+) -> None:
+    """Write a file for each segment, with its event and its picks in the header."""
+    if empty := [event.hdr.id for event in events if not len(event.data)]:
+        cause = f"{len(empty)} event(s) have no channels, such as {empty[0]!r}"
+        if len(empty) == len(events):
+            raise SeisValueError(f"Cannot write SAC: {cause}. Write QuakeML.")
+        warn(f"SAC holds events only with their waveforms: {cause}, and were left out.")
+    pairs = [(da, event) for event in events for da in event.data]
+    _write(pairs, target, version, byte_order, alphanumeric)
+
+
+def _write(
+    pairs: Sequence[tuple[xr.DataArray, SeisEvent | None]],
+    target: Target,
+    version: int | None,
+    byte_order: str,
+    alphanumeric: bool,
+) -> None:
     if version not in (None, 6, 7) or byte_order not in ("little", "big"):
         raise SeisValueError("For SAC, version is 6 or 7, and byte_order 'little' or 'big'.")
-    channels = losses.with_samples(_NAME, channels)
+    channels = losses.with_samples(_NAME, (da for da, _ in pairs))
+    events = [event for da, event in pairs if da.size]
     others = any(not isinstance(da.attrs["loc"], GeoLoc | None) for da in channels)
     losses.warn_of_lost_fields(_NAME, channels, "units", "resp", *["loc"] * others)
     timelines = [losses.regular(_NAME, da) for da in channels]
+    lost: set[str] = set()
     headers = [
-        [_header(da, t.rate, start, n, version) for start, n in np.c_[t.starts, t.sizes].tolist()]
-        for da, t in zip(channels, timelines, strict=True)
+        [
+            _header(da, event, t.rate, start, size, version, lost)
+            for start, size in np.c_[t.starts, t.sizes].tolist()
+        ]
+        for da, event, t in zip(channels, events, timelines, strict=True)
     ]
+    if lost:
+        warn(f"SAC cannot hold {'; '.join(sorted(lost))}. Write Zarr to keep everything.")
     names = iter(_file_names([fields for group in headers for fields in group], target))
     order = None if alphanumeric else "<" if byte_order == "little" else ">"
     pieces = _segment_blocks(channels, timelines)
@@ -57,7 +94,13 @@ def write(
 
 
 def _header(
-    da: xr.DataArray, rate: Fraction, start: int, size: int, version: int | None
+    da: xr.DataArray,
+    event: SeisEvent | None,
+    rate: Fraction,
+    start: int,
+    size: int,
+    version: int | None,
+    lost: set[str],
 ) -> dict[str, Any]:
     if size >= 2**31 or da.dtype.kind == "c":
         raise losses.refuse(_NAME, da, "a file holds under 2**31 real samples. Write Zarr.")
@@ -80,6 +123,17 @@ def _header(
     fits = rate_from_interval(np.float32(1 / rate)) == rate
     if version == 6 and not fits:
         warn(f"SAC 6 rounds the interval of {label_of(da)} to float32. Pass version=7 to keep it.")
+    fields |= event_fields.path_fields(da.attrs)
+    if event is not None:
+        fields = event_fields.with_event(fields, event, da.attrs["pha"], reference, lost)
+        if event_fields.rounds_times(fields):
+            fits = False
+            if version == 6:
+                warn("SAC 6 rounds an origin time or a pick by over 1 ms. Pass version=7.")
+    elif da.attrs.get("pha"):
+        lost.add("picks without their event")
+    if huge := [k for k in header.FLOATS if 3e38 < abs(fields.get(k, 0)) < np.inf]:
+        raise losses.refuse(_NAME, da, f"the value of {huge[0]} does not fit a float32.")
     gain = da.attrs["gain"]
     if not 1e-37 < abs(gain) < 1e38 or abs(as_typed(gain) / gain - 1) > 1e-6:
         raise losses.refuse(_NAME, da, f"its gain, {gain}, does not fit a float32.")

@@ -145,10 +145,10 @@ class SeisEvent(EventValue):
         return self.replace(data=self.data.compute(**options))
 
     def __repr__(self) -> str:
-        return display.as_text(self.hdr, self.source, channel_facts(self), _waveforms(self))
+        return display.as_text(self.hdr, self.source, channel_facts(self), waveforms(self))
 
     def _repr_html_(self) -> str:
-        return display.as_html(self.hdr, self.source, channel_facts(self), _waveforms(self))
+        return display.as_html(self.hdr, self.source, channel_facts(self), waveforms(self))
 
 
 def channel_facts(event: SeisEvent) -> Sequence[Mapping[str, Any]]:
@@ -191,7 +191,8 @@ def event_table(events: SeisEvent | SeisHdr | Iterable[SeisEvent | SeisHdr]) -> 
     return tables.event_table([(e.hdr, e.source, channel_facts(e)) for e in as_events(events)])
 
 
-def _waveforms(event: SeisEvent) -> list[xr.DataArray]:
+def waveforms(event: SeisEvent) -> list[xr.DataArray]:
+    """Give the channels that have samples. Do not change them."""
     data = event.data
     return [] if isinstance(data, PickedChannels) else [da for da in data._channels if da.size]
 

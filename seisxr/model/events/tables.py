@@ -13,6 +13,8 @@ from seisxr.model.events.header import SeisHdr
 from seisxr.model.events.phases import arrival_time, phase_columns
 from seisxr.model.events.source import SeisSrc
 
+DESCRIPTION = "description/text"  # the key in a header's misc, named as in QuakeML
+
 Facts: TypeAlias = Sequence[Mapping[str, Any]]  # the attributes of each channel
 
 
@@ -59,4 +61,4 @@ def event_table(events: Sequence[tuple[SeisHdr, SeisSrc, Facts]]) -> pd.DataFram
 
 def description(hdr: SeisHdr) -> str:
     """Give an event's name or place in words."""
-    return str(hdr.misc.get("description/text", ""))
+    return str(hdr.misc.get(DESCRIPTION, ""))

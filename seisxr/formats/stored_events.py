@@ -1,0 +1,41 @@
+"""Events in a format that keeps every attribute: each channel carries its event's header."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Sequence
+
+import xarray as xr
+
+from seisxr.formats.contract import EventRecord, File, Header
+from seisxr.model.channel import channel
+from seisxr.model.errors import OtherContents
+from seisxr.model.events import SeisEvent, SeisHdr, SeisSrc
+
+# Stored data holds these names. The first is (position in the list, header, source).
+_EVENT, _STAND_IN = "event", "event_has_no_channels"
+
+
+def as_channels(events: Sequence[SeisEvent]) -> list[xr.DataArray]:
+    """Give the channels to store. An event that has none gets an empty one."""
+    return [
+        da.assign_attrs({_EVENT: (number, event.hdr, event.source)})
+        for number, event in enumerate(events)
+        for da in list(event.data) or [channel().assign_attrs({_STAND_IN: True})]
+    ]
+
+
+def from_headers(file: File, headers: Iterable[Header]) -> Iterator[EventRecord]:
+    """Undo `as_channels`."""
+    groups: dict[int, tuple[SeisEvent, list[Header]]] = {}
+    for header in headers:
+        attrs = dict(header.attrs)
+        match attrs.pop(_EVENT, None):
+            case (int(number), SeisHdr() as hdr, SeisSrc() as source):
+                _, members = groups.setdefault(number, (SeisEvent(hdr, source), []))
+            case _:
+                cause = "it was not written as part of an event. Use sx.read."
+                raise OtherContents(*file.error(header.id or "a channel", cause).args)
+        if not attrs.get(_STAND_IN):
+            members.append(dataclasses.replace(header, attrs=attrs))
+    return (EventRecord(*groups[number]) for number in sorted(groups))
