@@ -1,0 +1,170 @@
+"""Whole QuakeML documents: reading one event at a time, writing and appending."""
+
+from __future__ import annotations
+
+import io
+import uuid
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import BinaryIO
+
+from seisxr.formats import xml
+from seisxr.formats.contract import File, Target
+from seisxr.formats.quakeml import paths, schema
+from seisxr.formats.quakeml.reading import BadValue, read_event
+from seisxr.formats.quakeml.values import plain_id
+from seisxr.formats.quakeml.writing import event_paths
+from seisxr.model.errors import warn
+from seisxr.model.events import SeisEvent
+from seisxr.model.events.event import waveforms
+
+_CATALOGUE = "eventParameters"
+_SHOWN = 8
+
+
+def detect(file: File) -> bool:
+    """Tell QuakeML by its root element."""
+    return xml.root_tag(file) == "quakeml"
+
+
+def read_events(file: File, *, full: bool = False) -> Iterator[SeisEvent]:
+    """Give each event. With `full`, every pick, arrival, amplitude and station magnitude is
+    copied into the header's ``misc`` as well."""
+    if not detect(file):
+        raise file.error("line 1", "it is not QuakeML. Leave format= out to guess the format.")
+    notices: Counter[str] = Counter()
+    for element in xml.stream(file, "event"):
+        if "/bed-rt/" in element.tag:
+            cause = "is QuakeML-RT, which keeps origins outside events. Convert it to QuakeML."
+            raise xml.error(file, element, cause)
+        if paths.name_of(element.tag) != "event" and not _in_catalogue(element):
+            continue  # an extension of the same name
+        try:
+            yield read_event(element, full, notices)
+        except BadValue as bad:
+            line, cause = bad.args
+            raise file.error(f"line {line}", cause) from None
+    for notice, count in notices.items():
+        file.warn(f"in {count} place{'s' * (count > 1)}", notice + ".")
+
+
+def from_bytes(content: bytes, name: str = "<bytes>", *, full: bool = False) -> list[SeisEvent]:
+    """Read a document. `name` is for messages."""
+    return list(read_events(xml.in_memory(content, name), full=full))
+
+
+def write_events(events: Sequence[SeisEvent], target: Target, *, append: bool = False) -> None:
+    """Write headers, sources and picks. With `append`, add them to the file if it exists."""
+    root = None
+    if append:
+        with target.existing() as old:
+            root = None if old is None else _parse(old)
+    if any(map(waveforms, events)):
+        warn("QuakeML cannot hold waveforms. Write event.data too, or write Zarr to keep both.")
+    with target.open() as stream:
+        _write(stream, events, root)
+
+
+def to_bytes(
+    events: Iterable[SeisEvent],
+    existing: bytes | None = None,
+    *,
+    replace: bool = False,
+    name: str = "<bytes>",
+) -> bytes:
+    """Write a document, or add to the `existing` one, which messages call `name`.
+
+    With `replace`, events there give way to new ones with the same id. An event is known in the
+    document as ``resource_id(event.hdr.id)``; one without an id gets a random one.
+    """
+    stream = io.BytesIO()
+    root = None if existing is None else _parse(xml.in_memory(existing, name))
+    _write(stream, list(events), root, replace)
+    return stream.getvalue()
+
+
+def _in_catalogue(element: xml.Element) -> bool:
+    return xml.local_name(element.getparent()) == _CATALOGUE
+
+
+def _parse(file: File) -> xml.Element:
+    """Give the root of a document that can be appended to."""
+    if not detect(file):
+        raise file.error(0, "it is not QuakeML, so nothing is appended. Choose another name.")
+    root = xml.parse(file, comments=True)
+    spaces = {xml.namespace(node) for node in (root, *root.findall(f"{{*}}{_CATALOGUE}"))}
+    if not spaces <= {f"{{{schema.NAMESPACE}}}", f"{{{schema.BED}}}"}:
+        cause = "is not of QuakeML 1.2, so nothing is appended. Read it, and write all events anew."
+        raise xml.error(file, root, cause)
+    return root
+
+
+def _write(
+    stream: BinaryIO, events: Sequence[SeisEvent], root: xml.Element, replace: bool = False
+) -> None:
+    losses, ids = paths.Losses(), Counter(event.hdr.id for event in events if event.hdr.id)
+    if root is None:
+        _write_new(stream, events, losses)
+    else:
+        ids.update(_append(stream, events, root, replace, losses))
+    if repeated := [repr(id) for id, count in ids.items() if count > 1]:
+        warn(f"Events in QuakeML should have ids of their own, but {_listed(repeated)} repeat.")
+    if losses.dropped:
+        warn(f"QuakeML cannot hold {_listed(losses.dropped)}. Write Zarr to keep everything.")
+    if losses.missing:
+        warn(f"QuakeML asks for {_listed(losses.missing)}. Written without: they are not set.")
+
+
+def _write_new(stream: BinaryIO, events: Sequence[SeisEvent], losses: paths.Losses) -> None:
+    from lxml import etree
+
+    stream.write(
+        '<?xml version="1.0" encoding="UTF-8"?>\n'
+        f'<q:quakeml xmlns:q="{schema.NAMESPACE}" xmlns="{schema.BED}">\n'
+        f'  <{_CATALOGUE} publicID="smi:local/{uuid.uuid4()}">\n'.encode()
+    )
+    for event in events:
+        element = paths.build(event_paths(event, losses.dropped), losses)
+        etree.indent(element, level=2)
+        stream.write(b"    " + etree.tostring(element, encoding="UTF-8") + b"\n")
+    stream.write(f"  </{_CATALOGUE}>\n</q:quakeml>\n".encode())
+
+
+def _append(
+    stream: BinaryIO,
+    events: Sequence[SeisEvent],
+    root: xml.Element,
+    replace: bool,
+    losses: paths.Losses,
+) -> set[str]:
+    """Write the document with more events, and give those of their ids that it had already."""
+    from lxml import etree
+
+    catalogue = root.find(f"{{*}}{_CATALOGUE}")
+    if catalogue is None:
+        catalogue = root.makeelement(f"{{{schema.BED}}}{_CATALOGUE}", nsmap={None: schema.BED})
+        catalogue.set("publicID", f"smi:local/{uuid.uuid4()}")
+        root.insert(0, catalogue)
+    space, ids, repeated = (
+        xml.namespace(catalogue),
+        {event.hdr.id for event in events} - {""},
+        set(),
+    )
+    for old in catalogue.findall(space + "event"):
+        if (id := plain_id(old.get("publicID", ""))) in ids:
+            catalogue.remove(old) if replace else repeated.add(id)
+    # The schema wants extensions last.
+    ours = [place for place, child in enumerate(catalogue, 1) if str(child.tag).startswith(space)]
+    end = max(ours, default=0)
+    catalogue[end:end] = [
+        paths.build(event_paths(event, losses.dropped), losses, space[1:-1]) for event in events
+    ]
+    etree.indent(root)
+    root.getroottree().write(stream, encoding="UTF-8", xml_declaration=True)
+    stream.write(b"\n")
+    return repeated
+
+
+def _listed(items: Iterable[str]) -> str:
+    shown = sorted(items)
+    return ", ".join(shown[:_SHOWN]) + f" and {len(shown) - _SHOWN} more" * (len(shown) > _SHOWN)
