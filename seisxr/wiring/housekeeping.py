@@ -7,16 +7,17 @@ from typing import Self, cast
 
 import xarray as xr
 
-from seisxr import codes, dates
+from seisxr import codes, dates, random
 from seisxr.model.options import get_options, set_options
 from seisxr.model.times import TimeSpec
-from seisxr.processing import choosing, describing, gaps, provenance, windowing
+from seisxr.processing import choosing, describing, envelope, gaps, provenance, windowing
 from seisxr.wiring.base import Base, Container, expose, expose_query, expose_whole
 
-__all__ = ["codes", "dates", "get_options", "set_options"]
+__all__ = ["codes", "dates", "get_options", "random", "set_options"]
 
 
 class Methods(Base[Container]):
+    env = expose(envelope.env)
     nanfill = expose(gaps.nanfill)
     sync = expose_whole(windowing.sync)
     window = expose_whole(windowing.window)
