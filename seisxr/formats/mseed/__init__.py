@@ -1,9 +1,18 @@
 """miniSEED 2 and 3, and the data records of full SEED volumes."""
 
-from seisxr.formats.contract import Format
+from typing import Any
+
+from seisxr.formats.contract import File, Format
 from seisxr.formats.mseed.decoding import read
 from seisxr.formats.mseed.scanning import detect, detect_after_damage, scan
 from seisxr.formats.mseed.writing import write
+
+
+def _read_meta(file: File) -> list[Any]:
+    from seisxr.formats.stations import dataless  # reading samples never needs it
+
+    return dataless.read_meta(file)
+
 
 FORMATS = [
     Format(
@@ -13,6 +22,7 @@ FORMATS = [
         scan,
         read,
         write,
+        read_meta=_read_meta,
         suffixes=(".mseed", ".miniseed", ".ms", ".msd", ".mseed2", ".mseed3", ".ms3"),
         aliases=("miniseed", "mini-seed", "seed"),
         detect_weakly=detect_after_damage,

@@ -1,0 +1,251 @@
+"""Reading FDSN StationXML 1.0 to 1.2."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from typing import Any
+
+import xarray as xr
+
+from seisxr.formats import xml
+from seisxr.formats.contract import File
+from seisxr.formats.stations import epochs
+from seisxr.formats.stations.epochs import Chain, Date, Stage
+from seisxr.formats.xml import Element
+from seisxr.model.errors import SeisValueError
+from seisxr.model.responses import ListResp, PolyResp, Response
+from seisxr.model.times import parse_time
+
+NAMESPACE = "http://www.fdsn.org/xml/station/1"
+# The schema demands a position. This attribute of a channel lists the parts that are made up.
+UNKNOWN = "{urn:seisxr}unknown"
+
+POSITION = {"lat": "Latitude", "lon": "Longitude", "el": "Elevation", "dep": "Depth"}
+EQUIPMENT = {"sensor": "Sensor", "preamplifier": "PreAmplifier", "datalogger": "DataLogger"}
+EQUIPMENT_FIELDS = {"type": "Type", "description": "Description", "manufacturer": "Manufacturer"}
+EQUIPMENT_FIELDS |= {"vendor": "Vendor", "model": "Model", "serial_number": "SerialNumber"}
+POLYNOMIAL_FIELDS = {"f_low": "FrequencyLowerBound", "f_high": "FrequencyUpperBound"}
+POLYNOMIAL_FIELDS |= {"low": "ApproximationLowerBound", "high": "ApproximationUpperBound"}
+POLYNOMIAL_FIELDS |= {"error": "MaximumError"}
+
+_DOMAINS = {"LAPLACE (RADIANS/SECOND)": "A", "LAPLACE (HERTZ)": "B", "DIGITAL (Z-TRANSFORM)": "D"}
+_DOMAINS |= {"ANALOG (RADIANS/SECOND)": "A", "ANALOG (HERTZ)": "B", "DIGITAL": "D"}
+_SYMMETRIES = {"NONE": "none", "ODD": "odd", "EVEN": "even"}
+_FILTERS = ("PolesZeros", "Coefficients", "FIR", "ResponseList", "Polynomial")
+
+
+def detect(file: File) -> bool:
+    """Tell StationXML by its root element."""
+    return xml.root_tag(file) == "FDSNStationXML"
+
+
+def from_stationxml(
+    document: bytes, name: str = "<bytes>", *, quiet: bool = False
+) -> list[xr.DataArray]:
+    """Give an empty channel for each epoch. `name` is for messages; `quiet` drops warnings."""
+    file = (_QuietFile if quiet else File)(name, io.BytesIO(document), len(document))
+    return list(read_meta(file))
+
+
+def read_meta(file: File) -> Iterator[xr.DataArray]:
+    """Give an empty channel for each epoch."""
+    if not detect(file):
+        raise file.error("line 1", "this is not StationXML, whose root is <FDSNStationXML>.")
+    station, shared, bare = None, dict[str, Any](), 0
+    stages: dict[bytes, Stage] = {}  # most channels repeat the stages of others
+    for element in xml.stream(file, "Channel", "Station"):
+        above = list(element.iterancestors())
+        path = [xml.local_name(each) for each in (element, *above[:-1])]
+        if not above or xml.namespace(element) != xml.namespace(above[0]):
+            continue
+        if path == ["Station", "Network"]:
+            bare += element is not station
+        elif path == ["Channel", "Station", "Network"]:
+            if above[0] is not station:
+                station, shared = above[0], _station(_Node(file, above[0]), _Node(file, above[1]))
+            try:
+                yield _channel(_Node(file, element), stages, **shared)
+            except SeisValueError as error:
+                raise xml.error(file, element, f"cannot be used: {error}") from None
+    if bare:
+        file.warn("stations", f"left out {bare} without channels. Ask for level=response.")
+
+
+class _QuietFile(File):
+    def warn(self, place: int | str, text: str) -> None:
+        """Say nothing: the document is only being consulted."""
+
+
+class _Node:
+    """An element, with its children by name. Those of other namespaces are never asked for."""
+
+    def __init__(self, file: File, element: Element) -> None:
+        self.file, self.element, self.prefix = file, element, xml.namespace(element)
+        self.children = {child.tag: child for child in element}
+
+    def child(self, name: str) -> _Node | None:
+        found = self.children.get(self.prefix + name)
+        return None if found is None else _Node(self.file, found)
+
+    def every(self, name: str) -> list[Element]:
+        return list(self.element.iterchildren(self.prefix + name))
+
+    def nodes(self, name: str) -> list[_Node]:
+        return [_Node(self.file, element) for element in self.every(name)]
+
+    def text(self, name: str) -> str:
+        found = self.children.get(self.prefix + name)
+        return "" if found is None else (found.text or "").strip()
+
+    def inner_text(self, name: str, inner: str) -> str:
+        return found.text(inner) if (found := self.child(name)) else ""
+
+    def optional(self, name: str) -> float | None:
+        return None if self.text(name).lower() in ("", "nan") else self.number(name)
+
+    def number(self, name: str) -> float:
+        if (found := self.children.get(self.prefix + name)) is None:
+            raise xml.error(self.file, self.element, f"lacks <{name}>. Get a complete copy.")
+        return self._number(found)
+
+    def numbers(self, name: str) -> list[float]:
+        return [self._number(element) for element in self.every(name)]
+
+    def choice(self, name: str, choices: dict[str, str]) -> str:
+        if (text := self.text(name).upper()) not in choices:
+            cause = f"has the <{name}> {text[:40]!r}. It must be one of: {', '.join(choices)}."
+            raise xml.error(self.file, self.element, cause)
+        return choices[text]
+
+    def date(self, name: str) -> Date:
+        text = self.element.get(name, "").strip()
+        try:
+            return epochs.date(parse_time(text)) if text else None
+        except SeisValueError as error:
+            raise xml.error(self.file, self.element, f"has a bad {name}. {error}") from None
+
+    def code(self) -> str:
+        if (code := self.element.get("code")) is None:
+            raise xml.error(self.file, self.element, "has no code. Add one.")
+        return code.strip()
+
+    def _number(self, element: Element) -> float:
+        try:
+            return epochs.number(element.text or "")
+        except ValueError:
+            cause = f"holds {(element.text or '')[:40]!r}, not a number such as 1.5 or 2e-3."
+            raise xml.error(self.file, element, cause) from None
+
+
+def _station(station: _Node, network: _Node) -> dict[str, Any]:
+    misc: dict[str, Any] = {}
+    for level, node in (("network", network), ("station", station)):
+        misc[f"{level}_description"] = node.text("Description")
+        misc |= {f"{level}_{edge}": node.date(f"{edge}Date") for edge in ("start", "end")}
+    unknown = station.element.get(UNKNOWN, "").split()
+    for key in ("lat", "lon", "el"):
+        misc[f"station_{key}"] = None if key in unknown else station.optional(POSITION[key])
+    name = station.inner_text("Site", "Name")
+    return {"codes": (network.code(), station.code()), "name": name, "misc": misc}
+
+
+def _channel(
+    node: _Node, stages: dict[bytes, Stage], codes: tuple[str, str], name: str, misc: dict[str, Any]
+) -> xr.DataArray:
+    id = (*codes, node.element.get("locationCode", "").strip(), node.code())
+    unknown = node.element.get(UNKNOWN, "").split()
+    place = {key: node.optional(tag) for key, tag in POSITION.items() if key not in unknown}
+    place |= {k: misc[f"station_{k}"] for k in ("lat", "lon", "el") if place.get(k, 0) is None}
+    datum = latitude.element.get("datum", "") if (latitude := node.child("Latitude")) else ""
+    loc = epochs.position(node.optional("Dip"), az=node.optional("Azimuth"), datum=datum, **place)
+    fs = node.optional("SampleRate")
+    if not fs and (ratio := node.child("SampleRateRatio")) and ratio.number("NumberSeconds"):
+        fs = ratio.number("NumberSamples") / ratio.number("NumberSeconds")
+
+    chain = _chain(response, stages) if (response := node.child("Response")) else Chain()
+    fields = chain.fields(
+        lambda text: node.file.warn(xml.place(node.element), f"{'.'.join(id)} {text}")
+    )
+    misc = misc | _details(node) | {"sensitivity_frequency": None if chain.stages else chain.f0}
+    misc = {key: value for key, value in misc.items() if value is not None and str(value)}
+    start, end = node.date("startDate"), node.date("endDate")
+    return epochs.make_epoch(id, start, end, fs, name=name, loc=loc, misc=misc, **fields)
+
+
+def _details(node: _Node) -> dict[str, Any]:
+    details: dict[str, Any] = {"description": node.text("Description")}
+    details["comments"] = tuple(each.text("Value") for each in node.nodes("Comment")) or None
+    details["types"] = tuple((each.text or "").strip() for each in node.every("Type")) or None
+    details["clock_drift"] = node.optional("ClockDrift")
+    for device, tag in EQUIPMENT.items():
+        if found := node.child(tag):
+            details |= {f"{device}_{key}": found.text(t) for key, t in EQUIPMENT_FIELDS.items()}
+    return details
+
+
+def _chain(response: _Node, known: dict[bytes, Stage]) -> Chain:
+    from lxml import etree
+
+    chain = Chain()
+    if overall := response.child("InstrumentPolynomial"):
+        chain.polynomial = _polynomial(overall)
+        chain.units = overall.inner_text("InputUnits", "Name")
+    if overall := response.child("InstrumentSensitivity"):
+        chain.sensitivity, chain.f0 = overall.optional("Value"), overall.optional("Frequency")
+        chain.units = overall.inner_text("InputUnits", "Name")
+    elements = response.every("Stage")
+    if all(element.get("number", "").isdecimal() for element in elements):
+        elements.sort(key=lambda element: float(element.get("number")))
+    for element in elements:
+        if (key := etree.tostring(element, with_tail=False)) not in known:
+            known[key] = _stage(_Node(response.file, element))
+        stage = known[key]
+        if element.get("number") == "0" and stage.stage is None:  # SEED's place for the total
+            if not chain.sensitivity:
+                chain.sensitivity, chain.f0 = stage.gain, stage.fg
+        elif len(element):
+            chain.stages.append(stage)
+    return chain
+
+
+def _stage(node: _Node) -> Stage:
+    stage = Stage()
+    if gain := node.child("StageGain"):
+        stage.gain, stage.fg = gain.optional("Value"), gain.optional("Frequency") or 0.0
+    if step := node.child("Decimation"):
+        stage.fs, stage.fac = step.number("InputSampleRate"), int(step.number("Factor"))
+        stage.os = int(step.optional("Offset") or 0)
+        stage.delay, stage.corr = (step.optional(tag) or 0.0 for tag in ("Delay", "Correction"))
+    for kind in _FILTERS:
+        if found := node.child(kind):
+            stage.i, stage.o = (found.inner_text(f"{end}putUnits", "Name") for end in ("In", "Out"))
+            stage.stage = _filter(kind, found, stage)
+    return stage
+
+
+def _filter(kind: str, node: _Node, stage: Stage) -> Response:
+    if kind == "PolesZeros":
+        poles, zeros = (
+            [complex(root.number("Real"), root.number("Imaginary")) for root in node.nodes(tag)]
+            for tag in ("Pole", "Zero")
+        )
+        a0, f0 = node.optional("NormalizationFactor"), node.optional("NormalizationFrequency")
+        domain = node.choice("PzTransferFunctionType", _DOMAINS)
+        return epochs.pole_zero_stage(domain, 1.0 if a0 is None else a0, f0 or 0.0, poles, zeros)
+    if kind == "Coefficients":
+        b, a = node.numbers("Numerator"), node.numbers("Denominator")
+        domain = node.choice("CfTransferFunctionType", _DOMAINS) if a or b else "D"
+        return epochs.coefficient_stage(domain, b, a, stage)
+    if kind == "FIR":
+        symmetry = node.choice("Symmetry", _SYMMETRIES)
+        return epochs.fir_stage(symmetry, node.numbers("NumeratorCoefficient"))
+    if kind == "ResponseList":
+        rows, tags = node.nodes("ResponseListElement"), ("Frequency", "Amplitude", "Phase")
+        return ListResp(*(tuple(row.number(tag) for row in rows) for tag in tags))
+    return _polynomial(node)
+
+
+def _polynomial(node: _Node) -> PolyResp:
+    limits = {key: node.optional(tag) or 0.0 for key, tag in POLYNOMIAL_FIELDS.items()}
+    return PolyResp(tuple(node.numbers("Coefficient")), **limits)

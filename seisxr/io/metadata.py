@@ -1,0 +1,77 @@
+"""`read_meta`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from seisxr.io.reading import Ids
+from seisxr.io.scanning import visit
+from seisxr.io.sources import SourceLike, resolve
+from seisxr.model.errors import warn
+from seisxr.model.ids import id_matcher
+from seisxr.model.notes import call_text, make_note, with_notes
+from seisxr.model.seisdata import SeisData
+from seisxr.model.times import TimeSpec, parse_time, parse_window
+from seisxr.model.transfer import poles_and_zeros
+
+
+def read_meta(
+    source: SourceLike,
+    format: str | None = None,
+    *,
+    ids: Ids = None,
+    start: TimeSpec | None = None,
+    end: TimeSpec | None = None,
+    simple: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> SeisData:
+    """Read station metadata: StationXML, RESP, dataless or full SEED, or SAC poles and zeros.
+
+    Parameters
+    ----------
+    source, format, ids, storage_options, **options
+        As for `read`.
+    start, end : str, datetime, datetime64 or float, optional
+        Keep the epochs that are in force at some time from `start` to `end`.
+    simple : bool, default False
+        Give each response as one `PZResp` of its analogue poles and zeros, normalised at the
+        frequency of the sensitivity. A response that has none keeps its stages.
+
+    Returns
+    -------
+    SeisData
+        An empty channel for each epoch, with ``gain``, ``units``, ``loc``, ``resp`` and
+        ``attrs["epoch"] == (start, end)``. Those are ``datetime64[us]``, or None if open.
+
+    Examples
+    --------
+    >>> pz = b"* INPUT UNIT : M\\nZEROS 1\\nPOLES 0\\nCONSTANT 1e9"
+    >>> epoch = sx.read_meta(pz)[0]
+    >>> epoch.attrs["units"], epoch.attrs["resp"].z, epoch.attrs["epoch"]
+    ('m', (0j,), (None, None))
+    """
+    sources, (first, last) = resolve(source, storage_options), parse_window(start, end)
+    wanted, kept, seen = id_matcher(ids), list[xr.DataArray](), set[str]()
+    for found, known, epochs in visit(sources, format, "read_meta", options):
+        note = make_note("+meta", call_text("read_meta", found.name, known.name))
+        for epoch in epochs:
+            seen.add(epoch.attrs["id"])
+            if wanted(epoch.attrs["id"]) and _is_in_force(epoch, first, last):
+                epoch.attrs = with_notes(epoch.attrs | {"src": found.name}, note)
+                if simple:
+                    epoch.attrs["resp"] = poles_and_zeros(resp := epoch.attrs["resp"]) or resp
+                kept.append(epoch)
+    if seen and not kept:
+        shown = ", ".join(sorted(seen)[:5]) + ", ..." * (len(seen) > 5)
+        warn(f"No epoch in {sources[0].name} matches the ids and the times. It has {shown}.")
+    return SeisData._of(kept)
+
+
+def _is_in_force(epoch: xr.DataArray, first: int | None, last: int | None) -> bool:
+    start, end = epoch.attrs["epoch"]
+    has_ended = first is not None and end is not None and parse_time(end) <= first
+    return not has_ended and (last is None or start is None or parse_time(start) <= last)

@@ -1,0 +1,232 @@
+"""Giving data the metadata that was in force when it was recorded."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from seisxr.model.channel import Times, as_channel, make_channel, time_dim, times_of
+from seisxr.model.containers import arrays_of, collection_of, like, map_arrays
+from seisxr.model.datasets import join_samples
+from seisxr.model.errors import SeisTypeError, SeisValueError, warn
+from seisxr.model.nodal import GEO_COORDS, as_nodal, split_channels
+from seisxr.model.notes import SEPARATOR, make_note, with_notes
+from seisxr.model.seisdata import SeisData
+from seisxr.model.stacking import stack_channels
+from seisxr.model.timeline import Timeline
+from seisxr.model.times import EARLIEST, LATEST, SECOND, format_time, parse_time
+
+Data = TypeVar("Data", SeisData, xr.DataArray, xr.Dataset, xr.DataTree)
+
+# After these the samples are no longer the counts that metadata describes.
+_CORRECTIONS = ("unscale(", "rescale(", "remove_resp(", "translate_resp(", "convert_seis(")
+_CALIBRATION = ("gain", "units", "resp")
+
+
+class _Epoch(NamedTuple):
+    start: int
+    end: int  # included
+    fields: dict[str, Any]  # those that it knows
+    attrs: dict[Any, Any]
+
+
+class _Stretch(NamedTuple):
+    start: int
+    end: int  # included
+    epoch: _Epoch | None
+
+
+@dataclass
+class _Matcher:
+    """The epochs of each id, and the channels that are to be warned of."""
+
+    epochs: dict[str, list[_Epoch]]
+    doubts: dict[str, list[str]] = field(default_factory=dict)
+
+    def doubt(self, message: str, id: str) -> None:
+        self.doubts.setdefault(message, []).append(id or "a channel without an id")
+
+    def report(self) -> None:
+        for message, ids in self.doubts.items():
+            ids = list(dict.fromkeys(ids))
+            warn(message.format(", ".join(ids[:8]) + f" and {len(ids) - 8} more" * (len(ids) > 8)))
+
+    def stretches(self, id: str, times: Times) -> list[_Stretch]:
+        """Divide time into stretches that have samples, and differ in their metadata."""
+        only = [e for epochs in self.epochs.values() for e in epochs] if "" in self.epochs else []
+        epochs = self.epochs.get(id.replace(".--.", ".."), only if len(only) == 1 else [])
+        edges = {EARLIEST, LATEST} | {t for e in epochs for t in (e.start, min(e.end + 1, LATEST))}
+        found: list[_Stretch] = []
+        for start, stop in itertools.pairwise(sorted(edges)):
+            if not _count(times, start, stop - 1):
+                continue
+            current = [epoch for epoch in epochs if epoch.start <= start <= epoch.end]
+            latest = current[-1] if current else None
+            if latest is None:
+                self.doubt("No metadata was found for all or part of {}.", id)
+            elif any(_conflict(e, latest) and e.end - latest.start > SECOND for e in current):
+                self.doubt("Epochs of {} overlap and differ; the one that starts last is used.", id)
+            if found and _fields(found[-1].epoch) == _fields(latest):
+                found[-1] = found[-1]._replace(end=stop - 1)
+            else:
+                found.append(_Stretch(start, stop - 1, latest))
+        return found
+
+    def attrs(self, old: dict[Any, Any], epoch: _Epoch | None) -> dict[Any, Any]:
+        """Give a channel's attributes with those of an epoch."""
+        if epoch is None:
+            return with_notes(old)
+        new, steps = dict(epoch.fields), _steps(old["notes"])
+        if "gain" in new and any(step.startswith(_CORRECTIONS) for step in steps):
+            self.doubt("{} had been corrected already, so gain, units and resp stay.", old["id"])
+            new = {key: value for key, value in new.items() if key not in _CALIBRATION}
+        rates = (old["fs"], epoch.attrs["fs"])
+        is_resampled = any(step.startswith("resample(") for step in steps)
+        if all(rates) and not math.isclose(*rates, rel_tol=0.01) and not is_resampled:
+            self.doubt("The metadata of {} is for another sampling rate.", old["id"])
+        new["name"] = old["name"] or epoch.attrs["name"]
+        return with_notes(old | new, make_note("+meta", f"attach_meta({epoch.attrs['src']!r})"))
+
+
+def attach_meta(data: Data, meta: SeisData | xr.DataArray | Iterable[xr.DataArray]) -> Data:
+    """Give each channel the ``gain``, ``units``, ``loc`` and ``resp`` in force at its time.
+
+    Channels are matched by id. One whose metadata changes is split there. A warning names
+    those that are left without any. No sample is read or changed.
+
+    Parameters
+    ----------
+    data : SeisData, DataArray, Dataset or DataTree
+        A single DataArray cannot be split, so it must lie within one epoch.
+    meta : SeisData
+        Epochs from `read_meta`. A lone epoch without an id applies to every channel.
+
+    Returns
+    -------
+    Same type as `data`
+
+    Examples
+    --------
+    >>> meta = sx.channel(id="XX.A..HHZ", gain=6e8, units="m/s")
+    >>> sx.attach_meta(sx.channel([1, 2], id="XX.A..HHZ", fs=1), meta).attrs["gain"]
+    600000000.0
+    """
+    if isinstance(meta, str | bytes) or not isinstance(meta, Iterable):
+        raise SeisTypeError("meta must be channels. Read a file with sx.read_meta first.")
+    matcher = _Matcher({})
+    for epoch in sorted(map(_epoch, SeisData(meta)), key=lambda epoch: epoch.start):
+        matcher.epochs.setdefault(epoch.attrs["id"], []).append(epoch)
+    result = _attach(data, matcher)
+    matcher.report()
+    return result
+
+
+def _attach(data: Any, matcher: _Matcher) -> Any:
+    if isinstance(data, xr.DataArray):
+        return _attach_to_array(data, matcher)
+    if not isinstance(data, xr.Dataset | xr.DataTree):
+        return SeisData._of(part for da in SeisData(data) for part in _split(da, matcher))
+    if any(da.ndim > 1 for da in arrays_of(data)):
+        return map_arrays(data, lambda da: _attach_to_array(da, matcher))
+    return like(data, _attach(collection_of(data), matcher))
+
+
+def _split(da: xr.DataArray, matcher: _Matcher) -> list[xr.DataArray]:
+    times = times_of(da)
+    stretches = matcher.stretches(da.attrs["id"], times) or [_Stretch(0, 0, None)]
+    parts = [da] if len(stretches) == 1 else [_during(da, times, *s[:2]) for s in stretches]
+    for part, stretch in zip(parts, stretches, strict=True):
+        part.attrs = matcher.attrs(part.attrs, stretch.epoch)
+    return parts
+
+
+def _attach_to_array(da: xr.DataArray, matcher: _Matcher) -> xr.DataArray:
+    if da.ndim not in (1, 2):
+        raise SeisValueError(f"Metadata goes on a channel or a nodal array, not on {da.dims}.")
+    times, every = times_of(da), []
+    # Without its samples, a lazy array splits into thousands of channels quickly.
+    hollow = da.copy(deep=False, data=np.broadcast_to(np.int8(0), da.shape))
+    for channel in split_channels(hollow) if da.ndim == 2 else [as_channel(hollow)]:
+        stretches = matcher.stretches(channel.attrs["id"], times)
+        if len(stretches) > 1:
+            raise SeisValueError(
+                f"The metadata of {channel.attrs['id']} changes at "
+                f"{format_time(stretches[1].start)}, and one array cannot hold both. Select the "
+                "time on one side, or pass sx.SeisData(data), which is split there."
+            )
+        every.append(matcher.attrs(channel.attrs, stretches[0].epoch if stretches else None))
+    if da.ndim == 1:
+        return (
+            da.drop_vars(_CALIBRATION, errors="ignore")
+            .drop_attrs(deep=False)
+            .assign_attrs(every[0])
+        )
+    return _with_facts(as_nodal(da), every) if every else da.copy(deep=False)
+
+
+def _with_facts(da: xr.DataArray, every: list[dict[Any, Any]]) -> xr.DataArray:
+    """Store what all channels share as attributes, and the rest as coordinates."""
+    names = ("id", "name", "loc", *_CALIBRATION)
+    instant, sample = Timeline(Fraction(1), 0, 1), np.zeros(1)
+    model = stack_channels([make_channel(sample, instant, {k: a[k] for k in names}) for a in every])
+    shared = {key: model.attrs[key] for key in names if key in model.attrs}
+    coords = {k: v.values for k, v in model.coords.items() if k not in ("time", "channel")}
+    attrs = {key: value for key, value in da.attrs.items() if key not in names} | shared
+    attrs["notes"] = max((own["notes"] for own in every), key=len)
+    stale = [key for key in (*names, *GEO_COORDS) if key in da.coords]
+    coords = {k: ("channel", v) for k, v in coords.items() if k in stale or k not in da.coords}
+    result = da.drop_vars(stale).assign_coords(coords)
+    result.attrs = with_notes(attrs)
+    return result
+
+
+def _epoch(da: xr.DataArray) -> _Epoch:
+    attrs = da.attrs
+    start, end = attrs.get("epoch", (None, None))
+    first = EARLIEST if start is None else parse_time(start)
+    last = LATEST if end is None else parse_time(end)
+    if last % (60 * SECOND) >= 59 * SECOND:  # an end at 23:59:59 means the whole of that second
+        last += SECOND - 1 - last % SECOND
+    fields = {} if attrs["loc"] is None else {"loc": attrs["loc"]}
+    if attrs["gain"] != 1 or attrs["units"] or attrs["resp"] is not None:
+        fields |= {key: attrs[key] for key in _CALIBRATION}
+    first, last = (max(EARLIEST, min(time, LATEST)) for time in (first, last))
+    return _Epoch(first, last, fields, attrs)
+
+
+def _fields(epoch: _Epoch | None) -> dict[str, Any] | None:
+    return None if epoch is None else epoch.fields
+
+
+def _conflict(first: _Epoch, second: _Epoch) -> bool:
+    return first is not second and first.fields != second.fields
+
+
+def _steps(notes: Iterable[str]) -> list[str]:
+    parts = (note.split(SEPARATOR) for note in notes)
+    return [fields[2] for fields in parts if len(fields) > 2 and fields[1] == "processing"]
+
+
+def _count(times: Times, start: int, end: int) -> int:
+    if isinstance(times, Timeline):
+        return int(times.within(start, end)[1].sum())
+    return int(((times >= start) & (times <= end)).sum())
+
+
+def _during(da: xr.DataArray, times: Times, start: int, end: int) -> xr.DataArray:
+    if not isinstance(times, Timeline):
+        return da.isel({time_dim(da): np.flatnonzero((times >= start) & (times <= end))})
+    first, counts = times.within(start, end)
+    begins = (times.bounds[:-1] + first)[counts > 0]
+    stops = begins + counts[counts > 0]
+    if np.array_equal(begins[1:], stops[:-1]):
+        return da.isel({time_dim(da): slice(begins[0], stops[-1])})
+    samples = join_samples([da.data[a:b] for a, b in zip(begins, stops, strict=True)])
+    return make_channel(samples, times.runs(slice(None), first, counts), da.attrs)

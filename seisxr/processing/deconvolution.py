@@ -1,0 +1,246 @@
+"""Removing an instrument's response, or exchanging it for another."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seisxr.model import transfer
+from seisxr.model.channel import label_of
+from seisxr.model.errors import SeisTypeError, SeisValueError, warn
+from seisxr.model.notes import call_text
+from seisxr.model.responses import PZResp, Response
+from seisxr.model.timeline import Timeline
+from seisxr.model.units import output_unit
+from seisxr.processing.calibration import by_instrument, distinct, gains, recalibrated
+from seisxr.processing.instruments import check_response
+from seisxr.processing.operation import float_dtype, regular_timeline, unchanged
+from seisxr.processing.pointwise import map_samples, multiply
+from seisxr.processing.scaling import needed_conversion
+from seisxr.processing.spectra import filter_by
+from seisxr.processing.whole import map_segments
+
+Corners = tuple[float, float, float, float]
+
+
+def remove_resp(
+    da: xr.DataArray,
+    output: str | None = None,
+    *,
+    water_level: float | None = 60.0,
+    pre_filter: Sequence[float] | None = None,
+) -> xr.DataArray:
+    """Remove the whole response and the gain from each segment, which gives physical units.
+
+    Afterwards ``gain`` is 1 and ``resp`` is flat, so a second call changes nothing. Segments
+    are padded with their mean but not tapered: call `detrend` and `taper` first.
+
+    Parameters
+    ----------
+    output : str, optional
+        "displacement" (m), "velocity" (m/s), "acceleration" (m/s2), or a unit such as "nm/s"
+        or "hPa". By default, the channel's own ``units``.
+    water_level : float or None, default 60
+        Where the response to `output` is more than this many dB below its peak, it is raised to
+        that level before dividing, and keeps its phase. None divides by it as it is.
+    pre_filter : four floats, optional
+        Corners in Hz of a cosine taper on the spectrum: 0 below the first, 1 from the second to
+        the third, 0 above the fourth.
+
+    Returns
+    -------
+    Same type as the input
+        With ``units`` set to the output's.
+
+    Examples
+    --------
+    >>> wave = 3000 * np.sin(2 * np.pi * np.arange(6000) / 100)  # 1 Hz, the geophone's corner
+    >>> da = sx.channel(wave, fs=100, gain=1e9, units="m/s", resp=sx.fctoresp(1))
+    >>> ground = da.seis.taper().seis.remove_resp("um/s")
+    >>> round(float(ground[2000:4000].max()), 2), ground.attrs["units"]
+    (3.0, 'um/s')
+    """
+    target = None if output is None else output_unit(output)
+    level, corners = _checked_level(water_level), _checked_corners(pre_filter)
+    timeline = regular_timeline(da, "remove_resp")
+    if timeline is None:
+        return unchanged(da)
+    divisors = gains(da)
+
+    def remove(part: xr.DataArray, resp: Response | None, units: str) -> Any:
+        factor, order = needed_conversion(da, units, target or units)
+        if resp is None:
+            warn(f"{label_of(da)} has no response, so it is taken to be flat.")
+        # A flat response has nothing to stabilise, and a level would only spoil its integral.
+        own_level = None if transfer.is_flat(resp) else level
+        correction = _Correction(resp, None, float(timeline.rate), order, own_level, corners)
+        scale = factor / (divisors if part is da else gains(part))
+        return _corrected(part, timeline, correction, scale)
+
+    data = by_instrument(da, ("resp", "units"), remove)
+    call = call_text("remove_resp", output, water_level=water_level, pre_filter=corners)
+    fields = {"gain": 1.0, "resp": PZResp()} | ({"units": target} if target else {})
+    return recalibrated(da, data, call, "removed the response and the gain", **fields)
+
+
+def translate_resp(
+    da: xr.DataArray,
+    resp: Response,
+    *,
+    water_level: float | None = 60.0,
+    pre_filter: Sequence[float] | None = None,
+) -> xr.DataArray:
+    """Give what another instrument would have recorded, with the same ``gain`` and ``units``.
+
+    Parameters
+    ----------
+    resp : PZResp, MultiStageResp or another response
+        The new response, to the channel's ``units``. It replaces every stage of the old one.
+    water_level, pre_filter
+        As for `remove_resp`. The water level applies to the old response.
+
+    Returns
+    -------
+    Same type as the input
+
+    Examples
+    --------
+    >>> da = sx.channel(np.zeros(500), fs=100, resp=sx.fctoresp(4.5))
+    >>> round(sx.resptofc(da.seis.translate_resp(sx.fctoresp(1)).attrs["resp"]), 6)
+    1.0
+    """
+    if not isinstance(resp, Response):
+        raise SeisTypeError(f"resp must be a response such as sx.PZResp, not {resp!r}.")
+    level, corners = _checked_level(water_level), _checked_corners(pre_filter)
+    timeline = regular_timeline(da, "translate_resp")
+    if timeline is None:
+        return unchanged(da)
+    if None in distinct(da, "resp"):
+        raise SeisValueError(
+            f"Cannot translate the response of {label_of(da)}: it has none. Call sx.attach_meta "
+            "first, or set resp to sx.PZResp() if it is flat."
+        )
+    fs = float(timeline.rate)
+
+    def translate(part: xr.DataArray, old: Response) -> Any:
+        pair = (None, None) if old == resp else (old, resp)
+        return _corrected(part, timeline, _Correction(*pair, fs, 0, level, corners), np.ones(()))
+
+    data = by_instrument(da, ("resp",), translate)
+    call = call_text("translate_resp", resp, water_level=water_level, pre_filter=corners)
+    return recalibrated(da, data, call, "exchanged the response", resp=resp)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Correction:
+    """The curve by which a spectrum is multiplied."""
+
+    old: Response | None
+    new: Response | None
+    fs: float
+    derivatives: int
+    water_level: float | None  # dB
+    corners: Corners | None
+
+    def __call__(self, freqs: np.ndarray) -> np.ndarray:
+        old = self.recorded(freqs)
+        with np.errstate(all="ignore"):
+            amplitude = np.abs(old)
+            values = old.conj() / amplitude / np.maximum(amplitude, _floor(self))
+            if self.new is not None:
+                values *= transfer.shape(self.new, freqs, self.fs)
+        values[~np.isfinite(values)] = 0  # what the instrument did not record is lost
+        if self.corners:
+            ramp = np.interp(np.abs(freqs), self.corners, [0, 1, 1, 0])
+            values *= np.sin(np.pi / 2 * ramp) ** 2
+        return values
+
+    def recorded(self, freqs: np.ndarray) -> np.ndarray:
+        """Give the old response to the quantity that is wanted."""
+        values = transfer.shape(self.old, freqs, self.fs)
+        with np.errstate(all="ignore"):
+            return values / (2j * np.pi * freqs) ** self.derivatives if self.derivatives else values
+
+
+@functools.lru_cache(maxsize=256)
+def _floor(correction: _Correction) -> float:
+    """Find the water level on fixed frequencies, so that it is the same for every segment."""
+    if correction.water_level is None:
+        return 0.0
+    freqs = correction.fs / 2 * np.r_[np.geomspace(1e-6, 1, 2048), np.linspace(0, 1, 1025)[1:]]
+    amplitudes = np.abs(correction.recorded(freqs))
+    peak = amplitudes[np.isfinite(amplitudes)].max(initial=0)
+    return float(peak) * 10 ** (-correction.water_level / 20)
+
+
+def _corrected(
+    da: xr.DataArray, timeline: Timeline, correction: _Correction, scale: np.ndarray
+) -> Any:
+    old, new, fs, corners = correction.old, correction.new, correction.fs, correction.corners
+    dtype = float_dtype(da)
+    if transfer.is_flat(old) and transfer.is_flat(new) and not (correction.derivatives or corners):
+        return map_samples(multiply, da.data, dtype, scale)
+    if corners and corners[1] >= fs / 2:
+        raise SeisValueError(
+            f"pre_filter passes nothing below {corners[1]:g} Hz in full, but the Nyquist frequency "
+            f"of {label_of(da)} is {fs / 2:g} Hz. Lower the corners, or leave this channel out."
+        )
+    band = np.clip([corners[1], corners[2]] if corners else [fs / 1000, 0.4 * fs], 0, fs / 2)
+    for resp in (old, new):
+        check_response(da, resp, fs, band)
+    _warn_of_drowning(da, correction)
+    shared = float(scale.flat[0])
+    transform = functools.partial(_transform, correction, shared)
+    data = map_segments(transform, da, timeline, dtype)
+    return data if (scale == shared).all() else map_samples(multiply, data, dtype, scale / shared)
+
+
+def _transform(
+    correction: _Correction, scale: float, samples: np.ndarray, means: np.ndarray
+) -> np.ndarray:
+    result = filter_by(correction, correction.fs, samples, means)
+    return np.multiply(result, scale, out=result)
+
+
+def _warn_of_drowning(da: xr.DataArray, correction: _Correction) -> None:
+    """Integration tilts the response, which can put a band that was recorded well under water."""
+    if not (correction.derivatives and correction.water_level):
+        return
+    own = dataclasses.replace(correction, derivatives=0)
+    corners, reference = correction.corners, transfer.reference_frequency(correction.old)
+    freqs = np.array(corners[1:3] if corners else [reference])
+    freqs = freqs[(freqs > 0) & (freqs < correction.fs / 2)]
+    is_drowned = np.abs(correction.recorded(freqs)) < _floor(correction)
+    if len(lost := freqs[is_drowned & (np.abs(own.recorded(freqs)) > _floor(own))]):
+        warn(
+            f"The water level weakens {label_of(da)} at {lost[0]:g} Hz, which its sensor records "
+            "well. For this output, pass water_level=None and a pre_filter."
+        )
+
+
+def _checked_level(level: float | None) -> float | None:
+    if level is not None and not (isinstance(level, numbers.Real) and 1 <= float(level) <= 600):
+        raise SeisValueError(
+            f"water_level is in dB below the peak, from 1 to 600, or None; not {level!r}. "
+            "A ratio of 0.001 is 60 dB."
+        )
+    return None if level is None else float(level)
+
+
+def _checked_corners(corners: Sequence[float] | None) -> Corners | None:
+    if corners is None:
+        return None
+    try:
+        a, b, c, d = map(float, corners)
+    except (TypeError, ValueError):
+        a = b = c = d = math.nan
+    if not 0 <= a < b <= c < d < math.inf:
+        raise SeisValueError(f"pre_filter is four rising frequencies in Hz, not {corners!r}.")
+    return a, b, c, d

@@ -1,0 +1,191 @@
+"""Evaluating a channel's response, and making simple ones."""
+
+from __future__ import annotations
+
+import cmath
+import dataclasses
+import math
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from seisxr.model import transfer
+from seisxr.model.channel import label_of, time_dim, timeline_of
+from seisxr.model.errors import SeisTypeError, SeisValueError, warn
+from seisxr.model.notes import call_text
+from seisxr.model.responses import ListResp, MultiStageResp, PZResp, Response
+from seisxr.model.seisdata import SeisData
+from seisxr.processing.calibration import distinct, field, gains
+from seisxr.processing.operation import check_number, finish, time_axis
+
+Normalisable = TypeVar("Normalisable", PZResp, MultiStageResp, xr.DataArray, SeisData)
+
+_CRITICAL = 1 / math.sqrt(2)
+
+
+def response(da: xr.DataArray, freqs: ArrayLike) -> np.ndarray:
+    """Evaluate the response, with all its stages and the gain, as evalresp does.
+
+    Parameters
+    ----------
+    freqs : array-like
+        Frequencies in Hz.
+
+    Returns
+    -------
+    numpy.ndarray
+        Complex counts for each of the channel's ``units``, in the shape of `freqs`. For a nodal
+        array or a collection, the first dimension lists the channels.
+
+    Examples
+    --------
+    >>> geophone = sx.channel(gain=1e8, units="m/s", resp=sx.fctoresp(1))
+    >>> abs(geophone.seis.response([0.1, 1, 10])).round(-4)
+    array([1.4100e+06, 1.0000e+08, 1.4141e+08])
+    """
+    try:
+        hertz = np.asarray(freqs).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        hertz = np.array(math.nan)
+    if not np.isfinite(hertz).all():
+        raise SeisValueError("freqs must be finite numbers, in Hz.")
+    timeline = timeline_of(da)
+    fs = float(timeline.rate) if timeline else 0.0
+    shapes = {}
+    for resp in distinct(da, "resp"):
+        if resp is None:
+            warn(f"{label_of(da)} has no response, so it is taken to be flat.")
+        check_response(da, resp, fs, np.abs(hertz))
+        shapes[resp] = transfer.shape(resp, hertz, fs)
+    sizes = [size for dim, size in da.sizes.items() if dim != time_dim(da)]
+    resps, factors = (
+        np.broadcast_to(column.squeeze(time_axis(da)), sizes).ravel()
+        for column in (field(da, "resp"), gains(da))
+    )
+    values = [factor * shapes[resp] for resp, factor in zip(resps, factors, strict=True)]
+    return np.array(values, complex).reshape((*sizes, *hertz.shape))
+
+
+def check_response(da: xr.DataArray, resp: Any, fs: float, freqs: np.ndarray) -> None:
+    """Refuse a response that cannot be evaluated, and warn of one that is doubtful at `freqs`."""
+    try:
+        transfer.shape(resp, [], fs)
+    except SeisValueError as error:
+        raise SeisValueError(f"Cannot use the response of {label_of(da)}: {error}.") from None
+    if conflict := transfer.contradiction(resp, fs):
+        warn(f"The response of {label_of(da)} contradicts itself: {conflict}. The stages are used.")
+    for stage in transfer.stages_of(resp):
+        if isinstance(stage, ListResp):
+            low, high = min(stage.freqs), max(stage.freqs)
+            if ((freqs < low) | (freqs > high)).any():
+                warn(
+                    f"The response of {label_of(da)} is listed only from {low:g} to {high:g} Hz. "
+                    "Beyond that, the nearest value is used."
+                )
+
+
+def fctoresp(frequency: float, damping: float = _CRITICAL) -> PZResp:
+    """Make the response to velocity of a geophone or another pendulum sensor.
+
+    Parameters
+    ----------
+    frequency : float
+        Natural frequency in Hz.
+    damping : float, default 0.707
+        As a share of critical damping.
+
+    Returns
+    -------
+    PZResp
+        Two poles and two zeros, with an amplitude of 1 at `frequency`. For a gain that holds
+        in the flat band, as on a data sheet, pass it through ``resp_a0(resp, 100 * frequency)``.
+
+    Examples
+    --------
+    >>> np.round(sx.fctoresp(1).p, 3)
+    array([-4.443+4.443j, -4.443-4.443j])
+    """
+    check_number("frequency", frequency, 1e-12, 1e12)
+    check_number("damping", damping, 1e-12, 1e6)
+    spread = cmath.sqrt(damping**2 - 1)
+    poles = tuple(math.tau * frequency * (sign * spread - damping) for sign in (1, -1))
+    return PZResp(2 * damping, frequency, poles, (0, 0))
+
+
+def resptofc(resp: Response) -> float:
+    """Give the natural frequency of a sensor, which is the lower corner of its flat band.
+
+    Parameters
+    ----------
+    resp : PZResp or MultiStageResp
+
+    Returns
+    -------
+    float
+        In Hz: the geometric mean of the two lowest poles that no nearby zero cancels.
+
+    Examples
+    --------
+    >>> round(sx.resptofc(sx.fctoresp(4.5, damping=1.2)), 6)
+    4.5
+    """
+    if not isinstance(resp, Response):
+        raise SeisTypeError(f"resptofc takes a response, such as attrs['resp'], not {resp!r}.")
+    analogue = [stage for stage in transfer.stages_of(resp) if isinstance(stage, PZResp)]
+    poles = sorted((pole for stage in analogue for pole in stage.p if pole), key=abs)
+    for zero in (zero for stage in analogue for zero in stage.z):
+        if near := [pole for pole in poles if abs(pole - zero) < 0.1 * abs(pole)]:
+            poles.remove(min(near, key=lambda pole: abs(pole - zero)))
+    if not poles:
+        raise SeisValueError(f"{resp!r} has no poles, and so no corner frequency.")
+    is_pair = len(poles) > 1 and (poles[0].imag == 0) == (poles[1].imag == 0)
+    return math.sqrt(abs(poles[0] * poles[is_pair])) / math.tau
+
+
+def resp_a0(item: Normalisable, f0: float | None = None) -> Normalisable:
+    """Recompute ``a0``, so that poles and zeros have an amplitude of 1 at ``f0``.
+
+    The sign of ``a0`` is kept, and with it the polarity. Other kinds of stage stay as they are.
+
+    Parameters
+    ----------
+    item : response, DataArray or SeisData
+    f0 : float, optional
+        A new frequency of normalisation in Hz. By default each keeps its own.
+
+    Returns
+    -------
+    Same type as `item`
+
+    Examples
+    --------
+    >>> round(sx.resp_a0(sx.PZResp(z=[0], f0=1)).a0 * 2 * np.pi, 6)
+    1.0
+    """
+    if f0 is not None:
+        check_number("f0", f0, 0, 1e15)
+    if isinstance(item, SeisData):
+        return SeisData._of(resp_a0(da, f0) for da in item)
+    if isinstance(item, Response):
+        return _with_a0(item, f0)
+    if not isinstance(item, xr.DataArray):
+        raise SeisTypeError(f"resp_a0 takes a response, a DataArray or a SeisData, not {item!r}.")
+    new = {resp: _with_a0(resp, f0) for resp in distinct(item, "resp")}
+    result = finish(item, item.data, call_text("resp_a0", f0=f0), "recomputed a0")
+    if "resp" not in item.coords:
+        return result.assign_attrs(resp=new.popitem()[1])
+    column = np.vectorize(new.get, [object])(item["resp"].values)
+    return result.assign_coords(resp=(item["resp"].dims, column))
+
+
+def _with_a0(resp: Any, f0: float | None) -> Any:
+    if isinstance(resp, MultiStageResp):
+        return dataclasses.replace(resp, stage=tuple(_with_a0(stage, f0) for stage in resp.stage))
+    if not isinstance(resp, PZResp):
+        return resp
+    try:
+        return transfer.normalised(resp, (resp.f0 or 0.0) if f0 is None else f0)
+    except SeisValueError as error:
+        raise SeisValueError(f"Cannot normalise {resp!r}: {error}. Pass another f0.") from None

@@ -1,0 +1,61 @@
+"""Multiplying a spectrum by a curve that is smooth almost everywhere, and dear to evaluate."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+Curve = Callable[[np.ndarray], np.ndarray]
+
+_STEP = 128  # bins from one exact value to the next
+_TOLERANCE = 1e-9  # of the value itself
+_FEW = 1 << 14  # bins that are quicker to evaluate than to interpolate
+_CACHED = 1 << 20  # longest transform whose curve is kept for the next channel or segment
+_LEAST_PAD = 1 << 18
+
+
+def filter_by(curve: Curve, fs: float, samples: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Apply a frequency response to (time, channel) samples, which are padded with their means.
+
+    `curve` must be hashable. It is 0 at 0 Hz if a constant cannot pass.
+    """
+    from scipy import fft
+
+    count = len(samples)
+    # The padding takes up what would wrap around; no instrument rings for hours.
+    size = fft.next_fast_len(count + min(count, max(count // 4, _LEAST_PAD)), real=True)
+    samples -= means
+    spectrum = fft.rfft(samples.T, size)
+    spectrum *= (_cached if size <= _CACHED else on_bins)(curve, fs / size, size // 2 + 1)
+    result = fft.irfft(spectrum, size, overwrite_x=True)[:, :count].T
+    if level := curve(np.zeros(1))[0].real:
+        result += level * means
+    return result
+
+
+def on_bins(curve: Curve, spacing: float, count: int) -> np.ndarray:
+    """Give ``curve(spacing * arange(count))``.
+
+    Every 128th bin is evaluated and cubics join them. Each stretch is tested at its middle, where
+    a cubic is worst, and is evaluated in full if it or a neighbour fails.
+    """
+    if count <= _FEW:
+        return curve(spacing * np.arange(count))
+    stretches = -(-count // _STEP)
+    exact = curve(spacing * _STEP / 2 * np.arange(-2, 2 * stretches + 3))
+    nodes = np.lib.stride_tricks.sliding_window_view(exact[::2], 4)
+    x = np.arange(_STEP) / _STEP
+    weights = np.linalg.inv(np.vander([-1, 0, 1, 2])).T @ np.vander(x, 4).T
+    values = np.ascontiguousarray(nodes) @ weights.astype(complex)
+    middles = exact[3:-2:2]
+    failed = ~(np.abs(values[:, _STEP // 2] - middles) <= _TOLERANCE * np.abs(middles))
+    failed[0] = True  # 0 Hz is special
+    rows = np.flatnonzero(np.convolve(failed, [1, 1, 1], "same"))
+    for part in np.array_split(rows, len(rows) // 1024 + 1):
+        values[part] = curve(spacing * (_STEP * part[:, None] + np.arange(_STEP)))
+    return values.ravel()[:count]
+
+
+_cached = functools.lru_cache(maxsize=8)(on_bins)
