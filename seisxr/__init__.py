@@ -11,10 +11,16 @@ from seisxr.model.locations import GenLoc, GeoLoc, NodalLoc, UTMLoc, XYLoc
 from seisxr.model.nodal import nodal
 from seisxr.model.responses import PZResp
 from seisxr.model.seisdata import SeisData
+from seisxr.wiring.analysis import *  # noqa: F403
 from seisxr.wiring.archive import *  # noqa: F403
+from seisxr.wiring.asdf import *  # noqa: F403
 from seisxr.wiring.events import *  # noqa: F403
+from seisxr.wiring.fdsn import *  # noqa: F403
 from seisxr.wiring.housekeeping import *  # noqa: F403
 from seisxr.wiring.meta import *  # noqa: F403
+from seisxr.wiring.native import *  # noqa: F403
+from seisxr.wiring.plots import *  # noqa: F403
+from seisxr.wiring.seedlink import *  # noqa: F403
 
 __version__ = "0.1.0"
 

@@ -13,15 +13,15 @@ from seisxr.model.errors import SeisTypeError
 from seisxr.model.seisdata import SeisData
 from seisxr.model.tables import gap_table
 from seisxr.processing import filtering, gaps, merging, resampling, tapering, trend
-from seisxr.wiring import archive, events, housekeeping, meta
+from seisxr.wiring import analysis, housekeeping, meta, plots
 from seisxr.wiring.base import Container, _arrays, _collection, _like, _map, expose
 
 
 class SeisAccessor(
     meta.Methods[Container],
-    events.Methods[Container],
+    analysis.Methods[Container],
     housekeeping.Methods[Container],
-    archive.Methods[Container],
+    plots.Methods[Container],
 ):
     """Seismological methods on a DataArray, a Dataset, a DataTree or a SeisData.
 

@@ -1,0 +1,1 @@
+"""Web clients and travel times."""

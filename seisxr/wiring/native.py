@@ -1,0 +1,9 @@
+"""Public names and methods: native."""
+
+from seisxr.wiring.base import Base, Container
+
+__all__: list[str] = []
+
+
+class Methods(Base[Container]):
+    pass
