@@ -8,7 +8,7 @@ import numpy as np
 
 from seisxr.kernels import lanes
 from seisxr.kernels.lanes import GROUP, N_DST, N_SRC, ROW_IN, TILE, Flat
-from seisxr.kernels.simd import WIDTH, add, kernel, load, muladd, splat, store
+from seisxr.kernels.simd import WIDTH, add, inner, kernel, load, muladd, splat, store
 
 _HALF_LENGTH = 10  # periods of the lower rate, on each side
 _BETA = 0.1102 * (60 - 8.7)  # Kaiser's formula for 60 dB
@@ -68,12 +68,12 @@ def resample(block: np.ndarray, pieces: np.ndarray, out: np.ndarray, *, up: int,
         most = int(sizes.max())
         buffers = lanes.new_buffer(most * down // up + 2 * half + 2), lanes.new_buffer(most)
         arrays = (source.values, source.step, target.values, target.step, jobs, edges)
-        _resample_batches(*arrays, taps, up, down, *buffers)
+        _resample_batches(*arrays, taps, up, down, *buffers, np.empty(2 * half), np.zeros(WIDTH))
 
     lanes.run_batches(run, jobs)
 
 
-@kernel
+@kernel(_nrt=False)
 def _resample_batches(
     values: np.ndarray,
     step: int,
@@ -86,13 +86,14 @@ def _resample_batches(
     down: int,
     inputs: np.ndarray,
     outputs: np.ndarray,
+    blended: np.ndarray,
+    no_offsets: np.ndarray,
 ) -> None:
-    no_offsets = np.zeros(WIDTH)
     rows = len(inputs) // WIDTH
     for number in range(len(edges) - 1):
         batch = jobs[edges[number] : edges[number + 1]]
         adjacent = lanes.side_by_side(batch)
-        count = 0
+        count = batch[0, N_DST]
         for lane in range(len(batch)):
             count = max(count, batch[lane, N_DST])
         needed = min(int(count * (down / up)) + taps.shape[1] + 2, rows)
@@ -103,13 +104,13 @@ def _resample_batches(
                 inputs[row * WIDTH + lane] = 0.0
         for first in range(0, needed, TILE):
             lanes.gather(values, step, batch, adjacent, inputs, first, first + TILE)
-        _convolve(inputs, outputs, count, batch[0, GROUP], taps, up, down)
+        _convolve(inputs, outputs, count, batch[0, GROUP], taps, up, down, blended)
         for first in range(0, count, TILE):
             stop = first + TILE
-            lanes.scatter(out, out_step, batch, adjacent, outputs, first, stop, 1.0, no_offsets)
+            lanes.scatter(out, out_step, batch, adjacent, outputs, first, stop, no_offsets)
 
 
-@kernel
+@inner
 def _convolve(
     inputs: np.ndarray,
     outputs: np.ndarray,
@@ -118,9 +119,9 @@ def _convolve(
     taps: np.ndarray,
     up: int,
     down: int,
+    blended: np.ndarray,
 ) -> None:
     phases, width = len(taps) - 1, taps.shape[1]
-    blended = np.empty(width)
     row, whole, part = 0, down // up, down % up
     for number in range(count):
         if phases == up:

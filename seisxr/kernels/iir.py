@@ -6,9 +6,10 @@ import numpy as np
 
 from seisxr.kernels import lanes
 from seisxr.kernels.lanes import DST, N_DST, N_SRC, ROW_IN, ROW_OUT, SRC, TILE, Flat
-from seisxr.kernels.simd import WIDTH, add, kernel, load, muladd, splat, store
+from seisxr.kernels.simd import WIDTH, add, inner, kernel, load, muladd, splat, store
 from seisxr.kernels.threads import run_all
 
+_AHEAD = np.int64(WIDTH)  # from a row of the buffer to the next
 _LONGEST = 1 << 19  # rows: a buffer of 64 MiB
 
 
@@ -61,7 +62,7 @@ def _run(source: Flat, target: Flat, jobs: np.ndarray, sos: np.ndarray, pad: int
 
     run_all(run_long, range(n_long), n_long * _LONGEST)
 
-    # With b0 = 1 a section needs one product less; the gain is applied once, at the end.
+    # With b0 = 1 a section needs one product less; the gain is applied once, between the passes.
     gain = float(sos[:, 0].prod())
     sections = np.hstack([sos[:, 1:3] / sos[:, :1], -sos[:, 4:6]])
     dc = float(np.prod((1 + sections[:, :2].sum(1)) / (1 - sections[:, 2:].sum(1))))
@@ -69,7 +70,8 @@ def _run(source: Flat, target: Flat, jobs: np.ndarray, sos: np.ndarray, pad: int
     def run_short(edges: np.ndarray) -> None:
         buffer = lanes.new_buffer(jobs[n_long + edges[0], N_SRC] + 2 * pad)
         arrays = (source.values, source.step, target.values, target.step, jobs, edges + n_long)
-        _filter_batches(*arrays, sections, gain, dc, pad, buffer, finite)
+        scratch = lanes.new_buffer(2 + 2 * len(sections))
+        _filter_batches(*arrays, sections, gain, dc, pad, buffer, scratch, finite)
 
     if n_long < len(jobs):
         lanes.run_batches(run_short, jobs[n_long:])
@@ -111,7 +113,7 @@ def _finite_runs(source: Flat, target: Flat, job: np.ndarray) -> np.ndarray:
     return runs[stop > first]
 
 
-@kernel
+@kernel(_nrt=False)
 def _filter_batches(
     values: np.ndarray,
     step: int,
@@ -124,12 +126,12 @@ def _filter_batches(
     dc: float,
     pad: int,
     buffer: np.ndarray,
+    scratch: np.ndarray,
     finite: np.ndarray,
 ) -> None:
     # Each pass subtracts its first value and starts from rest. That equals a start in the steady
     # state, and keeps a large offset out of the rounding errors. `dc` puts the offsets back.
-    states = np.empty(2 * len(sections) * WIDTH)
-    shifts, offsets = np.empty(WIDTH), np.empty(WIDTH)
+    shifts, offsets, states = scratch[:WIDTH], scratch[WIDTH : 2 * WIDTH], scratch[2 * WIDTH :]
     for number in range(len(edges) - 1):
         batch = jobs[edges[number] : edges[number + 1]]
         adjacent = lanes.side_by_side(batch)
@@ -146,11 +148,10 @@ def _filter_batches(
             shifts[lane] = -buffer[lane]
             offsets[lane] = dc * buffer[lane]
 
-        states.fill(0.0)
         for first in range(0, rows, TILE):
             stop = min(first + TILE, rows)
             lanes.gather(values, step, batch, adjacent, buffer, first, stop)
-            _cascade(buffer, first, stop - first, True, sections, states, shifts)
+            _cascade(buffer, first, stop - first, _AHEAD, first == 0, sections, states, shifts, 1.0)
 
         for lane in range(len(batch)):
             size = batch[lane, N_SRC]
@@ -162,40 +163,54 @@ def _filter_batches(
             shifts[lane] = -level
             offsets[lane] = gain * gain * dc * (level + offsets[lane])
 
-        states.fill(0.0)
         for stop in range(rows, 0, -TILE):
             first = max(stop - TILE, 0)
-            _cascade(buffer, stop - 1, stop - first, False, sections, states, shifts)
-            lanes.scatter(out, out_step, batch, adjacent, buffer, first, stop, gain * gain, offsets)
+            is_start, count = stop == rows, stop - first
+            _cascade(
+                buffer, stop - 1, count, -_AHEAD, is_start, sections, states, shifts, gain * gain
+            )
+            lanes.scatter(out, out_step, batch, adjacent, buffer, first, stop, offsets)
 
 
-@kernel
+@inner
 def _cascade(
     buffer: np.ndarray,
     row: int,
     count: int,
-    forward: bool,
+    step: int,
+    at_rest: bool,
     sections: np.ndarray,
     states: np.ndarray,
     shifts: np.ndarray,
+    scale: float,
 ) -> None:
-    """Run `count` rows through every section, in transposed direct form II."""
-    step = WIDTH if forward else -WIDTH
-    shift = load(shifts, 0)
-    for index in range(row * WIDTH, row * WIDTH + count * step, step):
-        store(buffer, index, add(load(buffer, index), shift))
+    """Shift and scale `count` rows, and run each section over them: transposed direct form II."""
     minus_zero = splat(-0.0)  # adding it changes nothing, so the compiler leaves the sum out
+    shift, index = load(shifts, 0), row * WIDTH
+    for _ in range(count):
+        store(buffer, index, muladd(scale, add(load(buffer, index), shift), minus_zero))
+        index += step
     for section in range(len(sections)):
         b1, b2 = sections[section, 0], sections[section, 1]
         a1, a2 = sections[section, 2], sections[section, 3]
         z1, z2 = load(states, 2 * section * WIDTH), load(states, (2 * section + 1) * WIDTH)
+        if at_rest:
+            z1, z2 = splat(0.0), splat(0.0)
         index = row * WIDTH
-        for _ in range(count):
-            x = load(buffer, index)
-            y = add(x, z1)
-            z1 = muladd(a1, y, muladd(b1, x, z2))
-            z2 = muladd(a2, y, muladd(b2, x, minus_zero))
-            store(buffer, index, y)
-            index += step
+        if b1 == 0 and b2 == -1:  # a band-pass section needs half the products
+            for _ in range(count):
+                x = load(buffer, index)
+                y = add(x, z1)
+                z1, z2 = muladd(a1, y, z2), muladd(a2, y, muladd(-1.0, x, minus_zero))
+                store(buffer, index, y)
+                index += step
+        else:
+            for _ in range(count):
+                x = load(buffer, index)
+                y = add(x, z1)
+                z1 = muladd(a1, y, muladd(b1, x, z2))
+                z2 = muladd(a2, y, muladd(b2, x, minus_zero))
+                store(buffer, index, y)
+                index += step
         store(states, 2 * section * WIDTH, z1)
         store(states, (2 * section + 1) * WIDTH, z2)

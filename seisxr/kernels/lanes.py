@@ -11,12 +11,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from seisxr.kernels.simd import WIDTH, kernel, load, muladd, store
+from seisxr.kernels.simd import WIDTH, add, gather_square, inner, load, scatter_square, store
 from seisxr.kernels.threads import core_count, run_all
 
 # The columns of a job. SRC and DST index the flat arrays. The input window starts at buffer row
 # ROW_IN, and the output is taken from row ROW_OUT on. Jobs of a batch share their GROUP.
-SRC, N_SRC, ROW_IN, DST, N_DST, ROW_OUT, GROUP = range(7)
+SRC, N_SRC, ROW_IN, DST, N_DST, ROW_OUT, GROUP = np.arange(
+    7
+)  # not literals: each would compile anew
 TILE = 128  # rows that fit the first-level cache
 
 
@@ -67,19 +69,39 @@ def new_buffer(rows: int) -> np.ndarray:
     return raw[-raw.ctypes.data % 64 // 8 :][: rows * WIDTH]
 
 
-@kernel
+@inner
 def side_by_side(batch: np.ndarray) -> bool:
     """Tell whether a batch is the same window of 16 channels that are adjacent in memory."""
     if len(batch) < WIDTH:
         return False
     for lane in range(1, WIDTH):
         for column in range(GROUP):
-            if batch[lane, column] != batch[0, column] + lane * (column in (SRC, DST)):
+            if batch[lane, column] != batch[0, column] + lane * (column == SRC or column == DST):
                 return False
     return True
 
 
-@kernel
+@inner
+def _shared_rows(batch: np.ndarray, row: int, size: int, first: int, stop: int) -> tuple[int, int]:
+    """Give those rows from `first` to `stop` that all 16 lanes have, as whole fours."""
+    low, high = first, stop if len(batch) == WIDTH else first
+    for lane in range(len(batch)):
+        low, high = max(low, batch[lane, row]), min(high, batch[lane, row] + batch[lane, size])
+    return (low, high - (high - low) % 4) if low < high else (first, first)
+
+
+@inner
+def _origins(batch: np.ndarray, lane: int, start: int, row: int) -> tuple[int, int, int, int]:
+    """Give where row 0 of four lanes would lie in samples that follow each other in memory."""
+    return (
+        batch[lane, start] - batch[lane, row],
+        batch[lane + 1, start] - batch[lane + 1, row],
+        batch[lane + 2, start] - batch[lane + 2, row],
+        batch[lane + 3, start] - batch[lane + 3, row],
+    )
+
+
+@inner
 def gather(
     values: np.ndarray,
     step: int,
@@ -90,19 +112,24 @@ def gather(
     stop: int,
 ) -> None:
     """Copy the input that belongs in rows `first` to `stop` into the buffer."""
+    low, high = _shared_rows(batch, ROW_IN, N_SRC, first, stop if step == 1 else first)
+    for lane in range(0, WIDTH if low < high else 0, 4):
+        origins = _origins(batch, lane, SRC, ROW_IN)
+        for t in range(low, high, 4):
+            gather_square(values, origins, t, buffer, lane)
     for lane in range(1 if adjacent else len(batch)):
         row = batch[lane, ROW_IN]
         origin = batch[lane, SRC] - row * step
-        rows = range(max(first, row), min(stop, row + batch[lane, N_SRC]))
-        if adjacent:
-            for t in rows:
+        t, end = max(first, row), min(stop, row + batch[lane, N_SRC])
+        while (t := high if t == low else t) < end:
+            if adjacent:
                 store(buffer, t * WIDTH, load(values, origin + t * step))
-        else:
-            for t in rows:  # unsigned, so that numba does not test for a negative index
+            else:  # unsigned, so that numba does not test for a negative index
                 buffer[np.uint64(t * WIDTH + lane)] = values[np.uint64(origin + t * step)]
+            t += 1
 
 
-@kernel
+@inner
 def scatter(
     values: np.ndarray,
     step: int,
@@ -111,20 +138,23 @@ def scatter(
     buffer: np.ndarray,
     first: int,
     stop: int,
-    scale: float,
     offsets: np.ndarray,
 ) -> None:
-    """Copy rows `first` to `stop`, times `scale` plus each lane's offset, to the output."""
+    """Copy rows `first` to `stop`, plus each lane's offset, to the output."""
+    low, high = _shared_rows(batch, ROW_OUT, N_DST, first, stop if step == 1 else first)
+    for lane in range(0, WIDTH if low < high else 0, 4):
+        origins = _origins(batch, lane, DST, ROW_OUT)
+        for t in range(low, high, 4):
+            scatter_square(values, origins, t, buffer, lane, offsets)
+    shift = load(offsets, 0)
     for lane in range(1 if adjacent else len(batch)):
         row = batch[lane, ROW_OUT]
         origin = batch[lane, DST] - row * step
-        rows = range(max(first, row), min(stop, row + batch[lane, N_DST]))
-        if adjacent:
-            shift = load(offsets, 0)
-            for t in rows:
-                store(values, origin + t * step, muladd(scale, load(buffer, t * WIDTH), shift))
-        else:
-            offset = offsets[lane]
-            for t in rows:
+        t, end = max(first, row), min(stop, row + batch[lane, N_DST])
+        while (t := high if t == low else t) < end:
+            if adjacent:
+                store(values, origin + t * step, add(load(buffer, t * WIDTH), shift))
+            else:
                 value = buffer[np.uint64(t * WIDTH + lane)]
-                values[np.uint64(origin + t * step)] = scale * value + offset
+                values[np.uint64(origin + t * step)] = value + offsets[lane]
+            t += 1

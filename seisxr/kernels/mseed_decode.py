@@ -17,7 +17,7 @@ from seisxr.kernels.mseed_scan import (
     STEIM1,
     STEIM2,
 )
-from seisxr.kernels.simd import kernel, read_word, unpack_fields
+from seisxr.kernels.simd import inner, kernel, read_word, unpack_fields
 
 # What became of each record. A mismatch is a last sample that differs from its check value.
 UNUSED, DECODED, MISMATCH, BROKEN, LEGACY = range(5)
@@ -106,7 +106,7 @@ def decode_records(
     return position
 
 
-@kernel
+@inner
 def _unpack_steim(
     data: np.ndarray,
     at: int,
@@ -134,7 +134,7 @@ def _unpack_steim(
     return False
 
 
-@kernel
+@inner
 def _integrate(first: int, differences: np.ndarray, samples: np.ndarray) -> int:
     """Sum up from the `first` sample, and give the last as an unsigned word."""
     value = first - differences[0]  # that difference is from the record before

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from seisxr.kernels.simd import kernel, read_word
+from seisxr.kernels.simd import inner, kernel, read_word
 
 # The columns of the record table. The rate is RATE_A / RATE_B, or if RATE_B is -32 or -64 the
 # bits of a float of that size. Records with equal KEY have the same id, rate and sample type.
@@ -35,9 +35,10 @@ def _crc_tables() -> np.ndarray:
 
 
 _CRC32C = _crc_tables()
+_BIG, _LITTLE = np.True_, np.False_  # for each literal, numba would compile a function again
 
 
-@kernel
+@kernel(_nrt=False)
 def find_records(
     data: np.ndarray, position: int, at_end: bool, check_crc: bool, table: np.ndarray
 ) -> tuple[int, int]:
@@ -77,26 +78,30 @@ def find_records(
     return rows, position
 
 
-@kernel(inline="always")
+@inner(forceinline=True)
 def _u16(data: np.ndarray, at: int, big: bool) -> int:
     first, second = np.int64(data[at]), np.int64(data[at + 1])
     return first << 8 | second if big else second << 8 | first
 
 
-@kernel(inline="always")
+@inner(forceinline=True)
 def _is_date(year: int, day: int) -> bool:
     leap = year % 4 == 0 and (year % 100 != 0 or year % 400 == 0)
     return 1678 <= year <= 2261 and 1 <= day <= 365 + leap
 
 
-@kernel
+@inner
 def _version(data: np.ndarray, at: int) -> int:
     """Give 2 or 3 if a record's fixed header could start here, and else 0."""
     if at + 40 > len(data):
         return 0
     if data[at] == 77 and data[at + 1] == 83 and data[at + 2] == 3:  # "MS", 3
         clock = data[at + 12] < 24 and data[at + 13] < 60 and data[at + 14] <= 60
-        return 3 if clock and _is_date(_u16(data, at + 8, False), _u16(data, at + 10, False)) else 0
+        return (
+            3
+            if clock and _is_date(_u16(data, at + 8, _LITTLE), _u16(data, at + 10, _LITTLE))
+            else 0
+        )
     quality = data[at + 6]
     if not (quality == 68 or quality == 77 or quality == 81 or quality == 82):  # D, M, Q, R
         return 0
@@ -110,17 +115,17 @@ def _version(data: np.ndarray, at: int) -> int:
     return 2 if _byte_order(data, at) >= 0 else 0
 
 
-@kernel
+@inner
 def _byte_order(data: np.ndarray, at: int) -> int:
     """Give 1 for a big-endian header, 0 for little-endian, and -1 if neither gives a date."""
-    big = _is_date(_u16(data, at + 20, True), _u16(data, at + 22, True))
-    little = _is_date(_u16(data, at + 20, False), _u16(data, at + 22, False))
+    big = _is_date(_u16(data, at + 20, _BIG), _u16(data, at + 22, _BIG))
+    little = _is_date(_u16(data, at + 20, _LITTLE), _u16(data, at + 22, _LITTLE))
     if big and little:  # as on 1 January 1800 or 2056: the first blockette is near the start
-        return 1 if _u16(data, at + 46, True) <= _u16(data, at + 46, False) else 0
+        return 1 if _u16(data, at + 46, _BIG) <= _u16(data, at + 46, _LITTLE) else 0
     return 1 if big else 0 if little else -1
 
 
-@kernel
+@inner
 def _seconds(data: np.ndarray, at: int, big: bool) -> int:
     """Read year, day, hour, minute and second. Second 60 runs into the next minute."""
     before = _u16(data, at, big) - 1
@@ -129,7 +134,7 @@ def _seconds(data: np.ndarray, at: int, big: bool) -> int:
     return ((days * 24 + data[at + 4]) * 60 + data[at + 5]) * 60 + data[at + 6]
 
 
-@kernel
+@inner
 def _parse_2(data: np.ndarray, at: int, row: np.ndarray) -> int:
     big = _byte_order(data, at) == 1
     start = _seconds(data, at + 20, big) * 1_000_000_000 + _u16(data, at + 28, big) * 100_000
@@ -165,26 +170,26 @@ def _parse_2(data: np.ndarray, at: int, row: np.ndarray) -> int:
         return 0
     row[DATA], row[COUNT], row[START], row[ENCODING] = offset, count, start, encoding
     row[BIG_ENDIAN], row[RATE_A], row[RATE_B] = data_big, rate_a, rate_b
-    return _finish(data, at + 8, 12, length, row)
+    return _finish(data, at + 8, np.int64(12), length, row)
 
 
-@kernel
+@inner
 def _parse_3(data: np.ndarray, at: int, row: np.ndarray) -> int:
     nanosecond, encoding = read_word(data, at + 4, False), np.int64(data[at + 15])
     id_length = np.int64(data[at + 33])
-    offset = 40 + id_length + _u16(data, at + 34, False)
+    offset = 40 + id_length + _u16(data, at + 34, _LITTLE)
     length = offset + read_word(data, at + 36, False)
     if nanosecond > 999_999_999 or length > 1 << 26:
         return 0
     row[DATA], row[COUNT], row[ENCODING] = offset, read_word(data, at + 24, False), encoding
-    row[START] = _seconds(data, at + 8, False) * 1_000_000_000 + nanosecond
+    row[START] = _seconds(data, at + 8, _LITTLE) * 1_000_000_000 + nanosecond
     row[BIG_ENDIAN] = encoding == STEIM1 or encoding == STEIM2
     row[RATE_A] = read_word(data, at + 20, False) << 32 | read_word(data, at + 16, False)
     row[RATE_B] = -64
     return _finish(data, at + 40, min(id_length, len(data) - at - 40), length, row)
 
 
-@kernel
+@inner
 def _finish(data: np.ndarray, id_at: int, id_length: int, length: int, row: np.ndarray) -> int:
     """Check that the record has room for its samples, and give it its key."""
     encoding, room = row[ENCODING] & 255, length - row[DATA]
@@ -200,7 +205,7 @@ def _finish(data: np.ndarray, id_at: int, id_length: int, length: int, row: np.n
     return length
 
 
-@kernel
+@inner
 def _crc_matches(data: np.ndarray, at: int, length: int) -> bool:
     crc, tables = 0xFFFFFFFF, _CRC32C
     for k in range(0, length - 3, 4):
@@ -212,7 +217,7 @@ def _crc_matches(data: np.ndarray, at: int, length: int) -> bool:
     return crc ^ 0xFFFFFFFF == read_word(data, at + 28, False)
 
 
-@kernel
+@kernel(_nrt=False)
 def find_runs(
     table: np.ndarray, rows: np.ndarray, period: float, runs: np.ndarray, spans: np.ndarray
 ) -> tuple[int, int]:

@@ -24,11 +24,22 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile on first use, without the GIL, and keep the result on disk."""
     if function is None:
         return functools.partial(kernel, **options)
-    compiler = functools.partial(numba.njit, nogil=True, error_model="numpy", **options)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiler = functools.partial(numba.njit, **options)
     try:
         return compiler(cache=True)(function)
     except RuntimeError:  # no folder is writable: compile in each process
         return compiler()(function)
+
+
+def inner(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+    """Compile a function that only kernels call, and that allocates nothing.
+
+    Without wrappers for Python it compiles sooner, and without reference counts it runs faster.
+    """
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    compiler = numba.njit(nogil=True, error_model="numpy", **bare | options)
+    return compiler if function is None else compiler(function)
 
 
 class _Lanes(types.Type):
@@ -63,15 +74,79 @@ def _broadcast(builder: Any, value: Any, width: int) -> Any:
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, width), None))
 
 
+def _widened(builder: Any, value: Any, dtype: Any) -> Any:
+    doubles = ir.VectorType(ir.DoubleType(), value.type.count)
+    if isinstance(dtype, types.Integer):
+        return (builder.sitofp if dtype.signed else builder.uitofp)(value, doubles)
+    return value if dtype == types.float64 else builder.fpext(value, doubles)
+
+
+def _narrowed(builder: Any, value: Any, dtype: Any) -> Any:
+    singles = ir.VectorType(ir.FloatType(), value.type.count)
+    return value if dtype == types.float64 else builder.fptrunc(value, singles)
+
+
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Swap the rows and columns of four vectors of four."""
+
+    def pick(first: Any, second: Any, *order: int) -> Any:
+        return builder.shuffle_vector(first, second, ir.VectorType(_I32, 4)(list(order)))
+
+    low, high = ([pick(*rows[i : i + 2], k, k + 4, k + 1, k + 5) for i in (0, 2)] for k in (0, 2))
+    return [pick(*pair, k, k + 1, k + 4, k + 5) for pair in (low, high) for k in (0, 2)]
+
+
+def _square(context: Any, builder: Any, signature: Any, args: Any) -> tuple[list[Any], list[Any]]:
+    """Point at four samples of each of four signals, and at their four rows in a buffer."""
+    values, origins, row, buffer, lane = args[:5]
+    in_signals, in_rows = [], []
+    for k, origin in enumerate(cgutils.unpack_tuple(builder, origins)):
+        start = builder.add(origin, row)
+        in_signals.append(_pointer(context, builder, signature.args[0], values, start, 4))
+        index = builder.add(builder.mul(builder.add(row, row.type(k)), row.type(WIDTH)), lane)
+        in_rows.append(_pointer(context, builder, signature.args[3], buffer, index, 4))
+    return in_signals, in_rows
+
+
+@intrinsic
+def gather_square(typing: Any, values: Any, origins: Any, row: Any, buffer: Any, lane: Any) -> Any:
+    """Copy ``values[origins[j] + row + k]`` to row ``row + k`` of lane ``lane + j``; j, k < 4."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sources, targets = _square(context, builder, signature, args)
+        rows = _transposed(builder, [builder.load(source, align=1) for source in sources])
+        for value, target in zip(rows, targets, strict=True):
+            builder.store(_widened(builder, value, values.dtype), target, align=1)
+        return context.get_dummy_value()
+
+    return types.void(values, origins, types.int64, buffer, types.int64), build
+
+
+@intrinsic
+def scatter_square(
+    typing: Any, values: Any, origins: Any, row: Any, buffer: Any, lane: Any, offsets: Any
+) -> Any:
+    """Undo `gather_square`, adding each lane's offset."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        targets, sources = _square(context, builder, signature, args)
+        shift = builder.load(_pointer(context, builder, offsets, args[5], args[4], 4), align=1)
+        sums = (builder.fadd(builder.load(source, align=1), shift) for source in sources)
+        rows = _transposed(builder, [_narrowed(builder, value, values.dtype) for value in sums])
+        for value, target in zip(rows, targets, strict=True):
+            builder.store(value, target, align=1)
+        return context.get_dummy_value()
+
+    return types.void(values, origins, types.int64, buffer, types.int64, offsets), build
+
+
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     """Read ``array[index : index + WIDTH]`` as float64."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = builder.load(_pointer(context, builder, array, *args, WIDTH), align=1)
-        if isinstance(array.dtype, types.Integer):
-            return (builder.sitofp if array.dtype.signed else builder.uitofp)(value, _VECTOR)
-        return value if array.dtype == types.float64 else builder.fpext(value, _VECTOR)
+        return _widened(builder, value, array.dtype)
 
     return _LANES(array, types.int64), build
 
@@ -81,9 +156,7 @@ def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     """Write ``array[index : index + WIDTH]``, of float32 or float64."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = args[2]
-        if array.dtype == types.float32:
-            value = builder.fptrunc(value, ir.VectorType(ir.FloatType(), WIDTH))
+        value = _narrowed(builder, args[2], array.dtype)
         builder.store(value, _pointer(context, builder, array, *args[:2], WIDTH), align=1)
         return context.get_dummy_value()
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from seisxr.kernels.lanes import split_windows
-from seisxr.kernels.simd import kernel
+from seisxr.kernels.simd import inner, kernel
 from seisxr.kernels.threads import run_all
 
 _TILE = 1024
@@ -78,7 +78,7 @@ def _shares(pieces: np.ndarray, dx: float, channels: int) -> list[tuple[np.ndarr
     ]
 
 
-@kernel(fastmath=_ANY_ORDER)
+@inner(fastmath=_ANY_ORDER)
 def _fill_basis(basis: np.ndarray, size: int, x: float, dx: float) -> None:
     """Fill rows 1 and up. Row 0 is ones already."""
     for k in range(1, len(basis)):
@@ -92,7 +92,7 @@ def _fill_basis(basis: np.ndarray, size: int, x: float, dx: float) -> None:
                 row[t] = 2 * first[t] * previous[t] - before[t]
 
 
-@kernel(fastmath=_ANY_ORDER)
+@inner(fastmath=_ANY_ORDER)
 def _sum_basis(basis: np.ndarray, size: int, totals: np.ndarray) -> None:
     totals[0] = size
     for k in range(1, len(basis)):
@@ -102,7 +102,7 @@ def _sum_basis(basis: np.ndarray, size: int, totals: np.ndarray) -> None:
         totals[k] = total
 
 
-@kernel
+@inner
 def _add_tile(
     samples: np.ndarray,
     basis: np.ndarray,

@@ -147,4 +147,8 @@ def _sections(
             f"A {design} filter of order {order} at {corners} Hz cannot be computed at {fs:g} Hz "
             "in double precision. Resample to a lower rate first, or lower the order."
         )
-    return signal.zpk2sos(zeros, poles, gain), max(radius, 0.1)
+    sos = signal.zpk2sos(zeros, poles, gain)
+    if kind == "bandpass" and design in ("butterworth", "chebyshev1"):
+        # Half the zeros are 1 and half are -1. One of each in every section is quickest to run.
+        sos[:, :3] = sos[:, :1] * [1, 0, -1]
+    return sos, max(radius, 0.1)
