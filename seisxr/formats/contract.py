@@ -161,6 +161,7 @@ class Header:
     slot: Hashable = 0  # keeps apart pieces that must not join, such as the traces of a gather
     samples: np.ndarray | None = None  # if scanning had to decode them: saves doing it again
     layout: ArrayLayout | None = None
+    jitter: int = 0  # ns that an array's stamps may scatter, if that is over half a sample
 
 
 @dataclass(slots=True)
@@ -218,6 +219,8 @@ class Format:
     read_array(file, where, window, channels, out)
         Decode two slices, each with a step of one, into `out`. It has the layout's dimensions
         and the header's dtype, and may not be contiguous.
+    read_misc(file, where) -> dict
+        Give an array's ``misc``, if that is slow to read: only the first file is asked for it.
     read_meta(file, **options) -> DataArrays
         Give an empty channel for each epoch of station metadata.
     write(channels, target, **options)
@@ -243,6 +246,7 @@ class Format:
     read_events: Callable[..., Iterable[SeisEvent | EventRecord]] | None = None
     write_events: Callable[..., None] | None = None
     write_objects: Callable[..., None] | None = None
+    read_misc: Callable[[File, Any], dict[str, Any]] | None = None
     suffixes: tuple[str, ...] = ()  # the endings that choose it for writing, in lower case
     aliases: tuple[str, ...] = ()
     windowed: bool = True  # False if reading a window costs as much as reading the whole piece

@@ -14,6 +14,7 @@ import xarray as xr
 from seisxr.formats.contract import GEOMETRY, ArrayLayout
 from seisxr.io import stored
 from seisxr.io.assembly import Piece, Window, combined_attrs, join
+from seisxr.io.jitter import steadied
 from seisxr.io.scanning import visit
 from seisxr.io.sources import Source
 from seisxr.model.errors import FormatError, SeisIndexError, warn
@@ -60,7 +61,7 @@ def assemble_array(
     pieces: list[Piece], window: Window, channels: Channels = None, network: str = "N0"
 ) -> ArrayRecording:
     """Join pieces, which are in order of start, and cut them to the window and the channels."""
-    pieces = _at_one_rate(pieces)
+    pieces = _at_one_rate(steadied(pieces))
     layout = _common_layout(pieces)
     times, parts = join(pieces, window)
     if not parts and window != (None, None):
@@ -71,6 +72,9 @@ def assemble_array(
     coords = {key: values[np.asarray(chosen, int)] for key, values in coords.items()}
     attrs = combined_attrs(pieces)
     del attrs["id"]
+    if read_misc := pieces[0].format.read_misc:
+        with pieces[0].source.open() as file:
+            attrs["misc"] = read_misc(file, pieces[0].header.where)
     names = {"network": network, "code": layout.code}
     return ArrayRecording(
         stored.StoredArray(parts, dtype, layout.dims.index("time"), chosen),

@@ -68,6 +68,7 @@ def visit_with(
         except SeisError as error:
             fail(outer, error)
     if not successes:
+        failures.sort(key=lambda error: not isinstance(error, OtherContents))  # it says most
         raise failures[0] if failures else FormatError(f"{sources[0].name}: it holds no files.")
     for failure in failures[:_SKIPS_SHOWN]:
         warn(f"Skipped a file. {failure}")
@@ -115,7 +116,10 @@ def check_options(named: Format | None, roles: Sequence[str], options: Mapping[s
     for candidate in registry.all_formats():
         if not unknown:
             return
-        for function in filter(None, (getattr(candidate, role) for role in roles)):
+        functions = [getattr(candidate, role) for role in roles]
+        if "scan" in roles and not candidate.scan:  # `read` then takes the channels of its array
+            functions.append(candidate.scan_array)
+        for function in filter(None, functions):
             unknown -= option_names(function)
             known |= option_names(function) if named in (None, candidate) else set()
     if unknown:

@@ -1,0 +1,169 @@
+"""The one reader of DAS data in HDF5. Each vendor adds a function that gives a `Description`."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seisxr.formats import hdf5
+from seisxr.formats.contract import File, Format, Header
+from seisxr.formats.das.fibre import TIME_FIRST, Fibre, Run, header
+from seisxr.formats.das.tiles import Tile, read_tiles
+
+_LARGEST_SETTING = 4096  # values
+
+
+class Samples(NamedTuple):
+    """A dataset of samples: (time, channel), (channel, time) or (block, time, channel)."""
+
+    path: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    offset: int | None  # of its bytes, if they lie in one piece
+    is_turned: bool = False  # the channels come first
+    kept: range | None = None  # the time steps of each block that count
+
+    @property
+    def rows(self) -> int:
+        """The number of time steps, or of blocks."""
+        return self.shape[self.is_turned]
+
+    @property
+    def channels(self) -> int:
+        """The number of channels."""
+        return self.shape[0 if self.is_turned else -1]
+
+
+class Description(NamedTuple):
+    """All that differs between vendors."""
+
+    samples: Samples
+    fibre: Fibre
+    runs: Sequence[Run]
+
+
+def samples_at(tree: hdf5.Tree, path: str, *, dims: Any = None, ndim: int = 2) -> Samples:
+    """Check a dataset of samples. `dims` is the file's list of its axes, if it has one."""
+    dataset = tree.dataset(path)
+    shape, dtype = dataset.shape or (), dataset.dtype
+    if len(shape) != ndim or dtype.kind not in "iuf":
+        cause = f"it has shape {shape} and type {dtype}, not {ndim} dimensions of real numbers."
+        raise tree.file.error(path, f"{cause} Read it with h5py.")
+    if not math.prod(shape):
+        raise tree.file.error(path, "it holds no samples. Leave this file out.")
+    hdf5.require_plausible(tree.file, path, shape, dtype)
+    if (offset := hdf5.plain_offset(dataset)) is not None:
+        tree.file.require(offset, math.prod(shape) * dtype.itemsize)
+    names = [] if dims is None else [str(hdf5.plain(name)).lower() for name in np.ravel(dims)]
+    first, found, rest = ",".join(names).partition(",")
+    is_turned = bool(found) and "time" not in first and "time" in rest
+    if names and not is_turned and "time" not in first:
+        tree.file.warn(path, f"no axis among {names!r:.80} is time. Took the first for it.")
+    return Samples(path, shape, dtype, offset, is_turned)
+
+
+def choose(file: File, groups: Sequence[str], wanted: str | None) -> str:
+    """Pick one of several recordings, by its path or the end of that."""
+    listed = ", ".join(groups)
+    if not groups:
+        raise file.error("the contents", "it holds no waveforms. Read it with h5py.")
+    if wanted is None:
+        if len(groups) > 1:
+            file.warn("the contents", f"read the first of {listed}. Choose with group=.")
+        return groups[0]
+    matches = [group for group in groups if f"/{group}".endswith(f"/{str(wanted).strip('/')}")]
+    if len(matches) != 1:
+        raise file.error("the contents", f"group={wanted!r} must name one of {listed}.")
+    return matches[0]
+
+
+def vendor(
+    name: str,
+    title: str,
+    recognise: Callable[[hdf5.Tree], bool],
+    describe: Callable[..., Description],
+    aliases: tuple[str, ...] = (),
+) -> Format:
+    """Make a format. The keyword-only arguments of `describe(tree)` become its options."""
+
+    def detect(file: File) -> bool:
+        return hdf5.fits(file, recognise)
+
+    @functools.wraps(describe)
+    def scan_array(file: File, **options: Any) -> list[Header]:
+        with hdf5.explaining(file, "the header"):
+            tree = hdf5.tree(file)
+            samples, fibre, runs = describe(tree, **options)
+            if samples.offset is None:
+                _check_written(tree, samples, runs[-1].first + runs[-1].size)
+        dims = TIME_FIRST[::-1] if samples.is_turned else TIME_FIRST
+        shared = (dims, samples.channels, samples.dtype)
+        return [header(fibre, run, *shared, (samples, run.first)) for run in runs]
+
+    functions = {"scan_array": scan_array, "read_array": read_array, "read_misc": read_misc}
+    return Format(name, title, detect, aliases=aliases, **functions)  # type: ignore[arg-type]
+
+
+def _check_written(tree: hdf5.Tree, samples: Samples, steps: int) -> None:
+    """HDF5 gives zeros for what was never written, and those must not pass for samples."""
+    dataset = tree.dataset(samples.path)
+    used = list(samples.shape)
+    used[samples.is_turned] = steps // len(samples.kept) if samples.kept else steps
+    if not hdf5.is_written(dataset, used):
+        tree.file.warn(samples.path, "some samples were never written, and read as a fill value.")
+
+
+def read_array(
+    file: File, where: tuple[Samples, int], window: slice, channels: slice, out: np.ndarray
+) -> None:
+    """Read a window of some channels."""
+    samples, first = where
+    window = slice(first + window.start, first + window.stop)
+    if samples.offset is not None:  # HDF5 is not needed, nor its lock, which stops other threads
+        target = out.T if samples.is_turned else out
+        read_tiles(file, [_as_tile(samples, samples.offset)], window, channels, target)
+        return
+    with hdf5.explaining(file, samples.path):
+        dataset = hdf5.root(file)[samples.path]
+        if samples.kept is None:
+            _fill(out, dataset, (channels, window) if samples.is_turned else (window, channels))
+            return
+        size, skip = len(samples.kept), samples.kept.start
+        for block in range(window.start // size, -(-window.stop // size)):
+            begin, end = max(window.start, block * size), min(window.stop, (block + 1) * size)
+            rows = slice(skip + begin - block * size, skip + end - block * size)
+            _fill(out[begin - window.start : end - window.start], dataset, (block, rows, channels))
+
+
+def _fill(out: np.ndarray, dataset: Any, key: tuple[Any, ...]) -> None:
+    if out.flags.c_contiguous and out.size:
+        dataset.read_direct(out, key)
+    else:
+        out[...] = dataset[key]
+
+
+def _as_tile(samples: Samples, offset: int) -> Tile:
+    pitch, kept = samples.shape[-1] * samples.dtype.itemsize, samples.kept
+    is_interleaved = not samples.is_turned
+    tile = Tile(0, samples.channels, 0, samples.rows, offset, pitch, is_interleaved, samples.dtype)
+    if kept is None:
+        return tile
+    offset, stride = offset + kept.start * pitch, samples.shape[1] * pitch
+    return tile._replace(steps=len(kept), offset=offset, blocks=samples.rows, stride=stride)
+
+
+def read_misc(file: File, where: tuple[Samples, int]) -> dict[str, Any]:
+    """Give the vendor's header: every attribute and small dataset, by its path."""
+    beside = where[0].path.rpartition("/")[0]
+
+    def is_setting(path: str, dataset: Any) -> bool:
+        # Beside the samples, anything longer than one value is time stamps or more samples.
+        most = 1 if path.rpartition("/")[0] == beside or dataset.ndim > 2 else _LARGEST_SETTING
+        return path != where[0].path and (dataset.size or 0) <= most
+
+    with hdf5.explaining(file, "the header"):
+        return hdf5.tree(file).flattened(is_setting)
