@@ -15,11 +15,13 @@ _FILE_HEADER, _SECOND_HEADER, _BLOCK_HEADER = 4, 16, 10
 
 
 @kernel
-def _unsigned(data: np.ndarray, at: int, size: int) -> int:
-    value = 0
-    for i in range(size):
-        value = value << 8 | np.int64(data[at + i])
-    return value
+def _half(data: np.ndarray, at: int) -> int:
+    return np.int64(data[at]) << 8 | np.int64(data[at + 1])
+
+
+@kernel
+def _word(data: np.ndarray, at: int) -> int:
+    return _half(data, at) << 16 | _half(data, at + 2)
 
 
 @kernel
@@ -31,7 +33,7 @@ def _decimal(data: np.ndarray, at: int) -> int:
 @kernel
 def _time_at(data: np.ndarray, at: int) -> int:
     """Give the time of the second whose header is here, or -1 if none is."""
-    if at + _SECOND_HEADER > len(data) or _unsigned(data, at + 8, 4) != 10:
+    if at + _SECOND_HEADER > len(data) or _word(data, at + 8) != 10:
         return -1
     for i in range(8):
         if data[at + i] >> 4 > 9 or data[at + i] & 15 > 9:
@@ -62,7 +64,7 @@ def _length_at(data: np.ndarray, at: int, end: int) -> int:
     """Give the length of the channel block here, or 0 if no sound one ends by `end`."""
     if at + _BLOCK_HEADER > end:
         return 0
-    word = _unsigned(data, at + 4, 2)
+    word = _half(data, at + 4)
     width, count = word >> 12, word & 0xFFF
     length = _BLOCK_HEADER + (width * (count - 1) if width else count // 2)
     return length if width <= 4 and count > 0 and at + length <= end else 0
@@ -76,19 +78,19 @@ def find_blocks(data: np.ndarray, table: np.ndarray) -> tuple[int, int, int]:
     blocks do not fill it exactly is skipped whole, unless the file ends inside it.
     """
     rows, skipped, first_skipped = 0, 0, len(data)
-    at = _FILE_HEADER
+    at = np.int64(_FILE_HEADER)  # a bare constant would have each helper compiled twice
     while at < len(data):
         begin, time = at, _time_at(data, at)
         if time >= 0:
-            end = at + _SECOND_HEADER + _unsigned(data, at + 12, 4)
+            end = at + _SECOND_HEADER + _word(data, at + 12)
             at, before = at + _SECOND_HEADER, rows
             while _time_at(data, at) < 0:
                 length = _length_at(data, at, min(end, len(data)))
                 if not length:
                     break
                 if rows < len(table):
-                    table[rows, KEY], table[rows, TIME] = _unsigned(data, at, 4), time
-                    table[rows, COUNT] = _unsigned(data, at + 4, 2) & 0xFFF
+                    table[rows, KEY], table[rows, TIME] = _word(data, at), time
+                    table[rows, COUNT] = _half(data, at + 4) & 0xFFF
                     table[rows, OFFSET], table[rows, LENGTH] = at, length
                 rows, at = rows + 1, at + length
             if at == end:
@@ -98,7 +100,7 @@ def find_blocks(data: np.ndarray, table: np.ndarray) -> tuple[int, int, int]:
                 begin = at
             else:
                 rows = before
-        elif _time_at(data, at + _FILE_HEADER) >= 0 and _unsigned(data, at, _FILE_HEADER) == 0:
+        elif _time_at(data, at + _FILE_HEADER) >= 0 and _word(data, at) == 0:
             at += _FILE_HEADER  # files that were put end to end
             continue
         while at < len(data) and _time_at(data, at) < 0:
@@ -115,28 +117,20 @@ def decode_blocks(data: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> boo
         at = offsets[row]
         if at < 0 or not _length_at(data, at, len(data)):
             return False
-        word = _unsigned(data, at + 4, 2)
+        word = _half(data, at + 4)
         if word & 0xFFF != count:
             return False
-        width, samples, steps = word >> 12, out[row], data[at + _BLOCK_HEADER :]
-        value = _unsigned(data, at + 6, 4)  # storing as int32 wraps it to its sign
-        samples[0] = value
-        if width == 0:
-            for i in range(count - 1):
-                value += (((np.int64(steps[i >> 1]) >> (4 - 4 * (i & 1))) & 15) ^ 8) - 8
-                samples[i + 1] = value
-        elif width == 1:  # a constant width gets a loop of its own
-            _sum_steps(steps, 1, value, samples)
-        elif width == 2:
-            _sum_steps(steps, 2, value, samples)
-        else:
-            _sum_steps(steps, width, value, samples)
+        width, value = word >> 12, _word(data, at + 6)  # storing as int32 wraps it to its sign
+        out[row, 0] = value
+        at += _BLOCK_HEADER
+        for i in range(count - 1):
+            if width == 0:
+                step = np.int64(data[at + (i >> 1)]) >> (4 - 4 * (i & 1)) & 15
+                value += (step ^ 8) - 8
+            else:
+                step = (np.int64(data[at + i * width]) ^ 128) - 128
+                for byte in range(1, width):
+                    step = step << 8 | np.int64(data[at + i * width + byte])
+                value += step
+            out[row, i + 1] = value
     return True
-
-
-@kernel
-def _sum_steps(steps: np.ndarray, width: int, value: int, samples: np.ndarray) -> None:
-    sign = 1 << (8 * width - 1)
-    for i in range(len(samples) - 1):
-        value += (_unsigned(steps, i * width, width) ^ sign) - sign
-        samples[i + 1] = value

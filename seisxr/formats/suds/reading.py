@@ -91,6 +91,8 @@ class _Metadata:
         is_station = item.kind == structures.STATION
         station = as_plain(item.fields if is_station else self.find(structures.STATION, item))
         place = {"az": station.get("azimuth"), "inc": station.get("incidence")}
+        if not any(place.values()) and item.id[-1] in "NEne":
+            place = {}  # a horizontal is not vertical: these fields were never filled
         position = {"lat": "latitude", "lon": "longitude", "el": "elevation"}
         if any(station.get(name) for name in position.values()):
             place |= {ours: station.get(name) for ours, name in position.items()}

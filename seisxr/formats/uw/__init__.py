@@ -35,7 +35,8 @@ def read_events(file: File, *, full: bool = False) -> list[EventRecord]:
         beside = [stem + "W", stem + "W.gz"] if stem and len(events) == 1 else []
         return [EventRecord(event, beside=beside) for event in events]
     headers = list(reading.scan(file, full))
-    return [EventRecord(SeisEvent(SeisHdr(stem)), headers)]
+    pick_files = [stem + letter for letter in string.ascii_lowercase] if stem else []
+    return [EventRecord(SeisEvent(SeisHdr(stem)), headers, described_in=pick_files)]
 
 
 FORMATS = [
