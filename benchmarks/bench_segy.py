@@ -44,6 +44,7 @@ def _read(name, path, rows):
 
 def _write(array, path, out):
     stream = obspy.read(path, "SEGY")
+    stream.stats.textual_file_header = b""  # ObsPy then writes its own
 
     def with_seisxr():
         Path(out).unlink(missing_ok=True)  # replacing a file would sync the disk

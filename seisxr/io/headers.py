@@ -68,7 +68,7 @@ def header(
         raise SeisTypeError(f"trace must be a whole number, not {trace!r}.") from None
     named = None if format is None else registry.by_name(format)
     sources = resolve(source, storage_options)
-    listings = []
+    listings: list[Listing] = []
     for _, file in sources[0].walk():
         if listings or len(sources) > 1:
             raise SeisValueError(f"{file.name} is one of several files. Give only one.")

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 import seisxr as sx
 from seisxr.formats.segy import writing
-from seisxr.io.headers import header
 from tests.formats.segy_files import UNDATED, segy
 from tests.helpers import START, at, noise, pieces, quietly
 
@@ -165,7 +164,7 @@ def test_positions_and_header_fields_go_where_the_standard_says():
     sx.write(array_of(coords=coords, misc={"rec_no": 77, "job_id": 3}), "a.sgy")
     expected = {9: 77, 21: 1, 41: 14_405, 69: -10, 71: -100, 81: -44_010_000, 85: 16_740_036, 89: 2}
     assert expected.items() <= {int(k): v for k, v in by_segyio()[1][1].items()}.items()
-    assert header("a.sgy")["job_id"] == 3
+    assert sx.header("a.sgy")["job_id"] == 3
     np.testing.assert_allclose(sx.read_nodal("a.sgy").lat, coords["lat"], rtol=1e-14)
 
 
@@ -190,14 +189,14 @@ def test_headers_that_were_read_are_written_back(reader, date):
     sx.write(data, "b.sgy")
     for old, new in zip(by_segyio()[1], by_segyio("b.sgy")[1], strict=True):
         assert {int(key) for key in old if old[key] != new[key]} <= {167}  # now marked as UTC
-    assert header("b.sgy")["text_header"].startswith("C 1 SYNTHETIC")
-    assert header("b.sgy")["measurement_system"] == 2
+    assert sx.header("b.sgy")["text_header"].startswith("C 1 SYNTHETIC")
+    assert sx.header("b.sgy")["measurement_system"] == 2
 
 
 def test_a_delay_is_not_kept_once_the_start_has_moved():
     raw = segy(noise((2, 600), "f4"), trace={109: ("h", 40)})
     sx.write(sx.read_nodal(raw, start=1, timing="date"), "a.sgy")
-    assert (header("a.sgy")["second"], header("a.sgy")["delay"]) == (1, 0)
+    assert (sx.header("a.sgy")["second"], sx.header("a.sgy")["delay"]) == (1, 0)
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def _set_sampling(
     if sizes.max() > (2**31 - 1 if holds_long else SHORT):
         cause = f"its {sizes.max()} samples are more than a trace holds"
         cause += ". Write Zarr." if holds_long else f", {SHORT}. {remedy}, or write shorter pieces."
-        raise refusal(traces.labels[sizes.argmax()], cause)
+        raise refusal(traces.labels[int(sizes.argmax())], cause)
     if not holds_long and not (fits := _short(intervals) == intervals).all():
         raise refusal(
             traces.labels[fits.argmin()],

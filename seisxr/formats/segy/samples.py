@@ -42,6 +42,7 @@ ENCODINGS = {
     15: Encoding("uint24", 3, np.dtype("u4")),
     16: _plain("uint8"),
 }
+_PLAIN = {name for name, _, dtype in ENCODINGS.values() if name == dtype.name}
 
 
 class Where(NamedTuple):
@@ -55,7 +56,16 @@ class Where(NamedTuple):
 
 def read(file: File, where: Where, window: slice, out: np.ndarray) -> None:
     """Decode a window of one trace."""
-    read_array(file, where, window, slice(0, 1), out[None])
+    offset, _, code, order = where
+    name, width, dtype = ENCODINGS[code]
+    offset += window.start * width
+    if name in _PLAIN:
+        file.read_samples(offset, dtype.newbyteorder(order), out)  # type: ignore[arg-type]
+    elif len(out) <= _BLOCK:  # a gather has thousands of short traces: spare them the loops
+        raw = np.frombuffer(file.read(offset, len(out) * width), np.uint8)
+        _decode(file, raw[None], code, order, out[None])
+    else:
+        read_array(file, where, window, slice(0, 1), out[None])
 
 
 def read_array(file: File, where: Where, window: slice, channels: slice, out: np.ndarray) -> None:
@@ -67,11 +77,7 @@ def read_array(file: File, where: Where, window: slice, channels: slice, out: np
         part = out[:, column : column + _BLOCK]
         size = part.shape[1] * width
         for row, raw in rows(file, offset + column * width, stride, len(part), size):
-            try:
-                _decode(raw, code, order, part[row : row + len(raw)])
-            except FloatingPointError:
-                text = "IBM floats beyond the range of float32 became infinite."
-                file.warn("the samples", f"{text} The header may name the wrong sample format.")
+            _decode(file, raw, code, order, part[row : row + len(raw)])
 
 
 def rows(
@@ -95,14 +101,18 @@ def rows(
         yield first, block[:, :size]
 
 
-def _decode(raw: np.ndarray, code: int, order: str, out: np.ndarray) -> None:
+def _decode(file: File, raw: np.ndarray, code: int, order: str, out: np.ndarray) -> None:
     if code == IBM:
         words = raw.view(order + "i4").astype(np.int32)
         values = _IBM_SCALES.take(raw[:, 0 if order == ">" else 3 :: 4], mode="clip")
         words &= 0xFFFFFF
         values *= words
-        with np.errstate(over="raise", under="ignore"):
-            out[...] = values
+        try:
+            with np.errstate(over="raise", under="ignore"):
+                out[...] = values
+        except FloatingPointError:  # numpy raises once every value is in place
+            text = "IBM floats beyond the range of float32 became infinite."
+            file.warn("the samples", f"{text} The header may name the wrong sample format.")
     elif code == FIXED_POINT:
         words = raw.view(order + "i4")
         signed = np.where(words & 0x8000, -(words & 0x7FFF), words & 0x7FFF)

@@ -256,7 +256,7 @@ def _encode(tile: np.ndarray, code: int, order: str, label: str) -> tuple[np.nda
     if code == IBM:
         values, is_near = encode_ibm(values)
         is_exact &= is_near
-    raw = values.astype(values.dtype.newbyteorder(order), order="C").view(np.uint8)  # type: ignore[arg-type]
+    raw = values.astype(order + values.dtype.str[1:], order="C").view(np.uint8)
     if width == 3:
         low = slice(1, 4) if order == ">" else slice(0, 3)
         raw = np.ascontiguousarray(raw.reshape(len(raw), -1, 4)[:, :, low]).reshape(len(raw), -1)
