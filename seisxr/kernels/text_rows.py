@@ -90,12 +90,14 @@ def parse_table(
 
 
 @kernel
-def find_segments(stamps: np.ndarray, is_missing: np.ndarray, period: float) -> np.ndarray:
+def find_segments(
+    stamps: np.ndarray, is_missing: np.ndarray, period: float, table: np.ndarray
+) -> int:
     """Cut rows where one is missing, or over half a `period` (ns) off its segment's grid.
 
-    Gives a row a segment: first row, size, and how early and how late its stamps are (ns).
+    `table`, zeros with as many rows as `stamps`, gets a row a segment: first row, size, and how
+    early and how late its stamps are (ns). Returns the number of segments.
     """
-    table = np.zeros((16, 4), np.int64)
     last, is_open = -1, False
     for row in range(len(stamps)):
         if is_missing[row]:
@@ -107,13 +109,11 @@ def find_segments(stamps: np.ndarray, is_missing: np.ndarray, period: float) -> 
             error = (stamps[row] - stamps[head]) - (row - head) * period
         if not is_open or abs(error) > period / 2:
             last, is_open, error = last + 1, True, 0.0
-            if last == len(table):
-                table = np.concatenate((table, np.zeros_like(table)))
             table[last, 0] = row
         table[last, 1] += 1
         table[last, 2] = min(table[last, 2], np.int64(error))
         table[last, 3] = max(table[last, 3], np.int64(error))
-    return table[: last + 1]
+    return last + 1
 
 
 @kernel

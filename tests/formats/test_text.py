@@ -142,6 +142,13 @@ def test_geocsv_survives_a_spreadsheet(separator, quote):
     assert S[0].dtype == np.int32
 
 
+def test_comments_and_a_title_inside_geocsv_are_skipped():
+    text = files.geocsv_slist().replace("Sample\n", "My quake\n\nSample\n# checked\n")
+    with pytest.warns(sx.SeisWarning, match="line 9: skipped 'My quake'"):
+        assert_clean(read(text))
+    assert_clean(read(files.geocsv().replace("Time, Sample", "Date, Velocity")))
+
+
 def test_columns_are_found_by_name():
     rows = "".join(f"{v},a b,{t}\n" for t, v in zip(stamps(200), COUNTS, strict=True))
     with pytest.warns(sx.SeisWarning, match="not 'Remark'"):
@@ -185,7 +192,9 @@ def test_commas_separate_values_once_decimals_are_settled():
     assert_clean(read(text, decimal="."))
 
 
-@pytest.mark.parametrize("word", ["1\xa0234", "1'234", "1_000", "0x10", "1-2", "12e", "\0\0\0"])
+@pytest.mark.parametrize(
+    "word", ["1\xa0234", "1'234", "1_000", "#DIV/0!", "#N/A", "1-2", "12e", "\0\0\0"]
+)
 def test_what_is_no_number_is_named_with_its_line(word):
     with pytest.raises(sx.FormatError, match="<bytes>: line 3: "):
         read(files.slist([1, word, 3], 1).replace("\n", "\r\n"))

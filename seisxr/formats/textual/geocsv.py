@@ -35,6 +35,7 @@ OWN_KEYS = frozenset(
 _START = re.compile(r'\s*"?#\s*dataset\s*:\s*GeoCSV', re.I)
 _KEY = re.compile(r"#\s*([A-Za-z][\w.-]*)\s*:(.*)")
 _TIME_NAME = re.compile(r"time|date|utc", re.I)
+_SAMPLE = re.compile(r"\bsample\b", re.I)
 _VALUE_NAME = re.compile(r"(sample|value|count|amplitude|data)s?\s*([(\[].*)?", re.I)
 _DELIMITERS = ",;\t|"
 _DTYPES = "bool int8 int16 int32 int64 uint8 uint16 uint32 uint64 float16 float32 float64".split()
@@ -93,7 +94,7 @@ class _Dataset:
             line = lines.take()
         if line is None:
             raise lines.error("the header has no column names or rows. The file is cut short.")
-        self.names_line = line
+        self.names_line = self._below_title(line)
         self.is_exact = self.texts.get("text_escapes") == "percent"
 
     def series(self, full: bool) -> Series:
@@ -145,6 +146,19 @@ class _Dataset:
                 raise SeisValueError(f"{match[1]} has two different values. Remove one.")
             text = f"{earlier}\n{text}"
         self.texts[key], self.offsets[key], self.spelled[key] = text, self.lines.latest, match[1]
+
+    def _below_title(self, line: str) -> str:
+        """Give the line of column names, which is the next one if this is a title."""
+        if _SAMPLE.search(line):
+            return line
+        lines, place, following = self.lines, self.lines.latest, self.lines.offset
+        below = lines.take() or ""
+        if _SAMPLE.search(below) and "#" not in below:
+            lines.warn(f"skipped {shown(line)}, above the column names.", place)
+            return below
+        lines.seek(following)
+        lines.latest = place
+        return line
 
     def _get(self, key: str, convert: Callable[[str], Value]) -> Value | None:
         if not self.texts.get(key):

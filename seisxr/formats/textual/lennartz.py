@@ -16,7 +16,7 @@ _QUOTE = "['\N{LEFT SINGLE QUOTATION MARK}\N{RIGHT SINGLE QUOTATION MARK}]"
 _START = re.compile(rf'\s*"?#\s*station\s+{_QUOTE}.*\ssamp\s', re.I)
 _HEADER = re.compile(
     rf"# ?station {_QUOTE}(?P<station>.*){_QUOTE} samp (?P<interval>\S+?) ?"
-    r"\[(?P<interval_unit>[mu]?s)\] time (?P<time>.+?)(?: values in (?P<units>[^:]*))?:?",
+    r"\[(?P<interval_unit>[mu]?s)\] time (?P<time>.+?)(?: values in (?P<units>[^:]*)(?::.*)?|:)?",
     re.I,
 )
 _LONGEST = 400  # characters in a header

@@ -101,7 +101,9 @@ class Lines:
 
     def seek(self, offset: int) -> None:
         """Go back to the start of a line."""
-        self.block, self.base, self.position = b"", offset, 0
+        if not self.base <= offset < self.base + len(self.block):
+            self.block, self.base = b"", offset
+        self.position = offset - self.base
 
     def ends_in_a_word(self) -> bool:
         """Tell whether the file stops without a line end or a blank, as one that was cut does."""

@@ -20,6 +20,7 @@ from seisxr.model.errors import SeisValueError
 WHOLE_LIMIT = 2.0**53  # from here on, a float64 skips integers
 
 _MISSING = np.uint64(0x7FF8_0000_0000_0001)  # a NaN that no text gives
+_COMMENT = re.compile(r'"?#(?!N/A|NV\b|[A-Z/0]+[!?])')  # not a spreadsheet's #DIV/0! and the like
 _INTEGER = re.compile(r"[-+]?\d{1,20}", re.A)
 _THOUSANDS = re.compile(r"\d[\xa0\u2009\u202f]\d{3}(?!\d)")
 
@@ -131,7 +132,7 @@ def _scratch(lines: Lines, size: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _read_line(line: str, columns: Columns, spelling: Spelling) -> list[tuple[int, float, str]]:
     """Give the time, the value and the text of each sample."""
-    if is_empty(line) or line.startswith(("#", '"#')):
+    if is_empty(line) or _COMMENT.match(line):
         return []
     if not columns.count:
         return [(0, spelling.number(word), word) for word in _split_list(line, spelling)]

@@ -113,6 +113,8 @@ def _check_count(lines: Lines, series: Series, blocks: list[Rows]) -> None:
         last.long_integers.pop(len(last.values), None)
         blocks += [last] if len(last.values) else []
         text += " The last may be cut short."
+    elif found < series.count and series.columns.time < 0:
+        text += " Unless they are missing at the end, later ones get wrong times."
     lines.warn(f"{text} Read {found}.", series.offset)
 
 
@@ -197,7 +199,8 @@ def _stamped_segments(
                 f"{format_time(stamps[0])}. The rows' times are used.",
                 series.offset,
             )
-    table = find_segments(stamps, is_missing, float(SECOND / rate))
+    table = np.zeros((len(stamps), 4), np.int64)  # rows that stay unused take no memory
+    table = table[: find_segments(stamps, is_missing, float(SECOND / rate), table)]
     if len(table) > max(len(stamps) // 50, 2) and not is_missing.any():
         step = float(np.median(np.diff(stamps))) / SECOND
         if abs(step * rate - 1) > 0.005:
