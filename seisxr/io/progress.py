@@ -1,4 +1,4 @@
-"""Progress bars. They are off unless the command line turns them on."""
+"""Progress bars. They are off unless the command line or an option turns them on."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import contextlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import TypeVar
+
+from seisxr.model.options import get_options
 
 Item = TypeVar("Item")
 
@@ -30,8 +32,9 @@ def showing_progress() -> Iterator[None]:
 
 def track(items: Sequence[Item], description: str, unit: str) -> Iterable[Item]:
     """Iterate, with a bar if they are on."""
-    if not _shown.get():
+    if not (_shown.get() or get_options().progress):
         return items
     from tqdm import tqdm
 
-    return tqdm(items, description, unit=unit, delay=_DELAY, disable=None, leave=False)
+    hidden = False if get_options().progress else None  # None: unless there is a terminal
+    return tqdm(items, description, unit=unit, delay=_DELAY, disable=hidden, leave=False)

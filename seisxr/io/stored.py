@@ -16,8 +16,8 @@ from seisxr.io.sources import Source
 from seisxr.kernels.threads import core_count, run_all, serial
 from seisxr.model.errors import SeisValueError
 from seisxr.model.graphs import building, new_array
+from seisxr.model.options import get_options
 
-_CHUNK_BYTES = 40 << 20  # a day at 100 Hz fits
 _LARGEST_CHUNK_BYTES = 256 << 20
 _MANY_CHUNKS = 10_000
 _LEAST_SHARE = 1 << 19  # samples of one part that are worth a thread of their own
@@ -209,7 +209,7 @@ def _automatic_edges(array: StoredSamples) -> list[int]:
     """Cut between files where that is possible, so that each is decoded by one task."""
     size = array.bounds[-1]
     row = math.prod(array.shape) // max(size, 1) * max(array.dtype.itemsize, 4)  # float32 follows
-    target = min(max(_CHUNK_BYTES, size * row // _MANY_CHUNKS), _LARGEST_CHUNK_BYTES)
+    target = max(get_options().chunk_bytes, min(size * row // _MANY_CHUNKS, _LARGEST_CHUNK_BYTES))
     most = max(target // max(row, 1), 1)
     edges = [0]
     for part, (first, stop) in zip(array.parts, itertools.pairwise(array.bounds), strict=True):

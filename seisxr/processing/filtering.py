@@ -12,6 +12,7 @@ import xarray as xr
 from seisxr.model.channel import label_of
 from seisxr.model.errors import SeisValueError
 from seisxr.model.notes import call_text
+from seisxr.model.options import get_options, or_option
 from seisxr.processing.chunks import chunk_edges, map_pieces, segment_pieces
 from seisxr.processing.operation import (
     check_count,
@@ -27,7 +28,6 @@ Design = Literal["butterworth", "chebyshev1", "chebyshev2", "elliptic"]
 
 _SCIPY_NAMES = {"butterworth": "butter", "chebyshev1": "cheby1", "chebyshev2": "cheby2"}
 _SCIPY_NAMES |= {"elliptic": "ellip"}
-_DEFAULT_BAND = (1.0, 15.0)
 # How far the ringing must fall before it is cut off. It is far below the promised error because
 # the noise outside the band, which starts the ringing, can be far above the signal.
 _FORGOTTEN = {np.dtype(np.float32): 1e-10, np.dtype(np.float64): 1e-14}
@@ -38,11 +38,11 @@ def filtfilt(
     low: float | None = None,
     high: float | None = None,
     *,
-    order: int = 4,
-    design: Design = "butterworth",
+    order: int | None = None,
+    design: Design | None = None,
     stop: bool = False,
-    ripple: float = 8.0,
-    attenuation: float = 30.0,
+    ripple: float | None = None,
+    attenuation: float | None = None,
 ) -> xr.DataArray:
     """Filter each segment forward and backward, so that no phase is shifted.
 
@@ -53,7 +53,7 @@ def filtfilt(
         alone a low-pass. With neither, the band is 1 to 15 Hz.
     order : int, default 4
         Poles at each corner, for one pass. The two passes square the response.
-    design : {"butterworth", "chebyshev1", "chebyshev2", "elliptic"}
+    design : {"butterworth", "chebyshev1", "chebyshev2", "elliptic"}, default "butterworth"
         For "chebyshev2" the corners are where the stop band begins.
     stop : bool, default False
         Remove the band instead of keeping it.
@@ -70,7 +70,7 @@ def filtfilt(
     Notes
     -----
     Each segment equals SciPy's ``sosfiltfilt`` with ``padlen`` three times the number of
-    poles. NaN samples stay NaN and act as gaps.
+    poles. NaN samples stay NaN and act as gaps. `sx.set_options` changes the defaults.
 
     Examples
     --------
@@ -80,7 +80,10 @@ def filtfilt(
     1.0
     """
     if low is None and high is None:
-        low, high = _DEFAULT_BAND
+        low, high = get_options().filter_band
+    order, design = or_option(order, "filter_order"), or_option(design, "filter_design")
+    ripple = or_option(ripple, "filter_ripple")
+    attenuation = or_option(attenuation, "filter_attenuation")
     corners = _checked_corners(low, high, stop)
     check_count("order", order, 1, 24)
     name = str(design).lower()
