@@ -1,0 +1,1 @@
+"""Analysis: spectra, triggers, correlation, rotation, and filters across an array."""
