@@ -21,6 +21,11 @@ _AS_FLAGS = {
     "verify=True": "--option verify=true",
     "pass it as format=": "pass it as --format",
     "these as format=": "these as --to",
+    "Call sx.attach_meta first": "Pass its metadata with --meta",
+    "water_level=None and a pre_filter": "--water-level none and --pre-filter",
+    "water_level is": "--water-level is",
+    "pre_filter is": "--pre-filter is",
+    "pre_filter passes": "--pre-filter passes",
 }
 
 

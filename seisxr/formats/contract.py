@@ -42,6 +42,8 @@ class File:
         self.name, self.stream, self.size, self.store = name, stream, size, store
         self._resources: dict[Hashable, Any] = {}
         self._cleanup = contextlib.ExitStack()
+        # A hint for `scan`: of an id that fails this test, a header needs nothing but that id.
+        self.wants: Callable[[str], bool] = lambda id: True
 
     @functools.cached_property
     def head(self) -> bytes:
@@ -199,6 +201,14 @@ class Target(Protocol):
         writer checks the old content, and copies what is to stay.
         """
 
+    def edit(
+        self, old: File | None, *, in_place: bool = False
+    ) -> contextlib.AbstractContextManager[BinaryIO]:
+        """Open the target for reading and writing, with the bytes that `existing` gave.
+
+        It is a copy, unless `in_place`: then the changes take effect at the end of the block.
+        """
+
     def store(self) -> tuple[str, dict[str, Any]]:
         """Give the URL and options of an empty folder that will become the target."""
 
@@ -231,7 +241,7 @@ class Format:
         Write a list of `SeisEvent`. Without it, `write` gets their channels, after a warning.
     write_objects(objects, target, **options)
         For a format that stores objects of many types: write a list of SeisData, DataArrays,
-        events and values, as the user gave them. It is used for all but plain channels.
+        events and values, as the user gave them. `sx.write` prefers it to `write`.
     """
 
     name: str

@@ -247,7 +247,7 @@ def find_pieces(
     """Scan files for the headers of the chosen channels."""
     wanted = id_matcher(ids)
     pieces, seen = [], set()
-    for source, known, headers in visit(sources, format, "scan", options, keep=keep):
+    for source, known, headers in visit(sources, format, "scan", options, keep=keep, wants=wanted):
         for header in headers:
             seen.add(header.id)
             if wanted(header.id):

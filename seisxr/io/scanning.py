@@ -28,11 +28,17 @@ def visit(
     options: Mapping[str, Any],
     *,
     keep: bool = False,
+    wants: Callable[[str], bool] | None = None,
 ) -> Iterator[tuple[Source, Format, list[Any]]]:
     """Call the function `role` of each file's format, and yield what it gives as a list."""
     named = None if format is None else registry.by_name(format)
     check_options(named, [role], options)
-    return visit_with(sources, named, lambda known, file: call(known, role, file, options), keep)
+
+    def examine(known: Format, file: File) -> list[Any]:
+        file.wants = wants or file.wants
+        return call(known, role, file, options)
+
+    return visit_with(sources, named, examine, keep)
 
 
 def visit_with(

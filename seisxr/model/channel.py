@@ -16,7 +16,7 @@ from seisxr.model.encoding import decode_attrs, encode_attrs
 from seisxr.model.errors import SeisTypeError, SeisValueError
 from seisxr.model.index import TimeIndex
 from seisxr.model.inference import infer_timeline
-from seisxr.model.locations import Location
+from seisxr.model.locations import GeoLoc, Location, NodalLoc
 from seisxr.model.notes import with_notes
 from seisxr.model.rates import exact_rate
 from seisxr.model.responses import Response
@@ -25,6 +25,10 @@ from seisxr.model.times import Instant, parse_time, to_datetime64
 
 # A table of segments, or for irregular data the time of every sample (ns).
 Times: TypeAlias = Timeline | Integers
+
+# The coordinates of a nodal array that make up each channel's location.
+GEO_COORDS = ("lat", "lon", "el", "dep", "az", "inc")
+GRID_COORDS = ("x", "y", "z")
 
 
 def channel(
@@ -161,11 +165,33 @@ def as_channel(da: object) -> xr.DataArray:
         raise SeisValueError(f"A channel has one dimension; this array has {da.dims}.")
     dim = time_dim(da)
     attrs = {"id": da.name if isinstance(da.name, str) else ""} | decode_attrs(da.attrs)
+    extra = {key: variable for key, variable in da.coords.variables.items() if key != dim}
+    scalars = {str(key): variable.values for key, variable in extra.items() if not variable.ndim}
+    if scalars.keys() & {"id", "gain"}:  # it was picked from a nodal array
+        facts = {k: v[()] if v.dtype.kind in "Mm" else v.item() for k, v in scalars.items()}
+        facts.pop("channel", None)
+        attrs = channel_attrs(attrs, facts)
+        extra = {key: variable for key, variable in extra.items() if variable.ndim}
     made = make_channel(da.data, times_of(da), attrs)
-    extra = {key: coord.variable for key, coord in da.coords.items() if key != dim}
     if not extra:
         return made
     return made.assign_coords({k: (("time",) * v.ndim, v.data, v.attrs) for k, v in extra.items()})
+
+
+def channel_attrs(shared: Mapping[Any, Any], facts: dict[str, Any]) -> dict[Any, Any]:
+    """Give one channel of an array its attributes, from the array's and its own coordinates."""
+    fields = ("id", "name", "gain", "units", "loc", "resp", "src", "misc", "notes")
+    attrs = dict(shared) | {key: facts.pop(key) for key in fields if key in facts}
+    place: Location | None = None
+    if "lat" in facts or "az" in facts:
+        place = GeoLoc(**{key: facts.pop(key) for key in GEO_COORDS if key in facts})
+    elif "x" in facts:
+        place = NodalLoc(**{key: facts.pop(key) for key in GRID_COORDS if key in facts})
+    elif "distance" in facts:
+        place = NodalLoc(x=facts.pop("distance"))
+    attrs["loc"] = attrs.get("loc") or place
+    attrs["misc"] = {**attrs.get("misc", {}), **facts}
+    return attrs
 
 
 def time_dim(da: xr.DataArray) -> str:

@@ -10,11 +10,20 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from seisxr.model.channel import Times, as_samples, make_array, make_channel, time_dim, times_of
+from seisxr.model.channel import GEO_COORDS as GEO_COORDS
+from seisxr.model.channel import GRID_COORDS as GRID_COORDS
+from seisxr.model.channel import (
+    Times,
+    as_samples,
+    channel_attrs,
+    make_array,
+    make_channel,
+    time_dim,
+    times_of,
+)
 from seisxr.model.encoding import decode_attrs
 from seisxr.model.errors import SeisValueError
 from seisxr.model.ids import band_code
-from seisxr.model.locations import GeoLoc, Location, NodalLoc
 from seisxr.model.notes import with_notes
 from seisxr.model.rates import exact_rate
 from seisxr.model.responses import Response
@@ -24,8 +33,6 @@ from seisxr.model.times import Instant, parse_time
 # A field of a channel is an attribute of the array if all channels share it, and otherwise a
 # coordinate. These two are always coordinates.
 ALWAYS_COORDS = ("id", "gain")
-GEO_COORDS = ("lat", "lon", "el", "dep", "az", "inc")
-GRID_COORDS = ("x", "y", "z")
 
 _FIELDS: dict[str, Any] = {"name": "", "units": "", "resp": None, "src": "", "misc": {}}
 
@@ -164,21 +171,6 @@ def split_channels(da: xr.DataArray) -> list[xr.DataArray]:
     channels = []
     for number, row in enumerate(rows):
         samples = da.data[:, number] if is_time_first else da.data[number]
-        attrs = _channel_attrs(da.attrs, dict(zip(columns, row, strict=True)))
+        attrs = channel_attrs(da.attrs, dict(zip(columns, row, strict=True)))
         channels.append(make_channel(samples, times, attrs))
     return channels
-
-
-def _channel_attrs(shared: Mapping[Any, Any], facts: dict[str, Any]) -> dict[Any, Any]:
-    fields = (*ALWAYS_COORDS, *_FIELDS, "loc", "notes")
-    attrs = dict(shared) | {key: facts.pop(key) for key in fields if key in facts}
-    place: Location | None = None
-    if "lat" in facts or "az" in facts:
-        place = GeoLoc(**{key: facts.pop(key) for key in GEO_COORDS if key in facts})
-    elif "x" in facts:
-        place = NodalLoc(**{key: facts.pop(key) for key in GRID_COORDS if key in facts})
-    elif "distance" in facts:
-        place = NodalLoc(x=facts.pop("distance"))
-    attrs["loc"] = attrs.get("loc") or place
-    attrs["misc"] = {**attrs.get("misc", {}), **facts}
-    return attrs

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import is_lazy, label_of, timeline_of
+from seisxr.model.channel import GEO_COORDS, GRID_COORDS, is_lazy, label_of, timeline_of
 from seisxr.model.datasets import join_samples
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.locations import GeoLoc, NodalLoc
-from seisxr.model.nodal import ALWAYS_COORDS, GEO_COORDS, GRID_COORDS, make_nodal
+from seisxr.model.nodal import ALWAYS_COORDS, make_nodal
 from seisxr.model.notes import make_note
+from seisxr.model.options import get_options
 from seisxr.model.timeline import Integers, Timeline
 from seisxr.model.times import format_time
 from seisxr.model.values import equal_values
 
 _TOLERANCE = 0.05  # of a sample: the jitter of clocks, far below what shifts a phase
-_CHUNK_BYTES = 40 << 20
 
 
 def stack_channels(channels: Sequence[xr.DataArray], *, trim: bool = False) -> xr.DataArray:
@@ -32,7 +32,9 @@ def stack_channels(channels: Sequence[xr.DataArray], *, trim: bool = False) -> x
         rows, timelines = _trimmed(rows, timelines)
     for da, timeline in zip(channels[1:], timelines[1:], strict=True):
         _check_same_times(channels[0], timelines[0], da, timeline)
-    coords, attrs = _facts(channels)
+    every = [da.attrs for da in channels]
+    coords, attrs = split_facts(every)
+    attrs["notes"] = _notes(every)
     return make_nodal(_stacked(rows), ("channel", "time"), timelines[0], coords, attrs)
 
 
@@ -110,18 +112,17 @@ def _stacked(rows: list[Any]) -> Any:
     # Channels are cut at their own files; the union of all those edges would be tiny chunks.
     chunks = next(row for row in rows if is_lazy(row)).chunks
     stacked = dask.array.stack([dask.array.asarray(row).rechunk(chunks) for row in rows])
-    together = _CHUNK_BYTES // (max(chunks[0]) * stacked.dtype.itemsize)
+    together = get_options().chunk_bytes // (max(chunks[0]) * stacked.dtype.itemsize)
     return stacked.rechunk({0: max(together, 1)})
 
 
-def _facts(channels: Sequence[xr.DataArray]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Split the channels' attributes into coordinates, and attributes that all share."""
-    every = [da.attrs for da in channels]
+def split_facts(every: Sequence[Mapping[Any, Any]]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Split the channels' attributes into coordinates, and attributes that all share. Not notes."""
     coords = {key: np.array([attrs[key] for attrs in every]) for key in ALWAYS_COORDS}
     coords |= _positions([attrs["loc"] for attrs in every])
-    shared: dict[str, Any] = {"src": every[-1]["src"], "notes": _notes(every)}
+    shared: dict[str, Any] = {"src": every[-1]["src"]}
     for key in dict.fromkeys(key for attrs in every for key in attrs):
-        if key not in (*ALWAYS_COORDS, *shared, "loc", "fs"):
+        if key not in (*ALWAYS_COORDS, *shared, "loc", "fs", "notes"):
             values = [attrs.get(key) for attrs in every]
             if all(equal_values(value, values[0]) for value in values[1:]):
                 shared[key] = values[0]

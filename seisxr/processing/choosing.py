@@ -187,6 +187,9 @@ def append(data: Any, *others: xr.DataArray | xr.Dataset | xr.DataTree | SeisDat
     return joined.assign_coords(channel=labels)
 
 
+_NO_RECORDINGS = ("correlate", "psd", "spectrogram")  # methods whose results cannot be put back
+
+
 class Chosen:
     """Stands in for ``.seis``: runs any of its methods on some channels, and keeps the rest."""
 
@@ -213,7 +216,7 @@ class Chosen:
                 return [self._positions[position] for position in result]
             if name == "pull":
                 return result[0], self._put_back(result[1], name)
-            is_container = isinstance(result, type(self._data))
+            is_container = isinstance(result, type(self._data)) and name not in _NO_RECORDINGS
             return self._put_back(result, name) if is_container else self._renumbered(result)
 
         return method

@@ -83,3 +83,12 @@ def test_the_channel_readers_and_the_engine_take_arrays_too():
     dataset = xr.open_dataset("das", engine="seisxr")
     np.testing.assert_array_equal(dataset["samples"][150:250, 7], X[150:250, 7])
     xr.testing.assert_equal(dataset["samples"], sx.read_nodal("das"))
+
+
+def test_a_channel_picked_from_an_array_keeps_its_id_gain_and_place():
+    array = sx.nodal(
+        np.ones((9, 2)), fs=1, gain=[2, 8], distance=[0.0, 5.0], ids=["A.B..C", "D.E..F"]
+    )
+    (picked,) = sx.SeisData(array.isel(channel=1))
+    assert [picked.attrs[key] for key in ("id", "gain", "loc")] == ["D.E..F", 8, sx.NodalLoc(x=5)]
+    assert sx.read(sx.write(array.isel(channel=1), "a.nc"))[0].attrs["gain"] == 8
