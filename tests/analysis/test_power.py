@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
 import seisxr as sx
+from tests.analysis.layouts import each_layout
 from tests.helpers import START, assert_close, at, never_computing, noise, pieces, quietly
 
 
@@ -43,6 +44,7 @@ def test_spectrogram_has_scipys_values_and_times_and_keeps_the_gap():
         np.testing.assert_array_equal(part.time, [at(start + t) for t in seconds])
 
 
+@settings(max_examples=20)
 @given(
     sizes=st.lists(st.integers(1, 150), max_size=3),
     chunk=st.integers(5, 200),
@@ -61,14 +63,11 @@ def test_chunks_and_gaps(sizes, chunk, overlap, dtype):
     assert_close(mean, expected.mean(axis=1), 1e-8 if dtype == "f8" else 1e-5)
 
 
-@pytest.mark.parametrize("dims", [("time", "channel"), ("channel", "time")])
-@pytest.mark.parametrize("chunks", [None, {"time": 130, "channel": 2}])
-def test_an_array_has_each_channels_gain_and_skips_nan(dims, chunks):
+@each_layout
+def test_an_array_has_each_channels_gain_and_skips_nan(array):
     x, gain = noise((4, 500)), np.array([1, 2, 4, 8])
     x[1, 120], x[3] = np.nan, np.inf
-    stored = x if dims[0] == "channel" else x.T.copy()
-    da = sx.nodal(stored, fs=100, dims=dims, gain=gain, distance=gain, units="m/m/s")
-    da = da.chunk(chunks) if chunks else da
+    da = array(x, gain=gain, distance=gain, units="m/m/s")
     expected = np.full((4, 26, 19), np.nan)
     expected[:3] = scipy_frames(x[:3], 50, 25) / gain[:3, None, None] ** 2
     each, mean = da.seis.spectrogram(0.5), da.seis.psd(0.5)

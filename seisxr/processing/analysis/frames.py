@@ -28,7 +28,7 @@ from seisxr.processing.windowing import Duration, _nanoseconds
 _BATCH = 1 << 17  # samples that are transformed together, and stay in the cache
 _LANES = 16  # frames that fill the vector lanes of a transform, and channels a cache line
 _MOST = 1 << 22  # samples beyond which a batch does not grow to fill those lanes
-_FAN_IN = 4  # partial sums that one task adds; each may be as large as a chunk
+FAN_IN = 4  # partial sums that one task adds; each may be as large as a chunk
 
 
 class Framing(NamedTuple):
@@ -108,7 +108,7 @@ def map_frames(
 
 def total(sums: Any) -> Any:
     """Add up the rows of an array from `map_frames`, into one row."""
-    return sums.sum(axis=-2, keepdims=True, **({"split_every": _FAN_IN} if is_lazy(sums) else {}))
+    return sums.sum(axis=-2, keepdims=True, **({"split_every": FAN_IN} if is_lazy(sums) else {}))
 
 
 def mean_of(sums: Any) -> Any:
@@ -120,7 +120,7 @@ def mean_of(sums: Any) -> Any:
 def column_groups(block: np.ndarray, pieces: np.ndarray, framing: Framing) -> list[slice]:
     """Split the channels into sets whose frames are worked on together."""
     frames = int(pieces["count"].max(initial=1)) if block.flags.f_contiguous else 1
-    width = -(-_frames_at_once(framing) // frames)
+    width = -(-frames_at_once(framing.size) // frames)
     return [slice(first, first + width) for first in range(0, block.shape[1], width)]
 
 
@@ -128,7 +128,7 @@ def batches(
     block: np.ndarray, pieces: np.ndarray, framing: Framing, columns: slice
 ) -> Iterator[Batch]:
     """Go through all frames of some channels."""
-    most = max(_frames_at_once(framing) // block[:, columns].shape[1], 1)
+    most = max(frames_at_once(framing.size) // block[:, columns].shape[1], 1)
     for piece, count in enumerate(pieces["count"].tolist()):
         for first in range(0, count, most):
             yield Batch(piece, first, min(most, count - first), columns)
@@ -159,6 +159,8 @@ def detrended(
     out = np.empty((*frames.shape[:2], padded or size), dtype)
     with np.errstate(invalid="ignore"):
         means = frames.mean(axis=2, keepdims=True)
+        # Rounding must not leave a remainder of a constant, which could be scaled up as a signal.
+        np.copyto(means, frames[..., :1], where=abs(means - frames[..., :1]) < 4e-15 * abs(means))
         trend = 0.0 if degree is None else means
         if degree:
             ramp = np.arange(size) - (size - 1) / 2
@@ -171,8 +173,9 @@ def detrended(
     return out, finite
 
 
-def _frames_at_once(framing: Framing) -> int:
-    return max(_BATCH // framing.size, min(_LANES, _MOST // framing.size), 1)
+def frames_at_once(size: int) -> int:
+    """Count the frames of `size` samples that are best transformed together."""
+    return max(_BATCH // size, min(_LANES, _MOST // size), 1)
 
 
 def _transposed(samples: np.ndarray) -> np.ndarray:
