@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import obspy
 import pytest
@@ -92,8 +94,10 @@ def test_unset_values_are_left_out_and_reversed_polarity_is_told():
     ids=range(4),
 )
 def test_damage_is_reported_and_the_rest_is_read(content, message, size):
-    with pytest.warns(sx.SeisWarning, match=message):
+    with pytest.warns(sx.SeisWarning) as caught:
         assert np.array_equal(sx.read(content)[0], X[0, :size])
+    assert re.search(message, str(caught[-1].message))
+    assert ("time correction" in str(caught[0].message)) == ("room" not in message)
 
 
 def test_a_blank_station_does_not_make_a_horizontal_vertical():

@@ -290,6 +290,24 @@ def test_a_cut_file_gives_no_cut_number(name):
             assert set(read(text[:end])[0].values) == {-123456}
 
 
+@pytest.mark.parametrize("name", ["geocsv", "geocsv.slist", "slist", "tspair"])
+def test_a_cut_inside_the_last_decimals_is_seen(name):
+    text = TEXTS[name](["1.234500e+05"] * 90).rstrip()
+    assert read(text)[0].values.tolist() == [123450] * 90
+    for lost in range(1, 12):
+        with pytest.warns(sx.SeisWarning):
+            assert set(read(text[:-lost])[0].values) == {123450}
+
+
+def test_a_cut_is_seen_in_files_without_a_count():
+    text = TEXTS["lennartz"]([123456] * 20).rstrip()
+    assert read(text)[0].size == 20
+    with pytest.warns(sx.SeisWarning, match="line 21: left out the last value"):
+        assert read(text[:-9])[0].values.tolist() == [123456] * 19
+    with pytest.warns(sx.SeisWarning, match="line 21: .* may be cut short. It was kept"):
+        assert read(text.replace(".000000", ""))[0].size == 20
+
+
 @pytest.mark.parametrize("name", ["geocsv", "geocsv.slist", "slist", "tspair", "lennartz"])
 @given(block=st.integers(20, 2000), chunks=st.integers(20, 200))
 @settings(max_examples=4)

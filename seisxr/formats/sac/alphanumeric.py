@@ -63,7 +63,8 @@ def parse(file: File) -> tuple[dict[str, Any], np.ndarray]:
         raise file.error("the samples", "one is too large for SAC's float32. Correct it.")
     if "delta" in fields and 0 < values[0] < np.inf:
         fields["delta"] = _interval(values[0])
-    if 0 < len(numbers) < expected and lines.ends_in_a_word():
+    is_short = 0 < len(numbers) < expected and lines.ends_in_a_word()
+    if is_short or (0 < len(numbers) == expected and lines.is_last_number_cut()):
         numbers = numbers[:-1]  # the file may stop inside it; the count gives the warning
     return fields, numbers
 

@@ -123,6 +123,8 @@ def _walk(file: File) -> list[Item]:
                 "A time correction among them is not applied.",
             )
             break
+        if offset + size > file.size and not any(i.kind == TIME_CORRECTION for i in items):
+            file.warn(place, "the file is cut short. Any time correction after this is lost.")
         if structure := _STRUCTURES.get(kind):
             if length < structure.size:
                 file.warn(place, f"skipped a structure {kind} that has only {length} bytes.")

@@ -15,6 +15,9 @@ from seisxr.model.errors import FormatError, SeisValueError
 BLOCK = 1 << 20  # bytes
 _PREAMBLE = 10  # lines that may come before the first header
 _LINE = re.compile(rb"([^\r\n]*)(?:\r?\r?\n|\r)?")
+_DECIMALS = re.compile(rb"(\.\d*(?:[eE][-+]?\d*)?)\s*$")
+_TAIL, _ROWS_COMPARED = 2048, 12  # bytes, lines
+_FIXED = 5  # characters from the point on; shorter ones are often of one length by chance
 _EMPTY = re.compile(r'[\s,;"]*|```\w*|"?sep=.?"?[,;]*')  # what spreadsheets and chats leave
 
 
@@ -108,6 +111,21 @@ class Lines:
     def ends_in_a_word(self) -> bool:
         """Tell whether the file stops without a line end or a blank, as one that was cut does."""
         return self.file.read(self.file.size - 1, 1) not in b" \t\r\n\x1a"
+
+    def is_last_number_cut(self) -> bool | None:
+        """Compare a last number that nothing follows with those that end the lines above it.
+
+        If they all have decimals of one length, that tells. Otherwise give None.
+        """
+        if not self.ends_in_a_word():
+            return False
+        size = min(self.file.size, _TAIL)
+        rows = self.file.read(self.file.size - size, size).splitlines()[1:]
+        found = [_DECIMALS.search(row) for row in rows if row.strip()][-_ROWS_COMPARED:]
+        lengths = [len(match[1]) if match else 0 for match in found]
+        if len(lengths) < _ROWS_COMPARED or len(set(lengths[:-1])) > 1 or lengths[0] < _FIXED:
+            return None
+        return lengths[-1] < lengths[0]
 
     def is_unfinished(self) -> bool:
         """Tell whether the line that `peek` gave is the last, and has no end."""

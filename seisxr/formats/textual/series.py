@@ -104,18 +104,30 @@ def read(file: File, where: Place, window: slice, out: np.ndarray) -> None:
 def _check_count(lines: Lines, series: Series, blocks: list[Rows]) -> None:
     """The rows count, not the header. A file that stops early may stop inside a number."""
     found = sum(len(rows.values) for rows in blocks)
+    is_at_end = found and blocks[-1].end == lines.end
+    is_cut = lines.is_last_number_cut() if is_at_end else False
     if series.count is None or series.count == found:
+        if is_cut:
+            _drop_last(blocks)
+            lines.warn("left out the last value, which is cut short.", lines.end - 1)
+        elif is_cut is None and series.count is None:
+            text = "the file stops without a line end, so its last value may be cut short."
+            lines.warn(f"{text} It was kept; end the line if it is whole.", lines.end - 1)
         return
     text = f"the header counts {series.count} samples, but {found} follow."
-    if 0 < found < series.count and blocks[-1].end == lines.end and lines.ends_in_a_word():
-        last, found = blocks.pop(), found - 1
-        last.values, last.stamps = last.values[:-1], last.stamps[:-1]
-        last.long_integers.pop(len(last.values), None)
-        blocks += [last] if len(last.values) else []
-        text += " The last may be cut short."
+    if is_at_end and found < series.count and lines.ends_in_a_word():
+        _drop_last(blocks)
+        found, text = found - 1, f"{text} The last may be cut short."
     elif found < series.count and series.columns.time < 0:
         text += " Unless they are missing at the end, later ones get wrong times."
     lines.warn(f"{text} Read {found}.", series.offset)
+
+
+def _drop_last(blocks: list[Rows]) -> None:
+    last = blocks.pop()
+    last.values, last.stamps = last.values[:-1], last.stamps[:-1]
+    last.long_integers.pop(len(last.values), None)
+    blocks += [last] if len(last.values) else []
 
 
 def _sample_type(series: Series, blocks: list[Rows]) -> np.dtype:
