@@ -119,6 +119,7 @@ class File:
         """Release the file and its resources."""
         with contextlib.closing(self.stream):
             self._cleanup.close()
+        self._resources.clear()  # they may refer to this file, and would wait for the collector
 
     def _message(self, place: int | str, text: str) -> str:
         return f"{self.name}: {place if isinstance(place, str) else f'byte {place}'}: {text}"

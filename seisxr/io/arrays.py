@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import statistics
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -17,15 +18,18 @@ from seisxr.io.assembly import Piece, Window, combined_attrs, join
 from seisxr.io.jitter import steadied
 from seisxr.io.scanning import visit
 from seisxr.io.sources import Source
+from seisxr.model.channel import Times
 from seisxr.model.errors import FormatError, SeisIndexError, warn
 from seisxr.model.nodal import make_nodal
 from seisxr.model.times import SECOND
 from seisxr.model.values import equal_values
 
 Channels = int | slice | Sequence[int] | np.ndarray | None
+Chunks = int | str | Mapping[str, int | str]
 
 _SAME_ATTRS = ("units", "gauge_length", "resp")
 _RATE_TOLERANCE = 1e-4  # a rate measured from time stamps differs this little between files
+_OTHER_SETTING = 0.01  # rates that differ by this share were not just measured differently
 
 
 class ArrayRecording(NamedTuple):
@@ -37,9 +41,14 @@ class ArrayRecording(NamedTuple):
     def load(self) -> xr.DataArray:
         return self.build(stored.load([self.samples])[0])
 
-    def lazy(self, chunks: Mapping[str, Any]) -> xr.DataArray:
+    def lazy(self, chunks: Chunks) -> xr.DataArray:
+        sizes = chunks if isinstance(chunks, Mapping) else {"time": chunks}
         dims = ("channel", "time") if self.samples.axis else ("time", "channel")
-        return self.build(stored.lazy(self.samples, [chunks.get(dim, "auto") for dim in dims]))
+        if unknown := set(sizes) - set(dims):
+            raise SeisIndexError(
+                f"chunks names {min(unknown)!r}; the dimensions are time and channel."
+            )
+        return self.build(stored.lazy(self.samples, [sizes.get(dim, "auto") for dim in dims]))
 
     def outline(self) -> xr.DataArray:
         """Give the array with stand-ins for its samples, which take no memory."""
@@ -62,10 +71,18 @@ def assemble_array(
 ) -> ArrayRecording:
     """Join pieces, which are in order of start, and cut them to the window and the channels."""
     pieces = _at_one_rate(steadied(pieces))
-    layout = _common_layout(pieces)
     times, parts = join(pieces, window)
+    recording = array_of_parts(pieces, times, parts, channels, network)
     if not parts and window != (None, None):
         warn(f"Nothing was selected from {pieces[0].source.name}: no sample lies in the window.")
+    return recording
+
+
+def array_of_parts(
+    pieces: list[Piece], times: Times, parts: list[stored.Part], channels: Channels, network: str
+) -> ArrayRecording:
+    """Make the array of some parts of the pieces, whose times have been settled."""
+    layout = _common_layout(pieces)
     chosen = channel_positions(channels, layout.count)
     dtype = np.result_type(*{piece.header.dtype for piece in pieces})
     coords = {"channel": np.arange(layout.count), **layout.coords}
@@ -80,6 +97,26 @@ def assemble_array(
         stored.StoredArray(parts, dtype, layout.dims.index("time"), chosen),
         lambda data: make_nodal(data, layout.dims, times, coords, attrs, **names),
     )
+
+
+def by_rate(pieces: Iterable[Piece]) -> list[list[Piece]]:
+    """Sort one array's pieces by rate, each lot on the grid that `assemble_array` would give it."""
+    alike: list[list[Piece]] = []
+    slower = 0.0
+    for piece in sorted(pieces, key=lambda piece: float(piece.header.rate)):
+        rate = float(piece.header.rate)
+        if not alike or rate > slower * (1 + _OTHER_SETTING):
+            alike.append([])
+        alike[-1].append(piece)
+        slower = rate
+    lots: dict[Fraction, list[Piece]] = {}
+    for group in alike:
+        group = steadied(sorted(group, key=lambda piece: piece.header.start))
+        with contextlib.suppress(FormatError):
+            group = _at_one_rate(group)
+        for piece in group:
+            lots.setdefault(piece.header.rate, []).append(piece)
+    return list(lots.values())
 
 
 def _at_one_rate(pieces: list[Piece]) -> list[Piece]:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from seisxr.formats import registry
 from seisxr.formats.contract import GEOMETRY, ArrayLayout, File, Format, Header
-from seisxr.io.arrays import _at_one_rate
+from seisxr.io.arrays import by_rate
 from seisxr.io.assembly import Piece, Window, assemble
 from seisxr.io.reading import Ids
 from seisxr.io.scanning import call, check_options, visit_with
@@ -161,7 +161,10 @@ def report(pieces: Iterable[Piece], window: Window) -> Coverage:
     channels, widths = [], []
     for (id, _), group in groups.items():
         layout = group[0].header.layout
-        if recordings := assemble(_at_usual_rates(group) if layout else group, window):
+        if layout:
+            lots = sorted(by_rate(group), key=lambda lot: lot[0].header.start)
+            group = [piece for lot in lots for piece in lot]
+        if recordings := assemble(group, window):
             channels.append((id, [recording.times for recording in recordings]))
             widths.append(layout.count if layout else 1)
     summary, *tables = coverage_tables(channels)
@@ -209,17 +212,6 @@ def _each_once(pieces: list[Piece]) -> list[Piece]:
         if id(piece.source) not in gathers
         or bool(piece.header.layout) == (widths[id(piece.source)] > _WIDE)
     ]
-
-
-def _at_usual_rates(pieces: list[Piece]) -> list[Piece]:
-    """Take rates that differ only by how they were measured as one, as `open_nodal` does."""
-    alike: dict[str, list[Piece]] = {}
-    for piece in pieces:
-        alike.setdefault(f"{float(piece.header.rate):.3g}", []).append(piece)
-    for key, group in alike.items():
-        with contextlib.suppress(FormatError):
-            alike[key] = _at_one_rate(group)
-    return [piece for group in alike.values() for piece in group]
 
 
 def _title(report: Coverage) -> str:

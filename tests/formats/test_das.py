@@ -221,3 +221,21 @@ def test_one_recording_in_two_formats_has_the_same_physical_values():
     np.testing.assert_array_equal(tdms / tdms.gain, twin / twin.gain)
     assert tdms.attrs["units"] == twin.attrs["units"] == "nm/m/s"
     assert tdms.distance[-1] == pytest.approx(tdms.attrs["misc"]["Stop Distance (m)"], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "scatter"), [("silixa", 5e-6), ("silixa.h5", 0), ("terra15", 5e-4), ("febus", 5e-3)]
+)
+def test_reports_and_the_index_see_through_jitter_too(name, scatter, tmp_path):
+    errors, step = np.random.default_rng(0).uniform(-scatter, scatter, 9), 1050 / 20_000
+    blocks = {"block": 1050} if name == "febus" else {}
+    for n in (0, 1, 2, 3, 4, 6, 7, 8):
+        samples, seconds = counts(1050, 2, seed=n), 1 + n * step + errors[n]
+        BUILDERS[name](tmp_path / f"{n}.das", samples, seconds, 20_000, **blocks)
+    whole, archive = sx.read_nodal(tmp_path), sx.Archive(tmp_path)
+    for report in (sx.coverage(tmp_path), archive.coverage()):
+        assert report.segments["samples"].tolist() == [5 * 1050, 3 * 1050]
+    for first, last in ((2100, 3149), (3000, 6000), (8399, 8399)):
+        start, end = whole.time.values[[first, last]]
+        part = archive.open_nodal(start=start, end=end).compute(scheduler="sync")
+        assert part.equals(whole[first : last + 1])

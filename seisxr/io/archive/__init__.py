@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from seisxr.formats import registry
-from seisxr.io.archive import database, indexing, querying
-from seisxr.io.arrays import Channels
+from seisxr.io.archive import database, indexing, nodal, querying
+from seisxr.io.arrays import Channels, Chunks
 from seisxr.io.assembly import assemble
 from seisxr.io.coverage import ROLES, Coverage, counted, report
-from seisxr.io.nodal import open_nodal
 from seisxr.io.reading import Ids, as_lazy
 from seisxr.io.scanning import check_options
 from seisxr.io.sources import is_url, public_name
@@ -23,9 +21,7 @@ from seisxr.model.encoding import loads
 from seisxr.model.errors import SeisFileNotFoundError, SeisTypeError, SeisValueError, warn
 from seisxr.model.ids import id_matcher
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import EARLIEST, LATEST, TimeSpec, parse_window, to_datetime64
-
-Chunks = int | str | Mapping[str, int | str]
+from seisxr.model.times import TimeSpec, parse_window
 
 
 class Archive:
@@ -210,22 +206,12 @@ class Archive:
         )
         origin = min((piece.header.start for piece in selection.pieces), default=0)
         window = parse_window(start, end, origin=origin)
-        sources = [p.source for p in querying.reaching(selection.pieces, window)]
-        if not sources:
+        if (recording := nodal.recording(selection, window, channels, network)) is None:
             raise SeisValueError(
                 f"No nodal array in {self.folder} matches the ids and the time window. See "
                 "coverage(); for files of single channels, use open().to_nodal()."
             )
-        querying.confirm(selection, sources, repeat_warnings=False)
-        first, last = (
-            None if t is None or not EARLIEST <= t <= LATEST else to_datetime64(t) for t in window
-        )
-        reader = selection.settings["reader"]
-        paths = list(dict.fromkeys(source.location for source in sources))
-        choices: dict[str, Any] = {"channels": channels, "network": network, "chunks": chunks}
-        return open_nodal(
-            paths, reader["format"], start=first, end=last, **choices, **reader["options"]
-        )
+        return recording.lazy(chunks)
 
     def coverage(
         self, *, ids: Ids = None, start: TimeSpec | None = None, end: TimeSpec | None = None

@@ -26,6 +26,7 @@ from seisxr.model.timeline import Timeline, check_range
 from seisxr.model.times import SECOND
 
 FACTS = {"gain": 1.0, "units": "", "loc": None, "resp": None}
+JITTER = "jitter"  # among the stored attrs of an array
 
 _BATCH_SECONDS = 1.0  # the most work that a kill can lose
 _CLOCK_TICK = 20_000_000  # ns; two writes within one tick leave the same file times
@@ -191,6 +192,8 @@ def _rows(header: Header) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
     else:
         stop = start + (size * SECOND * rate.denominator // rate.numerator if rate else 0)
     others = {key: value for key, value in header.attrs.items() if key not in FACTS}
+    if header.jitter:
+        others[JITTER] = int(header.jitter)
     attrs = dumps(others, "the header") if others else None
     early, late = map(int, header.drift)
     return _channel_row(header), (start, stop, size, early, late, header.dtype.name, stored, attrs)

@@ -13,8 +13,8 @@ import numpy as np
 
 from seisxr.formats.contract import ArrayLayout, Header
 from seisxr.io.archive import database, deferred, tree
-from seisxr.io.archive.indexing import side_files
-from seisxr.io.assembly import Piece, Window, join
+from seisxr.io.archive.indexing import JITTER, side_files
+from seisxr.io.assembly import Piece, Window
 from seisxr.io.sources import Source
 from seisxr.model.encoding import dumps, loads
 from seisxr.model.errors import SeisFileNotFoundError, SeisOSError, warn
@@ -67,20 +67,6 @@ def select(
         warn(f"{index} lacks files: its first update is still running, or was cut short.")
     entries = {id(entry.source): entry for _, entry in reader.members.values()}
     return Selection([piece for _, piece in found] + stand_ins, entries, settings)
-
-
-def reaching(pieces: list[Piece], window: Window) -> list[Piece]:
-    """Keep the pieces that have a sample in the window."""
-    start, end = window
-
-    def may_reach(header: Header) -> bool:
-        if end is not None and header.start > end:
-            return False
-        if start is None or header.times is not None or not header.rate:
-            return True
-        return (start - header.start) * header.rate <= header.size * SECOND
-
-    return [piece for piece in pieces if may_reach(piece.header) and join([piece], window)[1]]
 
 
 def confirm(selection: Selection, sources: list[Source], *, repeat_warnings: bool = True) -> None:
@@ -163,6 +149,7 @@ class _Reader:
             attrs = facts | loads(attrs) if attrs else facts
             header = Header(id, int(start), rate, size, dtype, None, attrs, (int(early), int(late)))
             header.slot, header.layout, header.times = channel[2], layout, _times(times, header)
+            header.jitter = int(attrs.pop(JITTER, 0)) if width else 0
             header.where = deferred.Place(entry.origin, position, deferred.summary(header))
             piece = Piece(entry.source, deferred.deferring(entry.origin.format), header)
             near.append(((key, member, position), piece))
