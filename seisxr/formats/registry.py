@@ -35,12 +35,6 @@ def by_name(name: str) -> Format:
     raise SeisValueError(f"Unknown format {name!r}. The formats are: {names}.")
 
 
-def by_suffix(path: str) -> Format | None:
-    """Find the format that writes files with this ending."""
-    lowered = path.lower().rstrip("/\\")
-    return next((known for known in all_formats() if lowered.endswith(known.suffixes)), None)
-
-
 def by_content(file: File) -> Format | None:
     """Recognise a file."""
     for test in ("detect", "detect_weakly"):
