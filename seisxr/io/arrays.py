@@ -42,17 +42,21 @@ class ArrayRecording(NamedTuple):
         return self.build(stored.load([self.samples])[0])
 
     def lazy(self, chunks: Chunks) -> xr.DataArray:
-        sizes = chunks if isinstance(chunks, Mapping) else {"time": chunks}
+        sizes = chunk_sizes(chunks)
         dims = ("channel", "time") if self.samples.axis else ("time", "channel")
-        if unknown := set(sizes) - set(dims):
-            raise SeisIndexError(
-                f"chunks names {min(unknown)!r}; the dimensions are time and channel."
-            )
         return self.build(stored.lazy(self.samples, [sizes.get(dim, "auto") for dim in dims]))
 
     def outline(self) -> xr.DataArray:
         """Give the array with stand-ins for its samples, which take no memory."""
         return self.build(np.broadcast_to(self.samples.dtype.type(0), self.samples.shape))
+
+
+def chunk_sizes(chunks: Chunks) -> dict[str, Any]:
+    """Give the sizes by dimension. One size alone is that along time."""
+    sizes = dict(chunks) if isinstance(chunks, Mapping) else {"time": chunks}
+    if unknown := set(sizes) - {"time", "channel"}:
+        raise SeisIndexError(f"chunks names {min(unknown)!r}; the dimensions are time and channel.")
+    return sizes
 
 
 def find_array_pieces(
