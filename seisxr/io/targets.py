@@ -12,10 +12,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any, BinaryIO
 
 from seisxr.formats.contract import File
+from seisxr.io import changing
 from seisxr.io.sources import STORE_MARK, Source, explaining, filesystem, is_url, public_name
-from seisxr.model.errors import SeisFileExistsError, SeisValueError
+from seisxr.model.errors import SeisFileExistsError, SeisOSError, SeisValueError
 
 UNFINISHED_MARK = ".seisxr-unfinished"
+_COPY_BYTES = 1 << 20
 
 
 class StagedTarget:
@@ -30,6 +32,8 @@ class StagedTarget:
         is_bare = not os.path.splitext(self._path)[1] and not self._exists(self._path)
         self.is_folder = self._must_be_folder or is_bare
         self._staged: dict[str, str] = {}  # final path: staged path
+        self._version: object = None  # of the file that is being added to
+        self._changed: list[str] = []  # in place
 
     @contextlib.contextmanager
     def existing(self) -> Iterator[File | None]:
@@ -37,9 +41,26 @@ class StagedTarget:
         if self._must_be_folder or not self._exists(self._path):
             yield None
             return
-        self._overwrite = True
+        self._overwrite, self._version = True, self._current_version()
         with self._source().open() as file:
+            changing.lock(file, alone=False)
             yield file
+
+    @contextlib.contextmanager
+    def edit(self, old: File | None, *, in_place: bool = False) -> Iterator[BinaryIO]:
+        """Open the target for reading and writing, with the bytes that `existing` gave."""
+        if old is not None and in_place:
+            changing.lock(old, alone=True)
+            self._require_unchanged()
+            with changing.in_place(self._path) as stream:
+                yield stream
+            self._changed = [self._path]
+            return
+        with self.open() as stream:
+            if old is not None:
+                old.stream.seek(0)
+                shutil.copyfileobj(old.stream, stream, _COPY_BYTES)
+            yield stream
 
     @contextlib.contextmanager
     def open(self, name: str | None = None) -> Iterator[BinaryIO]:
@@ -81,8 +102,11 @@ class StagedTarget:
             else:
                 if os.path.exists(real):
                     shutil.copymode(real, staged)
-                os.replace(staged, real)
-        return list(self._staged)
+                is_added_to = self._version is not None
+                with changing.turn_in(real) if is_added_to else contextlib.nullcontext():
+                    self._require_unchanged()
+                    os.replace(staged, real)
+        return [*self._changed, *self._staged]
 
     def discard(self) -> None:
         """Remove whatever is still staged."""
@@ -91,6 +115,18 @@ class StagedTarget:
                 shutil.rmtree(staged, ignore_errors=True)
             elif os.path.exists(staged):
                 os.remove(staged)
+
+    def _require_unchanged(self) -> None:
+        """Refuse to drop what another writer has added since `existing`."""
+        if self._version is not None and self._version != self._current_version():
+            raise SeisOSError(
+                f"{self.name} was changed by another writer meanwhile, so nothing was added. "
+                "Try again, with one writer at a time."
+            )
+
+    def _current_version(self) -> object:
+        status = os.stat(self._path)
+        return status.st_ino, status.st_size, status.st_mtime_ns
 
     def _claim(self, path: str, *, as_store: bool) -> None:
         if not self._exists(path):
@@ -138,6 +174,11 @@ class RemoteTarget(StagedTarget):
         self._store = ""
         super().__init__(url, overwrite)
 
+    def edit(self, old: File | None, *, in_place: bool = False) -> Any:
+        if in_place:
+            raise SeisValueError(f"{self.name} is a URL, and cannot be changed in place.")
+        return super().edit(old)
+
     def store(self) -> tuple[str, dict[str, Any]]:
         self._claim(self._path, as_store=True)
         self._store = self._path
@@ -152,6 +193,7 @@ class RemoteTarget(StagedTarget):
     def commit(self) -> list[str]:
         fs, store, self._store = self._fs, self._store, ""
         for final, staged in self._staged.items():
+            self._require_unchanged()
             fs.makedirs(final.rpartition("/")[0], exist_ok=True)
             fs.put_file(staged, final)
         if store:
@@ -178,6 +220,10 @@ class RemoteTarget(StagedTarget):
         for batch in (paths, [f"{new}/{STORE_MARK}"]):
             fs.copy(batch, [old + path.removeprefix(new) for path in batch])
         fs.rm(new, recursive=True)
+
+    def _current_version(self) -> object:
+        self._fs.invalidate_cache()
+        return self._fs.ukey(self._path)
 
     def _stage_file(self, final: str) -> str:
         return os.path.join(tempfile.gettempdir(), f"seisxr-{uuid.uuid4().hex}")
@@ -215,6 +261,9 @@ class StreamTarget:
         if name is not None:
             self.store()
         yield self._staged
+
+    def edit(self, old: File | None, *, in_place: bool = False) -> Any:
+        return self.open()
 
     def existing(self) -> contextlib.AbstractContextManager[File | None]:
         raise SeisValueError("Cannot add to what a file object holds. Give a path.")

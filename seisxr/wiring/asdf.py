@@ -1,8 +1,9 @@
 """Public names and methods: asdf."""
 
+from seisxr import asdf
 from seisxr.wiring.base import Base, Container
 
-__all__: list[str] = []
+__all__ = ["asdf"]
 
 
 class Methods(Base[Container]):

@@ -1,0 +1,145 @@
+"""The samples of one dataset, read and written.
+
+h5py lets one thread at a time into HDF5, where most of the time would go to zlib. So chunks with
+the usual filters pass through HDF5 as they are stored, and are packed and unpacked here.
+"""
+
+from __future__ import annotations
+
+import zlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seisxr.formats import hdf5
+from seisxr.formats.contract import File
+from seisxr.kernels.threads import run_all
+
+_DEFLATE, _SHUFFLE, _FLETCHER = 1, 2, 3  # HDF5's numbers for its filters
+_LARGEST_CHUNK = 1 << 26  # bytes that are worth a buffer of ours
+
+
+class _Packing(NamedTuple):
+    """How the chunks of a dataset are compressed."""
+
+    size: int  # samples in a chunk
+    stored: np.dtype
+    level: int
+    is_shuffled: bool  # all first bytes, then all second bytes, and so on
+    has_checksum: bool  # after the stream, whose own checksum is the one that we verify
+
+    def pack(self, samples: np.ndarray) -> bytes:
+        chunk = np.zeros(self.size, self.stored)
+        chunk[: len(samples)] = samples
+        rows = chunk.view(np.uint8).reshape(self.size, -1)
+        return zlib.compress((rows.T if self.is_shuffled else rows).tobytes(), self.level)
+
+    def unpack(self, packed: Any, first: int, out: np.ndarray) -> None:
+        """Fill `out` with the bytes of the samples of a chunk, from `first` on."""
+        width = self.stored.itemsize
+        stream = zlib.decompressobj()
+        content = stream.decompress(packed, self.size * width + 1)
+        if len(content) != self.size * width or not stream.eof:
+            raise zlib.error("a chunk has the wrong size")
+        raw, target = np.frombuffer(content, np.uint8), out.view(np.uint8)
+        if not self.is_shuffled:
+            target[:] = raw[first * width :][: len(target)]
+            return
+        for byte, plane in enumerate(raw.reshape(width, -1)[:, first : first + len(out)]):
+            target[byte::width] = plane
+
+
+def read(file: File, dataset: Any, first: int, out: np.ndarray) -> None:
+    """Fill `out` with the samples of a `DatasetID` from `first` on."""
+    stored = dataset.dtype
+    if (offset := hdf5.plain_offset(dataset)) is not None:
+        file.read_samples(offset + first * stored.itemsize, stored, out)
+    elif (packing := _packing(dataset)) is None or not _read_chunks(dataset, packing, first, out):
+        _require_filters(file, dataset)
+        dataset.read(*_spaces(dataset, first, len(out)), out)
+
+
+def write(dataset: Any, first: int, samples: np.ndarray) -> None:
+    """Put samples into a `DatasetID` from `first` on. They must fit its type."""
+    low = high = stop = first + len(samples)
+    packing = _packing(dataset)
+    if packing and not packing.has_checksum:
+        size = packing.size
+        low = min(first + -first % size, stop)
+        high = stop if stop == dataset.shape[0] else max(stop - stop % size, low)
+        packed = dict.fromkeys(range(low, high, size), b"")
+
+        def pack(begin: int) -> None:
+            packed[begin] = packing.pack(samples[begin - first :][:size])
+
+        run_all(pack, list(packed), high - low)
+        for begin, chunk in packed.items():
+            dataset.write_direct_chunk((begin,), chunk)
+    for begin, end in ((first, low), (high, stop)):  # HDF5 fits these into their chunks
+        if begin < end:
+            part = np.ascontiguousarray(samples[begin - first : end - first])
+            dataset.write(*_spaces(dataset, begin, len(part)), part)
+
+
+def blank_chunk(dataset: Any) -> tuple[int, bytes]:
+    """Give the size and the stored bytes of a chunk of NaN, for a `DatasetID` that we made."""
+    (size,) = dataset.get_create_plist().get_chunk()
+    blank, packing = np.full(size, np.nan, dataset.dtype), _packing(dataset)
+    return size, packing.pack(blank) if packing else blank.tobytes()
+
+
+def _read_chunks(dataset: Any, packing: _Packing, first: int, out: np.ndarray) -> bool:
+    """Tell whether it worked. If not, HDF5 knows what else a chunk can be, or names the fault."""
+    size, stop = packing.size, first + len(out)
+    buffer = bytearray(2 * size * packing.stored.itemsize + 64)
+    try:
+        for begin in range(first - first % size, stop, size):
+            skipped_filters, packed = dataset.read_direct_chunk((begin,), out=buffer)
+            if skipped_filters:
+                return False
+            low = max(begin, first)
+            packing.unpack(packed, low - begin, out[low - first : begin + size - first])
+    except (zlib.error, OSError, RuntimeError, ValueError):
+        return False
+    if not packing.stored.isnative:
+        out.byteswap(inplace=True)
+    return True
+
+
+def _packing(dataset: Any) -> _Packing | None:
+    """Give None for a dataset that is left to HDF5."""
+    from h5py import h5t
+
+    settings, stored = dataset.get_create_plist(), dataset.dtype
+    filters = [settings.get_filter(number) for number in range(settings.get_nfilters())]
+    codes = [entry[0] for entry in filters]
+    is_shuffled, has_checksum = _SHUFFLE in codes, _FLETCHER in codes
+    if codes != [_SHUFFLE] * is_shuffled + [_DEFLATE] + [_FLETCHER] * has_checksum:
+        return None
+    (size,), levels = settings.get_chunk(), filters[is_shuffled][2]
+    is_usual = dataset.get_type() == h5t.py_create(stored) and len(levels) == 1 and levels[0] < 10
+    if not is_usual or (is_shuffled and filters[0][2] != (stored.itemsize,)):
+        return None
+    if size * stored.itemsize > _LARGEST_CHUNK:
+        return None
+    return _Packing(size, stored, levels[0], is_shuffled, has_checksum)
+
+
+def _require_filters(file: File, dataset: Any) -> None:
+    from h5py import h5i, h5z
+
+    settings = dataset.get_create_plist()
+    for code, *_ in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5z.filter_avail(code):
+            raise file.error(
+                h5i.get_name(dataset).decode("utf-8", "replace"),
+                f"it needs HDF5's filter {code}. Install hdf5plugin, and import it first.",
+            )
+
+
+def _spaces(dataset: Any, first: int, count: int) -> tuple[Any, Any]:
+    from h5py import h5s
+
+    stored = dataset.get_space()
+    stored.select_hyperslab((first,), (count,))
+    return h5s.create_simple((count,)), stored
