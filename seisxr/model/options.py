@@ -68,7 +68,11 @@ def _one_of(*choices: str) -> _Rule:
 
 
 def _range(unit: str) -> _Rule:
-    return _row(f"(least, greatest) {unit}", _ANY, _ANY, test=lambda low, high: low <= high)
+    def is_ordered(low: float | None, high: float | None) -> bool:
+        return low is None or high is None or low <= high
+
+    end = _or_none(_ANY)
+    return _row(f"(least, greatest) {unit}; either may be None", end, end, test=is_ordered)
 
 
 def _is_band(low: float | None, high: float | None) -> bool:
@@ -95,13 +99,17 @@ _RULES = {
     "progress": _SWITCH,
     "server": _TEXT,
     "timeout": _SECONDS,
-    "request_format": _one_of("mseed", "miniseed", "sac", "geocsv"),
+    "retries": _number(0, 100, whole=True),
+    "connections": _number(1, 64, whole=True),
+    "reply_bytes": _number(1024, whole=True),
+    "request_format": _one_of("mseed", "miniseed", "sac", "sacbl", "geocsv"),
     "request_days": _number(1e-6),
     "request_parameters": _QUERY,
     "attach_meta": _SWITCH,
     "prune": _SWITCH,
     "sync": _SWITCH,
     "save_folder": _or_none(_PATH),
+    "cache_folder": _or_none(_PATH),
     "box": _or_none(
         _row(
             "(south, north, west, east) in degrees",
@@ -146,6 +154,9 @@ class Options:
     progress: bool = False
     server: str = "IRIS"
     timeout: float = 30.0
+    retries: int = 4
+    connections: int = 3
+    reply_bytes: int = 2 << 30
     request_format: str = "mseed"
     request_days: float = 1.0
     request_parameters: Mapping[str, Any] = dataclasses.field(default_factory=dict)
@@ -153,11 +164,12 @@ class Options:
     prune: bool = True
     sync: bool = False
     save_folder: str | os.PathLike[str] | None = None
+    cache_folder: str | os.PathLike[str] | None = None
     box: tuple[float, float, float, float] | None = None
     circle: tuple[float, float, float, float] | None = None
     event_server: str = "USGS"
-    event_magnitude: tuple[float, float] | None = (6.0, 9.9)
-    event_depth: tuple[float, float] | None = None
+    event_magnitude: tuple[float | None, float | None] | None = (6.0, 9.9)
+    event_depth: tuple[float | None, float | None] | None = None
     event_limit: int | None = None
     event_window: tuple[float, float] = (600.0, 600.0)
     event_seconds: float = 120.0
@@ -222,12 +234,17 @@ def set_options(**options: Any) -> Restorer:
         Data centre, by name or URL, for waveforms and stations, and for events.
     timeout : float
         Seconds to wait for a server.
+    retries, connections : int
+        How often a request is tried again, and how many go to one host at a time.
+    reply_bytes : int
+        Largest reply that is accepted from a web service, after decompression.
     request_format, request_days, request_parameters
-        Format to ask for, days in one request, and a dict of more query parameters.
+        Format of saved downloads, days in one request, and a dict of more parameters for
+        dataselect.
     attach_meta, prune, sync : bool
         After a download: attach station metadata, leave out empty channels, synchronise.
-    save_folder : path or None
-        Keep the raw downloads there.
+    save_folder, cache_folder : path or None
+        Keep the raw downloads there: under readable names, or to be used again.
     box, circle : tuple or None
         Region to search, in degrees: (south, north, west, east), or (latitude, longitude,
         least radius, greatest radius).
@@ -266,6 +283,15 @@ def get_options() -> Options:
 def or_option(value: Any, name: str) -> Any:
     """Give an argument, or if it is None the option `name`."""
     return getattr(_current, name) if value is None else value
+
+
+def checked_option(value: Any, name: str, keyword: str | None = None) -> Any:
+    """Like `or_option`, but hold the argument, which the user calls `keyword`, to the rule."""
+    if value is None:
+        return getattr(_current, name)
+    if not _RULES[name].accepts(value):
+        raise SeisValueError(f"{keyword or name} must be {_RULES[name].words}, not {value!r}.")
+    return _RULES[name].stored(value)
 
 
 def _checked(name: str, value: Any) -> Any:

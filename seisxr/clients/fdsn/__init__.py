@@ -1,0 +1,1 @@
+"""The FDSN web services: dataselect, station and event."""

@@ -1,0 +1,160 @@
+"""`get_event_data`: an event, with its traces around a phase."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+
+from seisxr.clients.fdsn.client import Client
+from seisxr.clients.fdsn.events import Range, find_events, get_events
+from seisxr.clients.fdsn.job import Job
+from seisxr.clients.fdsn.parts import spec_of, unmatched
+from seisxr.clients.fdsn.queries import Region, channel_specs, region_queries, some
+from seisxr.clients.fdsn.waveforms import get_data
+from seisxr.clients.traveltimes import Phases, Predictor, source_depth, with_phases
+from seisxr.io.specs import Specification
+from seisxr.model.errors import SeisTypeError, SeisValueError, warn
+from seisxr.model.events import SeisEvent, SeisHdr
+from seisxr.model.events.geometry import gcdist, is_located
+from seisxr.model.options import checked_option
+from seisxr.model.seisdata import SeisData
+from seisxr.model.times import SECOND, Instant, from_seconds, parse_time
+
+_FIRST_ARRIVALS = "ttp"
+_LATEST_PHASE = 3600 * SECOND  # stations that open later than this after the origin are not sought
+
+
+def get_event_data(
+    event: SeisEvent | SeisHdr | Instant | float,
+    channels: Specification | None = None,
+    *,
+    phases: Phases | None = None,
+    around: Phases | None = None,
+    length: float | None = None,
+    before: float | None = None,
+    model: str | None = None,
+    radius: tuple[float, float] | None = None,
+    event_server: str | Sequence[str] | None = None,
+    window: tuple[float, float] | None = None,
+    magnitude: Range | None = None,
+    depth: Range | None = None,
+    event_box: Region | None = None,
+    event_circle: Region | None = None,
+    **options: Any,
+) -> SeisEvent:
+    """Download the traces of an event, each around the time at which a phase should arrive.
+
+    This is SeisIO's ``FDSNevt``. Like `get_pha`, it needs ObsPy.
+
+    Parameters
+    ----------
+    event : SeisEvent, SeisHdr or time
+        For a time, the nearest event is sought with `get_events`. It is an error if there is none.
+    channels : str, path, list, table or SeisData
+        As for `get_data`.
+    phases, model
+        The phases to put in each channel's ``pha``, as for `get_pha`.
+    around : str, optional
+        The phase that places each window, or "origin" for the origin time. By default, the
+        earliest of `phases`. Where it does not exist, the first arrival is used, with a warning.
+    length : float, default 120
+        Seconds in each trace.
+    before : float, optional
+        How many of them come before the phase. By default a quarter, or none for "origin".
+    radius : (float, float), optional
+        Only stations at this least and greatest distance from the event, in degrees.
+    event_server, window, magnitude, depth, event_box, event_circle
+        For `get_events`, where they are `server`, `box` and so on.
+    **options
+        Any keyword of `get_data` but `start` and `end`.
+
+    Returns
+    -------
+    SeisEvent
+        Its channels have ``dist``, ``az``, ``baz`` and ``pha``.
+
+    Examples
+    --------
+    >>> event = sx.get_event_data("201103110547", "PB.B004..EH?", phases="P,S")  # doctest: +SKIP
+    """
+    defaults = {
+        k: v for k, v in (get_data.__kwdefaults__ or {}).items() if k not in ("start", "end")
+    }
+    if unknown := set(options) - set(defaults):
+        raise SeisTypeError(f"Unknown option {min(unknown)!r}. See get_event_data and get_data.")
+    length = checked_option(length, "event_seconds", "length")
+    if before is None:
+        before = 0 if around == "origin" else length / 4
+    elif not isinstance(before, numbers.Real):
+        raise SeisTypeError(f"before is a number of seconds, not {before!r}.")
+    lead, span = from_seconds(before), from_seconds(length)
+    predictor = Predictor(phases, model)
+    anchor = None if around == "origin" else Predictor(around or phases, model)
+    job = Job(defaults | options)
+    if radius is not None and (options.get("box") or options.get("circle") or len(radius) != 2):
+        raise SeisValueError("radius is (least, greatest) in degrees, in place of box or circle.")
+    specs = channel_specs("*.*" if channels is None and radius else channels, job.regions)
+
+    if not isinstance(event, SeisEvent | SeisHdr):
+        search = {"window": window, "magnitude": magnitude, "depth": depth, "server": event_server}
+        search |= {"box": event_box, "circle": event_circle}
+        search |= {key: options[key] for key in options.keys() & {"timeout", "retries", "errors"}}
+        event = _nearest(event, search)
+    event = event if isinstance(event, SeisEvent) else SeisEvent(event)
+    if event.hdr.ot is None or not is_located(loc := event.hdr.loc):
+        raise SeisValueError(f"The event {event.hdr.id!r} needs an origin time, lat and lon.")
+    origin, km = parse_time(event.hdr.ot), source_depth(event.hdr)
+    if radius is not None:
+        job.regions = region_queries(None, (loc.lat, (loc.lon + 180) % 360 - 180, *radius))
+
+    with Client(job.server) as client:
+        sought = origin - max(lead, 0), origin + _LATEST_PHASE + span - min(lead, 0)
+        meta = job.epochs(client, specs, sought)
+        if missing := unmatched(specs, meta.ids):
+            warn(f"{job.server.url} lists no {some(missing)} in that time and region.")
+        places = {da.attrs["id"]: da.attrs["loc"] for da in meta}
+        delays = _delays(event.hdr, km, places, anchor)
+        starts = {id: origin + from_seconds(round(delay, 6)) - lead for id, delay in delays.items()}
+        data = job.download(
+            client, [(spec_of(id), (t, t + span)) for id, t in starts.items()], meta
+        )
+    data = SeisData._of(_with_path(da, event.hdr, places) for da in data)
+    return with_phases(event.with_data(data), predictor, km, only=set(delays))
+
+
+def _nearest(time: Instant | float, search: dict[str, Any]) -> SeisEvent:
+    found, nothing = find_events((get_events.__kwdefaults__ or {}) | search | {"time": time})
+    if not found:
+        raise SeisValueError(f"{nothing} Widen window or magnitude.")
+    return found[0]
+
+
+def _delays(
+    hdr: SeisHdr, km: float, places: dict[str, Any], anchor: Predictor | None
+) -> dict[str, float]:
+    """Give the seconds from the origin to each channel's phase."""
+    if anchor is None:
+        return dict.fromkeys(places, 0.0)
+    delays, shadowed, fallback = {}, [], Predictor(_FIRST_ARRIVALS, anchor.model)
+    for id, place in places.items():
+        if is_located(place):
+            distance = gcdist(hdr.loc, place).dist
+            arrivals = anchor.arrivals(km, distance)
+            shadowed += [id] * (not arrivals)
+            arrivals = arrivals or fallback.arrivals(km, distance)
+            delays[id] = min(phase.tt or 0.0 for phase in arrivals.values())
+    if shadowed:
+        names = ", ".join(anchor.phases)
+        warn(f"There is no {names} at {some(shadowed)}, so the first arrival places the window.")
+    if unplaced := [id for id in places if id not in delays]:
+        warn(f"Left out {some(unplaced)}: the metadata has no position.")
+    return delays
+
+
+def _with_path(da: xr.DataArray, hdr: SeisHdr, places: dict[str, Any]) -> xr.DataArray:
+    if is_located(place := da.attrs["loc"] or places.get(da.attrs["id"])):
+        da.attrs |= gcdist(hdr.loc, place)._asdict()
+    return da

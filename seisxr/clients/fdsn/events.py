@@ -1,0 +1,220 @@
+"""`get_events`."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from time import time_ns
+from typing import Any, Literal
+
+from seisxr.clients.fdsn import folders
+from seisxr.clients.fdsn.client import Client, Server
+from seisxr.clients.fdsn.job import is_strict
+from seisxr.clients.fdsn.login import Token
+from seisxr.clients.fdsn.queries import (
+    Parameters,
+    Query,
+    Region,
+    extra_parameters,
+    region_queries,
+    time_text,
+)
+from seisxr.clients.fdsn.servers import EVENT_SERVERS
+from seisxr.clients.fdsn.transport import TooLarge
+from seisxr.io.events import read_events
+from seisxr.model.errors import SeisError, SeisValueError, warn
+from seisxr.model.events import SeisEvent
+from seisxr.model.options import checked_option, or_option
+from seisxr.model.times import SECOND, Instant, TimeSpec, from_seconds, parse_time, parse_window
+
+Range = tuple[float | None, float | None]
+Span = tuple[int | None, int | None]
+
+_SHORTEST = 60 * SECOND
+
+
+def get_events(
+    time: Instant | float | None = None,
+    *,
+    start: TimeSpec | None = None,
+    end: TimeSpec | None = None,
+    window: tuple[float, float] | None = None,
+    id: str | None = None,
+    magnitude: Range | None = None,
+    depth: Range | None = None,
+    box: Region | None = None,
+    circle: Region | None = None,
+    limit: int | None = None,
+    server: str | Sequence[str] | None = None,
+    parameters: Parameters | None = None,
+    xml_file: folders.Path | None = None,
+    overwrite: bool = False,
+    token: Token | None = None,
+    timeout: float | None = None,
+    retries: int | None = None,
+    errors: Literal["warn", "raise"] = "warn",
+) -> list[SeisEvent]:
+    """Search FDSN event services: near a time, between two times, or by id.
+
+    A keyword that is None takes its value from `set_options`.
+
+    Parameters
+    ----------
+    time : str, datetime, datetime64 or float, optional
+        Find the events within `window` of this time (UTC), the nearest first.
+    start, end : str, datetime, datetime64 or float, optional
+        Or find those between these times, the latest first.
+    window : (float, float), default (600, 600)
+        Seconds before and after `time`.
+    id : str, optional
+        Or find the event with this id in the server's catalogue.
+    magnitude : (float, float), default (6, 9.9)
+        Least and greatest. None leaves that end open, so ``(None, None)`` finds every event.
+    depth : (float, float), optional
+        Least and greatest, in km.
+    limit : int, optional
+        Keep only the first so many.
+    server : str or list of str, default "USGS"
+        Names or URLs, also joined by commas, or "all". An event that several servers have
+        comes once from each; ``hdr.src`` tells which.
+    parameters : dict or str, optional
+        More parameters, such as ``{"includearrivals": True, "orderby": "magnitude"}``.
+    xml_file : path, optional
+        Write the QuakeML there. Further replies are numbered.
+    errors : {"warn", "raise"}, default "warn"
+        What a failure of one server among several does. If all fail, it is raised.
+    box, circle, overwrite, token, timeout, retries
+        As for `get_data`.
+
+    Returns
+    -------
+    list of SeisEvent
+        Empty, with a warning, if there are none.
+
+    Examples
+    --------
+    >>> (tohoku,) = sx.get_events("2011-03-11T05:47", limit=1)  # doctest: +SKIP
+    """
+    found, nothing = find_events(dict(locals()))
+    if not found:
+        warn(nothing)
+    return found
+
+
+def find_events(given: Mapping[str, Any]) -> tuple[list[SeisEvent], str]:
+    """Search with the arguments of `get_events`. Give the events, and what to say if none."""
+    time, id, span = given["time"], given["id"], parse_window(given["start"], given["end"])
+    if sum((time is not None, span != (None, None), id is not None)) != 1:
+        raise SeisValueError("Give one of these: a time, start and end, or an id.")
+    strict, query = is_strict(given["errors"]), extra_parameters(given["parameters"])
+    if (target := None if time is None else parse_time(time)) is not None:
+        before, after = map(from_seconds, checked_option(given["window"], "event_window", "window"))
+        span = target - before, target + after
+    most, bounds = checked_option(given["limit"], "event_limit", "limit"), Query()
+    if id is None:
+        bounds = _range("magnitude", given["magnitude"]) | _range("depth", given["depth"])
+        if most and target is None:  # a server's limit would not keep the nearest
+            query["limit"] = str(most)
+        regions = region_queries(given["box"], given["circle"]) or [{}]
+        queries = [bounds | query | region for region in regions]
+    else:
+        queries = [query | extra_parameters({"eventid": id})]
+    names = _names(or_option(given["server"], "event_server"))
+    access = {key: given[key] for key in ("timeout", "retries", "token")}
+    servers = list(dict.fromkeys(Server.of(name, **access) for name in names))
+    if given["token"] is not None and len(servers) > 1:
+        raise SeisValueError("A token is for one server. Ask the others in another call.")
+    path = folders.new_file(given["xml_file"], "xml_file", given["overwrite"])
+
+    found, documents = _search_all(servers, queries, span, strict)
+    if path:
+        folders.store_documents(path, documents)
+    found.sort(key=_order(target, query.get("orderby", "time")))
+    limits = ", ".join(f"{key}={queries[0][key]}" for key in bounds)
+    return found[:most], f"No event was found{' with ' * bool(limits)}{limits}."
+
+
+def _names(server: str | Sequence[str]) -> list[str]:
+    names = server.split(",") if isinstance(server, str) else server
+    if not isinstance(names, Sequence) or not names:
+        raise SeisValueError("server is a name, a URL, a list of them, or 'all'.")
+    is_all = len(names) == 1 and str(names[0]).strip().lower() == "all"
+    return list(EVENT_SERVERS if is_all else names)
+
+
+def _range(name: str, given: Range | None) -> Query:
+    low, high = checked_option(given, f"event_{name}", name) or (None, None)
+    return extra_parameters({f"min{name}": low, f"max{name}": high})
+
+
+def _order(target: int | None, orderby: str) -> Callable[[SeisEvent], float]:
+    """Give a sorting key. Events that lack the value come last."""
+
+    def key(event: SeisEvent) -> float:
+        time = None if event.hdr.ot is None else parse_time(event.hdr.ot)
+        if target is not None:
+            return math.inf if time is None else abs(time - target)
+        value = event.hdr.mag.val if orderby.startswith("magnitude") else time
+        return math.inf if value is None else value if orderby.endswith("-asc") else -value
+
+    return key
+
+
+def _search_all(
+    servers: Sequence[Server], queries: Sequence[Query], span: Span, strict: bool
+) -> tuple[list[SeisEvent], list[bytes]]:
+    clients, documents = [Client(server) for server in servers], list[bytes]()
+    found: list[SeisEvent] = []
+    failures: list[SeisError] = []
+    with contextlib.ExitStack() as stack:
+        pool = ThreadPoolExecutor(len(clients), "seisxr-fdsn")
+        stack.callback(pool.shutdown, wait=False)
+        jobs = [pool.submit(_search, stack.enter_context(c), queries, span) for c in clients]
+        for client, job in zip(clients, jobs, strict=True):
+            try:
+                found += _events(client.server, replies := job.result())
+                documents += replies
+            except SeisError as error:
+                failures.append(error)
+                if strict or len(failures) == len(servers):
+                    raise failures[0] from None
+    for failure in failures:
+        warn(f"The events of one server are missing. {failure}")
+    return found, documents
+
+
+def _search(client: Client, queries: Sequence[Query], span: Span) -> list[bytes]:
+    return [document for query in queries for document in _documents(client, query, span)]
+
+
+def _documents(client: Client, query: Query, span: Span) -> Iterator[bytes]:
+    """Ask, and halve the time if the server finds too many."""
+    first, last = span
+    times = {} if first is None else {"starttime": time_text(first)}
+    times |= {} if last is None else {"endtime": time_text(last, up=True)}
+    try:
+        document = client.ask("event", times | query)
+    except TooLarge:
+        last = time_ns() if last is None else last
+        if first is None or last - first <= _SHORTEST or "offset" in query:
+            raise
+        middle = (first + last) // 2 // SECOND * SECOND
+        yield from _documents(client, query, (first, middle))
+        yield from _documents(client, query, (middle, span[1]))
+    else:
+        if document:
+            yield document if b"quakeml" in document[:4096] else client.hide(document)
+
+
+def _events(server: Server, documents: Sequence[bytes]) -> list[SeisEvent]:
+    """Read one server's replies. An event on the edge between two comes once."""
+    found: list[SeisEvent] = []
+    for document in documents:
+        seen = {(event.hdr.id, event.hdr.ot) for event in found}
+        file = io.BytesIO(document)
+        file.name = server.address("event")
+        found += [e for e in read_events(file, "quakeml") if (e.hdr.id, e.hdr.ot) not in seen]
+    return found

@@ -1,0 +1,116 @@
+"""Replies on disk: the cache, and the files that a user asks to keep."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import os
+import time
+from collections.abc import Iterable
+from urllib.parse import urlsplit
+
+import xarray as xr
+
+from seisxr.clients.fdsn.client import Server
+from seisxr.clients.fdsn.parts import Part, is_pattern
+from seisxr.io.sources import explaining, is_url
+from seisxr.io.targets import safe_name, staging
+from seisxr.io.writing import write
+from seisxr.model.channel import split_segments
+from seisxr.model.errors import SeisFileExistsError, SeisTypeError, SeisValueError
+from seisxr.model.times import SECOND, parse_time, to_datetime
+
+Path = str | os.PathLike[str]
+
+_CACHE_LAYOUT = "fdsn-1"
+_SETTLED = 3600 * SECOND  # younger data may still be on its way to the centre
+
+
+def local_path(given: Path, keyword: str) -> str:
+    """Give an absolute path: a lazy chunk may be computed from another folder."""
+    if not isinstance(given, str | os.PathLike):
+        raise SeisTypeError(f"{keyword} is a path, such as 'downloads', not {given!r}.")
+    if is_url(path := os.fspath(given)):
+        raise SeisValueError(f"{keyword} must be a local path, not a URL.")
+    return os.path.abspath(os.path.expanduser(path))
+
+
+def make_folder(given: Path | None, keyword: str) -> str | None:
+    """Make a folder now, so that a slip does not show only after the download."""
+    if given is None:
+        return None
+    with explaining(path := local_path(given, keyword)):
+        os.makedirs(path, exist_ok=True)
+    return path
+
+
+def new_file(given: Path | None, keyword: str, overwrite: bool) -> str | None:
+    """Check the name of a file that will be written after the download."""
+    path = None if given is None else local_path(given, keyword)
+    if path and os.path.exists(path) and not overwrite:
+        raise SeisFileExistsError(f"{given} exists. Pass overwrite=True to replace it.")
+    return path
+
+
+def cache_path(folder: str, server: Server, body: bytes) -> str:
+    """Name a request's reply. One made without a login may lack restricted channels."""
+    key = hashlib.sha256(f"{server.url} {server.login is not None}\n".encode() + body)
+    return os.path.join(folder, _CACHE_LAYOUT, f"{key.hexdigest()[:32]}.mseed")
+
+
+def is_settled(part: Part) -> bool:
+    """Tell whether the same request is likely to get the same reply later."""
+    return part.span[1] < time.time_ns() - _SETTLED
+
+
+def load(path: str) -> bytes | None:
+    """Read a file, if it is there."""
+    if not os.path.isfile(path):
+        return None
+    with explaining(path), open(path, "rb") as file:
+        return file.read()
+
+
+def store(path: str, content: bytes, overwrite: bool = True) -> None:
+    """Write a file, which appears only once it is whole."""
+    with staging(path, None, overwrite) as target, target.open() as file:
+        file.write(content)
+
+
+def store_documents(path: str, documents: Iterable[bytes]) -> None:
+    """Write XML replies. Those after the first are numbered."""
+    stem, ending = os.path.splitext(path)
+    for number, document in enumerate(documents, 1):
+        store(path if number == 1 else f"{stem}.{number}{ending}", document)
+
+
+def reply_name(part: Part, server: Server, body: bytes, autoname: bool) -> str:
+    """Name a saved reply, without its ending, after its channel or else its request."""
+    spec = part.lines[0].spec
+    if autoname and len(part.lines) == 1 and not is_pattern(*spec):
+        return f"{_stamp(part.span[0])}.{spec.id}.R"
+    digest = hashlib.sha256(body).hexdigest()[:8]
+    return f"{_stamp(part.span[0])}.FDSNWS.{urlsplit(server.url).hostname}.{digest}"
+
+
+def save_reply(folder: str, name: str, ending: str, content: bytes) -> None:
+    """Keep a reply. A file of that name with other bytes stays, and this one is numbered."""
+    for number in itertools.count(1):
+        path = os.path.join(folder, safe_name(f"{name}{f'.{number}' * (number > 1)}.{ending}"))
+        if not os.path.lexists(path):
+            return store(path, content, overwrite=False)
+        if load(path) == content:
+            return None
+
+
+def save_converted(folder: str, da: xr.DataArray, format: str, overwrite: bool) -> None:
+    """Write a channel as GeoCSV, or as SAC with a file for each segment."""
+    if format == "sac":
+        write(da, folder, format, overwrite=overwrite)
+        return
+    name = f"{_stamp(parse_time(split_segments(da)[0].time[0]))}.{da.attrs['id']}.R.csv"
+    write(da, os.path.join(folder, safe_name(name)), format, overwrite=overwrite)
+
+
+def _stamp(nanoseconds: int) -> str:
+    return to_datetime(nanoseconds).strftime("%Y.%j.%H.%M.%S.%f")[:-3]

@@ -1,0 +1,192 @@
+"""Channels that download their samples when they are computed.
+
+An array needs its times before its samples, and no service tells where the gaps are. So each
+channel is one regular grid, aligned by a few real samples, on which what is missing is NaN.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+import xarray as xr
+
+from seisxr.clients.fdsn import parts, replies
+from seisxr.clients.fdsn.client import Client, Server
+from seisxr.clients.fdsn.downloading import Download, Handling
+from seisxr.clients.fdsn.parts import Line, Part, Window, spec_of
+from seisxr.clients.fdsn.queries import some
+from seisxr.kernels.threads import serial
+from seisxr.model.channel import make_channel, timeline_of
+from seisxr.model.errors import warn
+from seisxr.model.graphs import building, new_array
+from seisxr.model.ids import ChannelSpec
+from seisxr.model.seisdata import SeisData
+from seisxr.model.timeline import Timeline
+from seisxr.model.times import SECOND, format_time, parse_time
+
+_PROBES = (0.0, 0.5, 1.0)  # where in its span a channel is asked for a sample, until one comes
+_ON_GRID = 0.01  # of a sample
+_SAME_RATE = 1e-3
+
+
+@dataclass
+class _Stretch:
+    """A time in which a channel is listed at one rate."""
+
+    id: str
+    rate: Fraction
+    first: int
+    last: int
+    anchor: int | None = None  # the time of one real sample
+
+    def grid(self) -> Timeline:
+        period, anchor = SECOND / self.rate, self.anchor or 0
+        low = math.ceil((self.first - anchor - Fraction(1, 2)) / period)
+        high = math.floor((self.last - anchor + Fraction(1, 2)) / period)
+        return Timeline.regular(self.rate, anchor + round(low * period), max(high - low + 1, 0))
+
+
+@dataclass(frozen=True, repr=False)
+class _Chunk:
+    """Downloads the samples for one piece of a grid."""
+
+    server: Server
+    handling: Handling
+    id: str
+    grid: Timeline
+
+    def __call__(self) -> np.ndarray:
+        first, last = int(self.grid.starts[0]), int(self.grid.ends[0])
+        window = first - math.ceil(self.grid.period), last + math.ceil(self.grid.period)
+        with Client(self.server) as client, serial():
+            download = Download(client, self.handling)
+            download.run([Part((Line(spec_of(self.id), *window, window),))])
+            channels = [da for da in download.channels() if da.attrs["id"] == self.id]
+        download.report("Its samples are NaN.")
+        out, remarks = np.full(self.grid.size, np.nan), list[str]()
+        for da in channels:
+            remarks += self._place(da, out)
+        if not download.failures and (missing := np.count_nonzero(np.isnan(out))):
+            remarks.append(f"{missing} of {len(out)} samples are missing, and are NaN.")
+        if remarks:
+            where = f"{self.id} from {format_time(first)} to {format_time(last)}"
+            advice = "lazy=False and lazy='cache' keep the data as it was recorded."
+            warn(f"{where}: {' '.join(dict.fromkeys(remarks))} {advice}")
+        return out
+
+    def _place(self, da: xr.DataArray, out: np.ndarray) -> list[str]:
+        """Put each sample in the nearest place, and say what that changed."""
+        grid, runs = self.grid, timeline_of(da)
+        if runs is None or abs(runs.rate / grid.rate - 1) > _SAME_RATE:
+            return [f"Samples at {da.attrs['fs']:g} Hz were left out."]
+        remarks, shift = [], 0.0
+        for number, samples in enumerate(np.split(da.data, runs.bounds[1:-1])):
+            offset = (int(runs.starts[number]) - int(grid.starts[0])) / grid.period
+            places: slice | np.ndarray
+            if runs.rate == grid.rate:
+                nearest = math.floor(offset + Fraction(1, 2))
+                samples = samples[max(-nearest, 0) : max(len(out) - nearest, 0)]
+                places = slice(max(nearest, 0), max(nearest, 0) + len(samples))
+                error = float(abs(offset - nearest))
+            else:
+                exact = float(offset) + np.arange(len(samples)) * float(grid.rate / runs.rate)
+                inside = (exact >= -0.5) & (exact < len(out) - 0.5)
+                samples, places = samples[inside], np.floor(exact[inside] + 0.5).astype(np.int64)
+                error = np.abs(exact[inside] - places).max(initial=0)
+            shift = max(shift, error if len(samples) else 0.0)
+            if (~np.isnan(out[places]) & (out[places] != samples)).any():
+                remarks.append("Records overlap and differ; the later one was kept.")
+            out[places] = samples
+        if shift > _ON_GRID:
+            seconds = shift / float(grid.rate)
+            remarks.append(f"Samples were moved by up to {seconds:.3g} s, onto the time axis.")
+        return remarks
+
+
+def lazy_channels(
+    client: Client,
+    handling: Handling,
+    wanted: Sequence[tuple[ChannelSpec, Window]],
+    meta: SeisData,
+    step: int,
+) -> list[xr.DataArray]:
+    """Make a channel for each stretch in the metadata, in chunks of `step` ns."""
+    stretches = _stretches({spec.id: window for spec, window in wanted}, meta)
+    parts.check_size(((stretch.first, stretch.last) for stretch in stretches), step)
+    probing = dataclasses.replace(handling, save=None, strict=False)
+    for share in _PROBES:
+        _align(Download(client, probing), [s for s in stretches if s.anchor is None], share, step)
+    grids = [(stretch.id, stretch.grid()) for stretch in stretches]
+    with building():
+        return [
+            _channel(client.server, handling, id, grid, step) for id, grid in grids if grid.size
+        ]
+
+
+def _stretches(windows: dict[str, Window], meta: SeisData) -> list[_Stretch]:
+    listed, irregular = [], []
+    for epoch in meta._channels:
+        if (id := epoch.attrs["id"]) not in windows:
+            continue
+        if (timeline := timeline_of(epoch)) is None:
+            irregular.append(id)
+            continue
+        (first, last), (begin, end) = windows[id], epoch.attrs["epoch"]
+        first = first if begin is None else max(first, parse_time(begin))
+        last = last if end is None else min(last, parse_time(end))
+        if first < last:
+            listed.append(_Stretch(id, timeline.rate, first, last))
+    if irregular:
+        warn(f"Left out {some(irregular)}: a channel without a sampling rate cannot be lazy.")
+    joined: list[_Stretch] = []
+    for new in sorted(listed, key=lambda stretch: (stretch.id, stretch.first)):
+        old = joined[-1] if joined else None
+        if old and (old.id, old.rate) == (new.id, new.rate) and new.first <= old.last + SECOND:
+            old.last = max(old.last, new.last)
+        else:
+            joined.append(new)
+    return joined
+
+
+def _align(download: Download, stretches: Sequence[_Stretch], share: float, step: int) -> None:
+    """Take the phase and the exact rate of each grid from a moment of its data."""
+    while stretches:
+        batch = {stretch.id: stretch for stretch in stretches}  # a request has each id once
+        stretches = [stretch for stretch in stretches if batch[stretch.id] is not stretch]
+        wanted = []
+        for stretch in batch.values():
+            span = stretch.last - stretch.first
+            length = min(max(math.ceil(2 * SECOND / stretch.rate), SECOND), span)
+            first = stretch.first + int((span - length) * Fraction(share))
+            wanted.append((spec_of(stretch.id), (first, first + length)))
+        download.replies.clear()
+        download.run(parts.plan(wanted, step, alone=False))
+        for found in replies.recordings(download.replies):
+            times, owner = found.times, batch.get(found.attrs["id"])
+            if not owner or not isinstance(times, Timeline):
+                continue
+            if abs(times.rate / owner.rate - 1) <= _SAME_RATE:
+                owner.rate, owner.anchor = times.rate, int(times.starts[0])
+
+
+def _channel(
+    server: Server, handling: Handling, id: str, grid: Timeline, step: int
+) -> xr.DataArray:
+    from dask.task_spec import Task
+
+    inner = parts.inner_edges((int(grid.starts[0]), int(grid.ends[0])), step)
+    edges = np.unique([0, *grid.search(np.array(inner, np.int64)), grid.size]).tolist()
+    name = f"download-{uuid.uuid4().hex}"  # no hash of the request: it holds the login
+    tasks = {
+        (name, number): Task((name, number), _Chunk(server, handling, id, grid.part(a, b)))
+        for number, (a, b) in enumerate(itertools.pairwise(edges))
+    }
+    samples = new_array(name, tasks, (tuple(np.diff(edges).tolist()),), np.float64)
+    return make_channel(samples, grid, {"id": id})

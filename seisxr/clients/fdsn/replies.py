@@ -1,0 +1,139 @@
+"""From the miniSEED replies of many requests to channels that hold each sample once."""
+
+from __future__ import annotations
+
+import dataclasses
+import io
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from seisxr.clients.fdsn.parts import Line, Part, Window
+from seisxr.formats import registry
+from seisxr.formats.contract import File, Header
+from seisxr.io.assembly import Piece, Recording, assemble
+from seisxr.io.sources import Source
+from seisxr.model.timeline import Timeline
+from seisxr.model.times import EARLIEST, LATEST
+
+
+@dataclass
+class Reply:
+    """What a request brought."""
+
+    part: Part
+    source: Source
+    headers: list[Header]
+
+
+class _Noting(File):
+    """Keeps its warnings: they mean that a reply is damaged."""
+
+    def __init__(self, name: str, content: bytes) -> None:
+        super().__init__(name, io.BytesIO(content), len(content))
+        self.faults: list[str] = []
+
+    def warn(self, place: int | str, text: str) -> None:
+        self.faults.append(self._message(place, text))
+
+
+def scan(name: str, content: bytes, *, verify: bool) -> tuple[list[Header], list[str]]:
+    """Give the runs of records in a reply, and what is wrong with the rest of it."""
+    from seisxr.formats import mseed
+
+    file = _Noting(name, content)
+    if not (mseed.detect(file) or mseed.detect_after_damage(file)):
+        return [], [f"{name}: the reply is not miniSEED."]
+    try:
+        return list(mseed.scan(file, verify=verify)), file.faults
+    except ValueError as error:
+        return [], [str(error)]
+
+
+def recordings(replies: Sequence[Reply]) -> list[Recording]:
+    """Join replies into channels, each trimmed to its window."""
+    known = dataclasses.replace(registry.by_name("mseed"), read=_read_from)
+    streams: dict[tuple[str, Fraction], list[_Share]] = {}
+    for reply in replies:
+        own: dict[tuple[str, Fraction], list[Header]] = {}
+        for header in reply.headers:
+            own.setdefault((header.id, header.rate), []).append(header)
+        for key, headers in own.items():
+            share = _Share(reply.part.line_of(key[0]), reply.source, headers)
+            streams.setdefault(key, []).append(share)
+    found = []
+    for shares in streams.values():
+        window = shares[0].line.window
+        pieces = [Piece(source, known, header) for source, header in _without_repeats(shares)]
+        found += assemble(pieces, window)
+    return found
+
+
+@dataclass
+class _Share:
+    """One reply's runs of one channel."""
+
+    line: Line
+    source: Source
+    headers: list[Header]
+
+    def edge(self) -> int | None:
+        """Give the time from which this reply takes over: half-way between two samples.
+
+        Time stamps jitter, so two replies may put one sample on either side of midnight. Cutting
+        both at midnight would lose that sample, or repeat it.
+        """
+        first, rate = self.line.first, self.headers[0].rate
+        if not rate:
+            return first
+        runs = Timeline(rate, [h.start for h in self.headers], [h.size for h in self.headers])
+        offsets, counts = runs.within(first, None)
+        later = runs.times(slice(None), offsets)[counts > 0]
+        return int(later.min()) - int(runs.period / 2) if len(later) else None
+
+
+def _without_repeats(shares: Iterable[_Share]) -> Iterator[tuple[Source, Header]]:
+    """Cut replies, which overrun their requests, where they meet."""
+    kept: list[_Share] = []
+    edges: list[int] = []
+    for share in sorted(shares, key=lambda share: (share.line.first, -share.line.last)):
+        if kept and share.line.last <= kept[-1].line.last:  # two entries matched this channel
+            continue
+        if (edge := share.edge() if kept else EARLIEST) is not None:
+            kept.append(share)
+            edges.append(edge)
+    limits = itertools.pairwise([*itertools.accumulate(edges, max), LATEST])
+    for share, (first, stop) in zip(kept, limits, strict=True):
+        for header in share.headers:
+            if cut := _cut(header, (first, stop - 1), share.line.window):
+                yield share.source, cut
+
+
+def _cut(header: Header, span: Window, window: Window) -> Header | None:
+    """Keep what lies in `span`. The header's `where` gains the number of samples left out."""
+    if not header.rate and not header.size:
+        first, last = max(span[0], window[0]), min(span[1], window[1])
+        log = [row for row in header.attrs["misc"]["log"] if first <= row[0].astype("i8") <= last]
+        start = int(log[0][0].astype("i8")) if log else None
+        attrs = {"misc": {"log": log}}
+        return None if start is None else dataclasses.replace(header, start=start, attrs=attrs)
+    if not header.rate or span == (EARLIEST, LATEST - 1):
+        is_inside = span[0] <= header.start <= span[1]
+        return dataclasses.replace(header, where=(header.where, 0)) if is_inside else None
+    run = Timeline(header.rate, header.start, header.size)
+    offset, size = (int(column[0]) for column in run.within(*span))
+    if not size:
+        return None
+    start = int(run.times(0, offset))
+    return dataclasses.replace(header, start=start, size=size, where=(header.where, offset))
+
+
+def _read_from(file: File, where: tuple[Any, int], window: slice, out: np.ndarray) -> None:
+    from seisxr.formats import mseed
+
+    location, offset = where
+    mseed.read(file, location, slice(window.start + offset, window.stop + offset), out)
