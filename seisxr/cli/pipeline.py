@@ -34,10 +34,33 @@ def convert(load: Load, output: Output) -> None:
 @output_options
 @cluster_options
 @click.option("--merge", is_flag=True, help="Merge channels and resolve overlaps.")
+@click.option(
+    "--meta",
+    multiple=True,
+    metavar="FILE",
+    help="Attach StationXML, RESP, dataless SEED or SAC poles and zeros. May be repeated.",
+)
 @click.option("--demean", is_flag=True, help="Remove the mean.")
 @click.option("--detrend", is_flag=True, help="Remove the linear trend.")
 @click.option("--taper", is_flag=True, help="Taper the ends of each segment.")
 @click.option("--ungap", is_flag=True, help="Fill gaps with the mean.")
+@click.option("--remove-response", is_flag=True, help="Turn counts into physical units.")
+@click.option(
+    "--output-unit",
+    metavar="UNIT",
+    help="displacement, velocity, acceleration, or a unit such as nm/s.  [default: the sensor's]",
+)
+@click.option(
+    "--water-level",
+    metavar="DB|none",
+    help="Limit of the correction, below the response's peak.  [default: 60]",
+)
+@click.option(
+    "--pre-filter",
+    type=(float, float, float, float),
+    metavar="F1 F2 F3 F4",
+    help="Corners in Hz of a cosine taper on the corrected spectrum.",
+)
 @click.option("--highpass", type=float, metavar="HZ", help="Zero-phase high-pass.")
 @click.option("--lowpass", type=float, metavar="HZ", help="Zero-phase low-pass.")
 @click.option("--bandpass", type=(float, float), metavar="LOW HIGH", help="Zero-phase band-pass.")
@@ -47,7 +70,9 @@ def convert(load: Load, output: Output) -> None:
 @click.option("--plot", metavar="FILE", help="Save a picture of before and after.")
 def process(load: Load, output: Output, plot: str | None, **steps: Any) -> None:
     """Process data lazily, and write it. The steps run in the order listed here."""
-    _run(load, output, plot, **steps)
+    flags = ("remove_response", "output_unit", "water_level", "pre_filter")
+    removal = _removal(*(steps.pop(flag) for flag in flags))
+    _run(load, output, plot, removal=removal, **steps)
 
 
 @click.command()
@@ -72,6 +97,25 @@ def demo(folder: Path) -> None:
     click.echo(sx.open(output.target))
 
 
+def _removal(
+    is_wanted: bool, unit: str | None, level: str | None, corners: tuple[float, ...] | None
+) -> dict[str, Any] | None:
+    """Give the keywords for `remove_resp`, or None if the response is to stay."""
+    if not is_wanted:
+        if (unit, level, corners) != (None, None, None):
+            raise click.UsageError(
+                "--output-unit, --water-level and --pre-filter need --remove-response."
+            )
+        return None
+    keywords: dict[str, Any] = {"output": unit, "pre_filter": corners}
+    if level is not None:
+        try:
+            keywords["water_level"] = None if level.lower() == "none" else float(level)
+        except ValueError:
+            raise click.UsageError(f"--water-level is in dB, or none; not {level!r}.") from None
+    return keywords
+
+
 def _run(load: Load, output: Output, plot: str | None, **steps: Any) -> None:
     save_plot = None if plot is None else _plot_saver(plot, output.options["overwrite"])
     raw = load()
@@ -85,6 +129,9 @@ def _run(load: Load, output: Output, plot: str | None, **steps: Any) -> None:
 def _processed(
     data: Any,
     *,
+    merge: bool = False,
+    meta: tuple[str, ...] = (),
+    removal: dict[str, Any] | None = None,
     highpass: float | None = None,
     lowpass: float | None = None,
     bandpass: Band = None,
@@ -93,9 +140,15 @@ def _processed(
     resample: float | None = None,
     **switches: bool,
 ) -> Any:
-    for name in ("merge", "demean", "detrend", "taper", "ungap"):
+    if merge:
+        data = data.seis.merge()
+    if meta:  # before the taper, as a change of epoch makes new ends
+        data = sx.attach_meta(data, sx.read_meta(list(meta)))
+    for name in ("demean", "detrend", "taper", "ungap"):
         if switches.get(name):
             data = getattr(data.seis, name)()
+    if removal is not None:
+        data = data.seis.remove_resp(**removal)
     for band in ((highpass, None), (None, lowpass), bandpass):
         if band is not None and band != (None, None):
             data = data.seis.filtfilt(*band, order=order)
