@@ -15,7 +15,7 @@ from seisxr.model.ids import id_matcher
 from seisxr.model.notes import call_text, make_note, with_notes
 from seisxr.model.seisdata import SeisData
 from seisxr.model.times import TimeSpec, parse_time, parse_window
-from seisxr.model.transfer import poles_and_zeros
+from seisxr.model.transfer import poles_and_zeros, warn_of_contradiction
 
 
 def read_meta(
@@ -63,12 +63,18 @@ def read_meta(
             if wanted(epoch.attrs["id"]) and _is_in_force(epoch, first, last):
                 epoch.attrs = with_notes(epoch.attrs | {"src": found.name}, note)
                 if simple:
-                    epoch.attrs["resp"] = poles_and_zeros(resp := epoch.attrs["resp"]) or resp
+                    _simplify(epoch.attrs)
                 kept.append(epoch)
     if seen and not kept:
         shown = ", ".join(sorted(seen)[:5]) + ", ..." * (len(seen) > 5)
         warn(f"No epoch in {sources[0].name} matches the ids and the times. It has {shown}.")
     return SeisData._of(kept)
+
+
+def _simplify(attrs: dict[Any, Any]) -> None:
+    if simple := poles_and_zeros(attrs["resp"]):
+        warn_of_contradiction(attrs["id"], attrs["resp"], attrs["fs"], "sensitivity")
+        attrs["resp"] = simple
 
 
 def _is_in_force(epoch: xr.DataArray, first: int | None, last: int | None) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import math
@@ -10,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from seisxr.model.errors import SeisValueError
+from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.responses import (
     CoeffResp,
     DigitalPZResp,
@@ -50,6 +51,12 @@ def is_flat(resp: Response | None) -> bool:
     return resp is None or (isinstance(resp, PZResp) and resp.a0 == 1 and resp.p == resp.z)
 
 
+def is_linear(resp: Response | None) -> bool:
+    """Tell whether a response has no polynomial in it."""
+    parts = (*stages_of(resp), getattr(resp, "polynomial", None))
+    return not any(isinstance(part, PolyResp) for part in parts)
+
+
 def reference_frequency(resp: Response | None) -> float:
     """Give the frequency at which the gain holds, in Hz."""
     if isinstance(resp, MultiStageResp):
@@ -62,8 +69,14 @@ def sensitivity(resp: MultiStageResp) -> float:
     return resp.sensitivity or math.prod(resp.gain)
 
 
-def contradiction(resp: Response | None, fs: float) -> str:
-    """Say how the stages disagree with the stated sensitivity, or give ""."""
+def warn_of_contradiction(label: str, resp: Response | None, fs: float, used: str) -> None:
+    """Warn if the stages disagree with the stated sensitivity, and say which is `used`."""
+    with contextlib.suppress(SeisValueError):  # stages that have no value contradict nothing
+        if conflict := _contradiction(resp, fs):
+            warn(f"The response of {label} contradicts itself: {conflict}. Using the {used}.")
+
+
+def _contradiction(resp: Response | None, fs: float) -> str:
     if not isinstance(resp, MultiStageResp) or not resp.sensitivity:
         return ""
     frequency = reference_frequency(resp)

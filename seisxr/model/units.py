@@ -39,9 +39,9 @@ _WORDS = {
 }
 _LONG_PREFIXES = {"": "", "nano": "n", "micro": "u", "milli": "m", "centi": "c", "hecto": "h"}
 _LONG_PREFIXES |= {"kilo": "k"}
-# SEED writes units in capitals, so most are looked up in lower case. There MPA could be either
-# mega or milli, and MS is more often a slip for M/S: those stay as they are.
-_SPELLINGS = {symbol.lower(): symbol for symbol in _SIZES if symbol.lower() not in ("mpa", "ms")}
+# SEED writes units in capitals, so most are looked up in lower case. There MPA and MW could be
+# mega or milli, and MS is more often a slip for M/S: those stay as they are. PA is no picoampere.
+_SPELLINGS = {s.lower(): s for s in _SIZES if s.lower() not in ("mpa", "mw", "ms")} | {"pa": "Pa"}
 _SPELLINGS |= {
     long + word: short + symbol
     for symbol, words in _WORDS.items()
@@ -58,14 +58,16 @@ _SPELLINGS |= dict.fromkeys(("unitless", "dimensionless"), "1")
 _SIGNS = str.maketrans("\u00b5\u03bc\u00b2\u00b3\u00b9\u207b\u00b7", "uu231-.", "^")
 _TERM = re.compile(r"([./]?)(\{[^{}]*\}|\[\w+\]|[A-Za-z°%]+|1)(-?\d)?")
 _QUANTITIES = {"displacement": "m", "velocity": "m/s", "acceleration": "m/s2"}
-_QUANTITIES |= {"disp": "m", "vel": "m/s", "acc": "m/s2"}
+_QUANTITIES |= {"disp": "m", "vel": "m/s", "acc": "m/s2", "pressure": "Pa", "strain rate": "m/m/s"}
+# Strain is written as a pure number too, and its rate as 1/s.
+_STRAINS = {(), (("m", -1), ("m", 1))}
 
 
 class Unit(NamedTuple):
     """A unit as `size` times `base`, divided by seconds `order` times."""
 
     size: float
-    base: tuple[tuple[str, int], ...]  # not cancelled, so that strain differs from a pure number
+    base: tuple[tuple[str, int], ...]  # not cancelled, so that m3/m3 is not taken for m/m
     order: int
 
 
@@ -74,6 +76,8 @@ def _normalised(text: str) -> str:
     plain = re.sub(r"\s+per\s+", "/", text.strip(), flags=re.I).replace("**", "").translate(_SIGNS)
     plain = re.sub(r"\s*([./])\s*", r"\1", re.sub(r"(?<!10)\*", ".", plain))
     plain = re.sub(r"(?i)^digital counts?$", "counts", re.sub(r"\((\w+)\)", r"\1", plain))
+    plain = re.sub(r"^\(([\w./-]+)\)(?=[./]|$)", r"\1", plain)  # UCUM reads from the left anyway
+    plain = re.sub(r"(?i)/\(s\.s\)$", "/s2", plain)
     plain = re.sub(r"(?i)^deg(rees?)? ?(c|celsius)$", "Cel", plain)
     terms = _terms(re.sub(r" +(?=\w+-\d)", ".", plain))
     if terms is None:
@@ -84,7 +88,7 @@ def _normalised(text: str) -> str:
         if power.startswith("-") and sign == ".":
             sign, power = "/", power[1:]
         spelt += sign + symbol + power * (power != "1")
-    return re.sub(r"/s/s$", "/s2", spelt)
+    return re.sub(r"(/s){2,}$", lambda found: f"/s{len(found[0]) // 2}", spelt)
 
 
 def units2ucum(units: str) -> str:
@@ -148,7 +152,8 @@ def parse_unit(units: str) -> Unit:
 def conversion(source: str, target: str) -> tuple[float, int] | None:
     """Give the factor and the number of derivatives in time that turn `source` into `target`."""
     old, new = parse_unit(source), parse_unit(target)
-    return (old.size / new.size, new.order - old.order) if old.base == new.base else None
+    is_alike = old.base == new.base or {old.base, new.base} <= _STRAINS
+    return (old.size / new.size, new.order - old.order) if is_alike else None
 
 
 def output_unit(output: str) -> str:

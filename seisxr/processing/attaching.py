@@ -16,8 +16,9 @@ from seisxr.model.channel import Times, as_channel, make_channel, time_dim, time
 from seisxr.model.containers import arrays_of, collection_of, like, map_arrays
 from seisxr.model.datasets import join_samples
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
+from seisxr.model.locations import GeoLoc
 from seisxr.model.nodal import GEO_COORDS, as_nodal, split_channels
-from seisxr.model.notes import SEPARATOR, make_note, with_notes
+from seisxr.model.notes import make_note, parse_note, with_notes
 from seisxr.model.seisdata import SeisData
 from seisxr.model.stacking import stack_channels
 from seisxr.model.timeline import Timeline
@@ -26,8 +27,9 @@ from seisxr.model.times import EARLIEST, LATEST, SECOND, format_time, parse_time
 Data = TypeVar("Data", SeisData, xr.DataArray, xr.Dataset, xr.DataTree)
 
 # After these the samples are no longer the counts that metadata describes.
-_CORRECTIONS = ("unscale(", "rescale(", "remove_resp(", "translate_resp(", "convert_seis(")
+_CORRECTIONS = {"unscale", "rescale", "remove_resp", "translate_resp", "convert_seis"}
 _CALIBRATION = ("gain", "units", "resp")
+_FIELDS = ("id", "name", "loc", *_CALIBRATION)
 
 
 class _Epoch(NamedTuple):
@@ -84,12 +86,11 @@ class _Matcher:
         if epoch is None:
             return with_notes(old)
         new, steps = dict(epoch.fields), _steps(old["notes"])
-        if "gain" in new and any(step.startswith(_CORRECTIONS) for step in steps):
+        if steps & _CORRECTIONS and any(new.get(k, old[k]) != old[k] for k in _CALIBRATION):
             self.doubt("{} had been corrected already, so gain, units and resp stay.", old["id"])
             new = {key: value for key, value in new.items() if key not in _CALIBRATION}
         rates = (old["fs"], epoch.attrs["fs"])
-        is_resampled = any(step.startswith("resample(") for step in steps)
-        if all(rates) and not math.isclose(*rates, rel_tol=0.01) and not is_resampled:
+        if all(rates) and not math.isclose(*rates, rel_tol=0.01) and "resample" not in steps:
             self.doubt("The metadata of {} is for another sampling rate.", old["id"])
         new["name"] = old["name"] or epoch.attrs["name"]
         return with_notes(old | new, make_note("+meta", f"attach_meta({epoch.attrs['src']!r})"))
@@ -139,7 +140,7 @@ def _attach(data: Any, matcher: _Matcher) -> Any:
 
 
 def _split(da: xr.DataArray, matcher: _Matcher) -> list[xr.DataArray]:
-    times = times_of(da)
+    da, times = _with_own_fields(da), times_of(da)
     stretches = matcher.stretches(da.attrs["id"], times) or [_Stretch(0, 0, None)]
     parts = [da] if len(stretches) == 1 else [_during(da, times, *s[:2]) for s in stretches]
     for part, stretch in zip(parts, stretches, strict=True):
@@ -150,7 +151,7 @@ def _split(da: xr.DataArray, matcher: _Matcher) -> list[xr.DataArray]:
 def _attach_to_array(da: xr.DataArray, matcher: _Matcher) -> xr.DataArray:
     if da.ndim not in (1, 2):
         raise SeisValueError(f"Metadata goes on a channel or a nodal array, not on {da.dims}.")
-    times, every = times_of(da), []
+    da, times, every = _with_own_fields(da), times_of(da), []
     # Without its samples, a lazy array splits into thousands of channels quickly.
     hollow = da.copy(deep=False, data=np.broadcast_to(np.int8(0), da.shape))
     for channel in split_channels(hollow) if da.ndim == 2 else [as_channel(hollow)]:
@@ -163,24 +164,33 @@ def _attach_to_array(da: xr.DataArray, matcher: _Matcher) -> xr.DataArray:
             )
         every.append(matcher.attrs(channel.attrs, stretches[0].epoch if stretches else None))
     if da.ndim == 1:
-        return (
-            da.drop_vars(_CALIBRATION, errors="ignore")
-            .drop_attrs(deep=False)
-            .assign_attrs(every[0])
-        )
+        return da.drop_attrs(deep=False).assign_attrs(every[0])
     return _with_facts(as_nodal(da), every) if every else da.copy(deep=False)
+
+
+def _with_own_fields(da: xr.DataArray) -> xr.DataArray:
+    """Make attributes of the coordinates that a channel keeps when picked from an array."""
+    names = [key for key in (*_FIELDS, *GEO_COORDS) if key in da.coords and not da[key].ndim]
+    if da.ndim != 1 or not names:
+        return da
+    (own,) = split_channels(da.expand_dims("channel"))
+    placed = GEO_COORDS if isinstance(own.attrs["loc"], GeoLoc) else ()
+    kept = da.drop_vars([key for key in names if key in (*_FIELDS, *placed)])
+    return kept.assign_attrs({key: own.attrs[key] for key in _FIELDS})
 
 
 def _with_facts(da: xr.DataArray, every: list[dict[Any, Any]]) -> xr.DataArray:
     """Store what all channels share as attributes, and the rest as coordinates."""
-    names = ("id", "name", "loc", *_CALIBRATION)
     instant, sample = Timeline(Fraction(1), 0, 1), np.zeros(1)
-    model = stack_channels([make_channel(sample, instant, {k: a[k] for k in names}) for a in every])
-    shared = {key: model.attrs[key] for key in names if key in model.attrs}
+    model = stack_channels(
+        [make_channel(sample, instant, {k: a[k] for k in _FIELDS}) for a in every]
+    )
+    shared = {key: model.attrs[key] for key in _FIELDS if key in model.attrs}
     coords = {k: v.values for k, v in model.coords.items() if k not in ("time", "channel")}
-    attrs = {key: value for key, value in da.attrs.items() if key not in names} | shared
+    attrs = {key: value for key, value in da.attrs.items() if key not in _FIELDS} | shared
     attrs["notes"] = max((own["notes"] for own in every), key=len)
-    stale = [key for key in (*names, *GEO_COORDS) if key in da.coords]
+    placed = GEO_COORDS if any(isinstance(own["loc"], GeoLoc) for own in every) else ()
+    stale = [key for key in (*_FIELDS, *placed) if key in da.coords]
     coords = {k: ("channel", v) for k, v in coords.items() if k in stale or k not in da.coords}
     result = da.drop_vars(stale).assign_coords(coords)
     result.attrs = with_notes(attrs)
@@ -209,9 +219,10 @@ def _conflict(first: _Epoch, second: _Epoch) -> bool:
     return first is not second and first.fields != second.fields
 
 
-def _steps(notes: Iterable[str]) -> list[str]:
-    parts = (note.split(SEPARATOR) for note in notes)
-    return [fields[2] for fields in parts if len(fields) > 2 and fields[1] == "processing"]
+def _steps(notes: Iterable[str]) -> set[str]:
+    """Name the operations in a history. SeisIO's own end in "!"."""
+    calls = (note.call for note in map(parse_note, notes) if note.kind == "processing")
+    return {call.partition("(")[0].rstrip("!") for call in calls}
 
 
 def _count(times: Times, start: int, end: int) -> int:

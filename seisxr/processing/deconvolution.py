@@ -24,10 +24,8 @@ from seisxr.processing.instruments import check_response
 from seisxr.processing.operation import float_dtype, regular_timeline, unchanged
 from seisxr.processing.pointwise import map_samples, multiply
 from seisxr.processing.scaling import needed_conversion
-from seisxr.processing.spectra import filter_by
+from seisxr.processing.spectra import Corners, filter_by
 from seisxr.processing.whole import map_segments
-
-Corners = tuple[float, float, float, float]
 
 
 def remove_resp(
@@ -63,7 +61,7 @@ def remove_resp(
     --------
     >>> wave = 3000 * np.sin(2 * np.pi * np.arange(6000) / 100)  # 1 Hz, the geophone's corner
     >>> da = sx.channel(wave, fs=100, gain=1e9, units="m/s", resp=sx.fctoresp(1))
-    >>> ground = da.seis.taper().seis.remove_resp("um/s")
+    >>> ground = da.seis.taper().seis.remove_resp("um/s", pre_filter=(0.1, 0.2, 30, 40))
     >>> round(float(ground[2000:4000].max()), 2), ground.attrs["units"]
     (3.0, 'um/s')
     """
@@ -140,7 +138,7 @@ def translate_resp(
 
 @dataclasses.dataclass(frozen=True)
 class _Correction:
-    """The curve by which a spectrum is multiplied."""
+    """The curve by which a spectrum is multiplied, and the corners of its taper."""
 
     old: Response | None
     new: Response | None
@@ -157,9 +155,6 @@ class _Correction:
             if self.new is not None:
                 values *= transfer.shape(self.new, freqs, self.fs)
         values[~np.isfinite(values)] = 0  # what the instrument did not record is lost
-        if self.corners:
-            ramp = np.interp(np.abs(freqs), self.corners, [0, 1, 1, 0])
-            values *= np.sin(np.pi / 2 * ramp) ** 2
         return values
 
     def recorded(self, freqs: np.ndarray) -> np.ndarray:
@@ -205,7 +200,7 @@ def _corrected(
 def _transform(
     correction: _Correction, scale: float, samples: np.ndarray, means: np.ndarray
 ) -> np.ndarray:
-    result = filter_by(correction, correction.fs, samples, means)
+    result = filter_by(correction, correction.corners, correction.fs, samples, means)
     return np.multiply(result, scale, out=result)
 
 

@@ -74,8 +74,7 @@ def check_response(da: xr.DataArray, resp: Any, fs: float, freqs: np.ndarray) ->
         transfer.shape(resp, [], fs)
     except SeisValueError as error:
         raise SeisValueError(f"Cannot use the response of {label_of(da)}: {error}.") from None
-    if conflict := transfer.contradiction(resp, fs):
-        warn(f"The response of {label_of(da)} contradicts itself: {conflict}. The stages are used.")
+    transfer.warn_of_contradiction(label_of(da), resp, fs, "stages")
     for stage in transfer.stages_of(resp):
         if isinstance(stage, ListResp):
             low, high = min(stage.freqs), max(stage.freqs)

@@ -13,9 +13,10 @@ import xarray as xr
 
 from seisxr.model import transfer
 from seisxr.model.channel import label_of
+from seisxr.model.containers import collection_of
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.notes import call_text
-from seisxr.model.responses import PolyResp, PZResp
+from seisxr.model.responses import Response
 from seisxr.model.seisdata import SeisData
 from seisxr.model.timeline import Timeline
 from seisxr.model.units import conversion, output_unit, units2ucum, vucum
@@ -50,17 +51,13 @@ def unscale(da: xr.DataArray, *, irregular: bool = False) -> xr.DataArray:
     """
     if not (da.size if irregular else regular_timeline(da, "unscale")):
         return unchanged(da)
+    _require_linear(da, "unscale")
     for resp in distinct(da, "resp"):
-        stages = (*transfer.stages_of(resp), getattr(resp, "polynomial", None))
-        if any(isinstance(stage, PolyResp) for stage in stages):
-            raise SeisValueError(
-                f"Cannot unscale {label_of(da)}: its response is a polynomial, not a gain. Apply "
-                "the coefficients in its resp to the samples, or leave this channel out."
-            )
-        if isinstance(resp, PZResp) and resp.f0 and _is_steep(da, resp):
+        transfer.warn_of_contradiction(label_of(da), resp, da.attrs.get("fs", 0), "sensitivity")
+        if _is_steep(da, resp):
             warn(
                 f"The response of {label_of(da)} to displacement is not flat, so its gain holds "
-                f"only at {resp.f0:g} Hz. Use remove_resp instead of unscale."
+                f"only at {transfer.reference_frequency(resp):g} Hz. Use remove_resp instead."
             )
     return _to_gain(da, 1.0, call_text("unscale"), "divided by the gain")
 
@@ -126,6 +123,7 @@ def convert_seis(da: xr.DataArray, output: str = "velocity") -> xr.DataArray:
     timeline = regular_timeline(da, "convert_seis")
     if timeline is None:
         return unchanged(da)
+    _require_linear(da, "convert")
     orders = {needed_conversion(da, units, target)[1] for units in distinct(da, "units")}
     if len(orders) > 1:
         raise SeisValueError(
@@ -133,6 +131,8 @@ def convert_seis(da: xr.DataArray, output: str = "velocity") -> xr.DataArray:
             "different times. Select those of one kind, or use remove_resp."
         )
     order = orders.pop()
+    if short := int((timeline.sizes <= order).sum()):
+        warn(f"{short} segment(s) of {label_of(da)} are too short to differentiate, and become 0.")
 
     def convert(part: xr.DataArray, units: str) -> Any:
         return _differentiated(part, timeline, order, needed_conversion(da, units, target)[0])
@@ -156,12 +156,12 @@ def needed_conversion(da: xr.DataArray, units: str, target: str) -> tuple[float,
     return found
 
 
-def validate_units(data: SeisData | xr.DataArray) -> list[bool]:
+def validate_units(data: SeisData | xr.DataArray | xr.Dataset | xr.DataTree) -> list[bool]:
     """Tell, for each channel, whether its ``units`` is valid UCUM. The network is not used.
 
     Parameters
     ----------
-    data : SeisData or DataArray
+    data : SeisData, DataArray, Dataset or DataTree
 
     Returns
     -------
@@ -172,14 +172,25 @@ def validate_units(data: SeisData | xr.DataArray) -> list[bool]:
     >>> sx.validate_units(sx.SeisData(sx.channel(units=units) for units in ("m/s", "M/S")))
     [True, False]
     """
-    return [vucum(da.attrs["units"] or "") for da in SeisData(data)]
+    return [vucum(da.attrs["units"] or "") for da in collection_of(data)]
 
 
-def _is_steep(da: xr.DataArray, resp: PZResp) -> bool:
+def _require_linear(da: xr.DataArray, verb: str) -> None:
+    if not all(map(transfer.is_linear, distinct(da, "resp"))):
+        raise SeisValueError(
+            f"Cannot {verb} {label_of(da)}: its response is a polynomial, not a gain. Apply "
+            "the coefficients in its resp to the samples, or leave this channel out."
+        )
+
+
+def _is_steep(da: xr.DataArray, resp: Response | None) -> bool:
     """Tell a seismometer described per metre, as pole-zero files do."""
     if not any(units2ucum(units or "") in ("m", "nm") for units in distinct(da, "units")):
         return False
-    below, above = abs(transfer.shape(resp, [resp.f0, 2 * resp.f0]))
+    simple = transfer.poles_and_zeros(resp)
+    if simple is None or not (simple.f0 and simple.a0):
+        return False
+    below, above = abs(transfer.shape(simple, [simple.f0, 2 * simple.f0]))
     return bool(above > 1.5 * below)
 
 

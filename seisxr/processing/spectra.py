@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 Curve = Callable[[np.ndarray], np.ndarray]
+Corners = tuple[float, float, float, float]  # Hz
 
 _STEP = 128  # bins from one exact value to the next
 _TOLERANCE = 1e-9  # of the value itself
@@ -16,10 +17,13 @@ _CACHED = 1 << 20  # longest transform whose curve is kept for the next channel 
 _LEAST_PAD = 1 << 18
 
 
-def filter_by(curve: Curve, fs: float, samples: np.ndarray, means: np.ndarray) -> np.ndarray:
+def filter_by(
+    curve: Curve, corners: Corners | None, fs: float, samples: np.ndarray, means: np.ndarray
+) -> np.ndarray:
     """Apply a frequency response to (time, channel) samples, which are padded with their means.
 
-    `curve` must be hashable. It is 0 at 0 Hz if a constant cannot pass.
+    `curve` must be hashable. It is 0 at 0 Hz if a constant cannot pass. With `corners`, it is
+    tapered by half a cosine between the first two, and between the last two.
     """
     from scipy import fft
 
@@ -28,9 +32,11 @@ def filter_by(curve: Curve, fs: float, samples: np.ndarray, means: np.ndarray) -
     size = fft.next_fast_len(count + min(count, max(count // 4, _LEAST_PAD)), real=True)
     samples -= means
     spectrum = fft.rfft(samples.T, size)
-    spectrum *= (_cached if size <= _CACHED else on_bins)(curve, fs / size, size // 2 + 1)
+    values = (_cached if size <= _CACHED else _tapered)(curve, corners, fs / size, size // 2 + 1)
+    spectrum[:, : len(values)] *= values
+    spectrum[:, len(values) :] = 0
     result = fft.irfft(spectrum, size, overwrite_x=True)[:, :count].T
-    if level := curve(np.zeros(1))[0].real:
+    if level := values[0].real:
         result += level * means
     return result
 
@@ -58,4 +64,17 @@ def on_bins(curve: Curve, spacing: float, count: int) -> np.ndarray:
     return values.ravel()[:count]
 
 
-_cached = functools.lru_cache(maxsize=8)(on_bins)
+def _tapered(curve: Curve, corners: Corners | None, spacing: float, count: int) -> np.ndarray:
+    """Give the curve up to the last corner. The taper is exact: a cubic could miss a narrow one."""
+    if corners is None:
+        return on_bins(curve, spacing, count)
+    a, b, c, d = (int(min(corner / spacing + 1, count)) for corner in corners)
+    values = on_bins(curve, spacing, d)
+    values[:a] = 0
+    for first, stop in ((a, b), (c, d)):
+        ramp = np.interp(spacing * np.arange(first, stop), corners, [0, 1, 1, 0])
+        values[first:stop] *= np.sin(np.pi / 2 * ramp) ** 2
+    return values
+
+
+_cached = functools.lru_cache(maxsize=8)(_tapered)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seisxr.model import transfer
 from seisxr.model.channel import make_channel, times_of
 from seisxr.model.errors import SeisValueError
 from seisxr.model.locations import GeoLoc
@@ -31,6 +33,7 @@ from seisxr.model.units import conversion, units2ucum
 Date = np.datetime64 | None
 
 _MOST_ROOTS = 64  # of an analogue polynomial; beyond this they would be noise
+_NOWHERE = GeoLoc()
 
 
 @dataclass(slots=True)
@@ -77,7 +80,7 @@ class Chain:
         f0 = self.f0 if stated else None
         resp = MultiStageResp(**columns, sensitivity=stated, f0=f0, polynomial=self.polynomial)
         gain = stated or math.prod(resp.gain)
-        is_linear = not any(isinstance(stage, PolyResp) for stage in (*resp.stage, self.polynomial))
+        is_linear = transfer.is_linear(resp)
         if not stated and is_linear:
             warn("states no sensitivity, so its gain is the product of those of its stages.")
         if not 0 < abs(gain) < math.inf or not (stated or is_linear):
@@ -98,9 +101,14 @@ def make_epoch(
     """Make the empty channel that stands for one epoch. `codes` is empty if there is no id."""
     if codes and codes[2] in ("--", "??"):
         codes = (*codes[:2], "", codes[3])
-    times = Timeline(exact_rate(fs), [], []) if fs else np.empty(0, np.int64)
+    times = _no_samples(fs) if fs else np.empty(0, np.int64)
     attrs = {"id": ".".join(codes), **fields, "epoch": (start, end)}
     return make_channel(np.empty(0, np.float32), times, attrs)
+
+
+@functools.lru_cache(maxsize=64)
+def _no_samples(fs: float) -> Timeline:
+    return Timeline(exact_rate(fs), [], [])
 
 
 def span_of(da: xr.DataArray) -> tuple[Date, Date]:
@@ -121,9 +129,16 @@ def date(nanoseconds: int) -> np.datetime64:
 
 
 def position(dip: float | None = None, **fields: Any) -> GeoLoc | None:
-    """Make a location from SEED's fields. Dip counts down from level; incidence from straight up."""
+    """Make a location from SEED's fields. Dip counts down from level, and incidence from up."""
     loc = GeoLoc(**fields, inc=None if dip is None else round(dip + 90, 10))
-    return None if loc == GeoLoc() else loc
+    return None if loc == _NOWHERE else loc
+
+
+def geographic(da: xr.DataArray) -> GeoLoc:
+    """Give those parts of any kind of location that station metadata has a place for."""
+    if isinstance(loc := da.attrs["loc"], GeoLoc):
+        return loc
+    return GeoLoc(**{key: getattr(loc, key, None) for key in ("el", "dep", "az", "inc")})
 
 
 def number(text: str) -> float:

@@ -185,7 +185,10 @@ def _as_text(da: xr.DataArray) -> str:
     constant, zeros = (resp.a0 or math.nan) * attrs["gain"] * factor, (0j,) * order + resp.z
     if not (constant and np.isfinite([constant, *zeros, *resp.p]).all()):
         raise losses.refuse(_NAME, da, "its gain, a0, poles and zeros must be finite, and not 0.")
-    loc = attrs["loc"] if isinstance(attrs["loc"], GeoLoc) else GeoLoc()
+    transfer.warn_of_contradiction(label_of(da), attrs["resp"], attrs["fs"], "sensitivity")
+    if not isinstance(attrs["loc"], GeoLoc | None):
+        warn(f"{_NAME} cannot hold the position of {label_of(da)}. Give it a GeoLoc.")
+    loc = epochs.geographic(da)
     start, end = epochs.span_of(da)
     names = ("NETWORK   (KNETWK)", "STATION    (KSTNM)", "LOCATION   (KHOLE)", "CHANNEL   (KCMPNM)")
     comments: dict[str, Any] = dict(zip(names, codes, strict=True))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import io
 from collections.abc import Iterator
 from typing import Any
@@ -80,29 +81,37 @@ class _QuietFile(File):
 class _Node:
     """An element, with its children by name. Those of other namespaces are never asked for."""
 
-    def __init__(self, file: File, element: Element) -> None:
-        self.file, self.element, self.prefix = file, element, xml.namespace(element)
+    __slots__ = ("children", "element", "file", "prefix")
+
+    def __init__(self, file: File, element: Element, prefix: str = "") -> None:
+        self.file, self.element, self.prefix = file, element, prefix or xml.namespace(element)
         self.children = {child.tag: child for child in element}
 
     def child(self, name: str) -> _Node | None:
         found = self.children.get(self.prefix + name)
-        return None if found is None else _Node(self.file, found)
+        return None if found is None else _Node(self.file, found, self.prefix)
 
     def every(self, name: str) -> list[Element]:
-        return list(self.element.iterchildren(self.prefix + name))
+        tag = self.prefix + name
+        return list(self.element.iterchildren(tag)) if tag in self.children else []
 
     def nodes(self, name: str) -> list[_Node]:
-        return [_Node(self.file, element) for element in self.every(name)]
+        return [_Node(self.file, element, self.prefix) for element in self.every(name)]
 
     def text(self, name: str) -> str:
         found = self.children.get(self.prefix + name)
         return "" if found is None else (found.text or "").strip()
 
     def inner_text(self, name: str, inner: str) -> str:
-        return found.text(inner) if (found := self.child(name)) else ""
+        for found in self.children.get(self.prefix + name, ()):
+            if found.tag == self.prefix + inner:
+                return (found.text or "").strip()
+        return ""
 
     def optional(self, name: str) -> float | None:
-        return None if self.text(name).lower() in ("", "nan") else self.number(name)
+        if (found := self.children.get(self.prefix + name)) is None:
+            return None
+        return None if (found.text or "").strip().lower() in ("", "nan") else self._number(found)
 
     def number(self, name: str) -> float:
         if (found := self.children.get(self.prefix + name)) is None:
@@ -121,7 +130,7 @@ class _Node:
     def date(self, name: str) -> Date:
         text = self.element.get(name, "").strip()
         try:
-            return epochs.date(parse_time(text)) if text else None
+            return _date(text) if text else None
         except SeisValueError as error:
             raise xml.error(self.file, self.element, f"has a bad {name}. {error}") from None
 
@@ -136,6 +145,11 @@ class _Node:
         except ValueError:
             cause = f"holds {(element.text or '')[:40]!r}, not a number such as 1.5 or 2e-3."
             raise xml.error(self.file, element, cause) from None
+
+
+@functools.lru_cache(maxsize=1024)  # the channels of a station mostly share their dates
+def _date(text: str) -> Date:
+    return epochs.date(parse_time(text))
 
 
 def _station(station: _Node, network: _Node) -> dict[str, Any]:
@@ -157,7 +171,7 @@ def _channel(
     unknown = node.element.get(UNKNOWN, "").split()
     place = {key: node.optional(tag) for key, tag in POSITION.items() if key not in unknown}
     place |= {k: misc[f"station_{k}"] for k in ("lat", "lon", "el") if place.get(k, 0) is None}
-    datum = latitude.element.get("datum", "") if (latitude := node.child("Latitude")) else ""
+    datum = node.children.get(node.prefix + "Latitude", {}).get("datum", "")
     loc = epochs.position(node.optional("Dip"), az=node.optional("Azimuth"), datum=datum, **place)
     fs = node.optional("SampleRate")
     if not fs and (ratio := node.child("SampleRateRatio")) and ratio.number("NumberSeconds"):

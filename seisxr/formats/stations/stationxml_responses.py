@@ -76,6 +76,12 @@ def _stages(da: xr.DataArray, resp: Any, gain: float) -> list[Stage]:
         return []
     if not isinstance(resp, MultiStageResp):
         fs = da.attrs["fs"] if isinstance(resp, CoeffResp | DigitalPZResp) else 0.0
+        if isinstance(resp, CoeffResp) and fs:  # readers scale a FIR filter to add up to 1
+            alone, staged = (
+                abs(transfer.shape(each, 0.123 * fs, fs))
+                for each in (resp, MultiStageResp((resp,)))
+            )
+            gain *= float(alone / staged) if staged else 1.0
         return [Stage(resp, fs, gain, transfer.reference_frequency(resp))]
     columns = (getattr(resp, name) for name in ("stage", *STAGE_FIELDS))
     stages: list[Stage] = []

@@ -13,7 +13,7 @@ import xarray as xr
 from seisxr.formats import losses, xml
 from seisxr.formats.contract import Target
 from seisxr.formats.stations import epochs
-from seisxr.formats.stations.epochs import Date
+from seisxr.formats.stations.epochs import Date, geographic
 from seisxr.formats.stations.stationxml import (
     EQUIPMENT,
     EQUIPMENT_FIELDS,
@@ -27,7 +27,6 @@ from seisxr.formats.xml import Element
 from seisxr.model.channel import label_of
 from seisxr.model.errors import FormatError, warn
 from seisxr.model.ids import split_id
-from seisxr.model.locations import GeoLoc
 from seisxr.model.times import parse_time
 
 _NAME = "StationXML"
@@ -111,7 +110,7 @@ def _add_level(parent: Element, tag: str, code: str, misc: Mapping[str, Any]) ->
 
 
 def _add_station(network: Element, code: str, da: xr.DataArray) -> Element:
-    misc, loc = da.attrs["misc"], _loc(da)
+    misc, loc = da.attrs["misc"], geographic(da)
     station = _add_level(network, "Station", code, misc)
     place = {key: misc.get(f"station_{key}", getattr(loc, key)) for key in ("lat", "lon", "el")}
     _add_position(station, da, place, loc.datum)
@@ -120,7 +119,7 @@ def _add_station(network: Element, code: str, da: xr.DataArray) -> Element:
 
 
 def _add_channel(station: Element, da: xr.DataArray) -> None:
-    misc, loc, codes = da.attrs["misc"], _loc(da), _codes(da)
+    misc, loc, codes = da.attrs["misc"], geographic(da), _codes(da)
     channel = add(station, "Channel", code=codes[3], locationCode=codes[2])
     _set_dates(channel, *epochs.span_of(da))
     if misc.get("description"):
@@ -164,15 +163,12 @@ def _add_position(element: Element, da: xr.DataArray, place: dict[str, Any], dat
 
 
 def _warn_of_positions(channels: Sequence[xr.DataArray]) -> None:
-    if unplaced := [label_of(da) for da in channels if None in (_loc(da).lat, _loc(da).lon)]:
+    places = zip(channels, map(geographic, channels), strict=True)
+    if unplaced := [label_of(da) for da, loc in places if None in (loc.lat, loc.lon)]:
         warn(
             f"{_NAME} demands a latitude and a longitude, so other programs will place "
             f"{', '.join(unplaced[:5])}{', ...' * (len(unplaced) > 5)} at 0, 0. Give them a GeoLoc."
         )
-
-
-def _loc(da: xr.DataArray) -> GeoLoc:
-    return loc if isinstance(loc := da.attrs["loc"], GeoLoc) else GeoLoc()
 
 
 def _texts(value: object) -> list[Any]:
