@@ -1,7 +1,7 @@
 """Public names and methods: analysis."""
 
-from seisxr.processing.analysis import correlation, power, ratios, triggering
-from seisxr.wiring.base import Base, Container, expose, expose_query
+from seisxr.processing.analysis import correlation, fibre, fk, power, ratios, rotation, triggering
+from seisxr.wiring.base import Base, Container, expose, expose_query, expose_whole
 
 __all__: list[str] = []
 
@@ -12,3 +12,8 @@ class Methods(Base[Container]):
     sta_lta = expose(ratios.sta_lta)
     triggers = expose_query(triggering.triggers)
     correlate = expose_query(correlation.correlate)
+
+    rotate = expose_whole(rotation.rotate)
+    fk_filter = expose_whole(fk.fk_filter)
+    remove_common_mode = expose_whole(fibre.remove_common_mode)
+    strain_rate = expose_whole(fibre.strain_rate)

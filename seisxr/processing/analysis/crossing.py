@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seisxr.kernels.threads import run_all, serial
+from seisxr.kernels.threads import run_all
 from seisxr.model.channel import is_lazy
 from seisxr.model.datasets import join_samples
 from seisxr.model.graphs import building, new_array
@@ -133,7 +133,7 @@ def _lazy_means(
         keys = [(f"cross-{token}", next(numbers)) for _ in groups]
         for key, group in zip(keys, groups, strict=True):
             inputs = (TaskRef((*block, key[1], 0)) for block in blocks)
-            tasks[key] = Task(key, _alone, functools.partial(cross, group), *inputs)
+            tasks[key] = Task(key, frames.alone, functools.partial(cross, group), *inputs)
         while len(keys) > 1:
             sets = [keys[first : first + FAN_IN] for first in range(0, len(keys), FAN_IN)]
             keys = [(f"total-{token}", len(tasks) + number) for number in range(len(sets))]
@@ -228,11 +228,6 @@ def _energy(spectrum: np.ndarray, bins: slice, padded: int) -> np.ndarray:
         if is_single:  # 0 Hz and Nyquist have no negative twin
             energy -= np.abs(spectrum[..., end].astype(complex)) ** 2
     return energy / padded
-
-
-def _alone(call: Any, *blocks: np.ndarray) -> np.ndarray:
-    with serial():
-        return call(*blocks)
 
 
 def _cross(recipe: Recipe, pairs: Integers, stacks: list[int], *blocks: np.ndarray) -> np.ndarray:

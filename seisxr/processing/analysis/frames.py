@@ -106,6 +106,12 @@ def map_frames(
     return new_array(name, tasks, chunks, dtype, [data])
 
 
+def alone(function: Kernel, *arguments: Any) -> Any:
+    """Call a function as a dask task, which keeps to its own thread."""
+    with serial():
+        return function(*arguments)
+
+
 def total(sums: Any) -> Any:
     """Add up the rows of an array from `map_frames`, into one row."""
     return sums.sum(axis=-2, keepdims=True, **({"split_every": FAN_IN} if is_lazy(sums) else {}))
@@ -196,5 +202,4 @@ def _apply(
 
 
 def _apply_to_parts(call: Kernel, axis: int, rows: int, pieces: np.ndarray, *parts: Any) -> Any:
-    with serial():
-        return call(rows, pieces, _joined(parts, axis))
+    return alone(call, rows, pieces, _joined(parts, axis))
