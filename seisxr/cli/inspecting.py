@@ -11,7 +11,7 @@ import pandas as pd
 from seisxr.cli.options import Input, _keywords, input_options
 from seisxr.io.archive import Archive, database
 from seisxr.io.coverage import Coverage, as_text, coverage
-from seisxr.io.progress import showing_progress
+from seisxr.io.progress import showing_scans
 from seisxr.model.display import printable
 from seisxr.model.errors import SeisWarning
 
@@ -33,7 +33,7 @@ def info(source: Input, index_path: str | None, segments: bool, gaps: bool) -> N
 
     A folder that has an index is reported from it, after a scan of what has changed.
     """
-    with showing_progress():
+    with showing_scans():
         report = _coverage(source, index_path)
     if not len(report.channels):
         raise click.ClickException("No channel was found.")
@@ -58,7 +58,7 @@ def index(
     """Build or update the index of a folder, and list the files that have faults."""
     index_path = index_path or database.default_path(_absolute(folder), writing=True)
     archive = Archive(folder, format_, index=index_path, update=False, **_keywords(option))
-    with showing_progress(), warnings.catch_warnings():
+    with showing_scans(), warnings.catch_warnings():
         warnings.simplefilter("ignore", SeisWarning)  # each file gets a line below
         counts = archive.update(rebuild=rebuild)
     files = archive.files

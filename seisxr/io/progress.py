@@ -16,18 +16,24 @@ _shown = ContextVar("seisxr_progress", default=False)
 
 
 @contextlib.contextmanager
+def showing_scans() -> Iterator[None]:
+    """Show bars on a terminal for long scans."""
+    token = _shown.set(True)
+    try:
+        yield
+    finally:
+        _shown.reset(token)
+
+
+@contextlib.contextmanager
 def showing_progress() -> Iterator[None]:
-    """Show bars on a terminal for long scans, and for dask's local schedulers."""
+    """Show bars for dask's local schedulers too. That imports dask, which takes a while."""
     from tqdm import tqdm
     from tqdm.dask import TqdmCallback
 
-    token = _shown.set(True)
     style = {"delay": _DELAY, "disable": None, "leave": False}
-    try:
-        with TqdmCallback(tqdm_class=tqdm, desc="Computing", unit="task", **style):
-            yield
-    finally:
-        _shown.reset(token)
+    with showing_scans(), TqdmCallback(tqdm_class=tqdm, desc="Computing", unit="task", **style):
+        yield
 
 
 def track(items: Sequence[Item], description: str, unit: str) -> Iterable[Item]:

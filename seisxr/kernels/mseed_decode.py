@@ -44,30 +44,40 @@ def _steim_tables() -> tuple[np.ndarray, np.ndarray]:
     return shifts.ravel(), counts.ravel()
 
 
-SHIFTS, COUNTS = _steim_tables()
+_SHIFTS, _COUNTS = _steim_tables()
 
 
-@kernel
 def decode_records(
+    data: np.ndarray, table: np.ndarray, key: int, position: int, out: np.ndarray
+) -> tuple[int, np.ndarray]:
+    """Decode the records with `key` into `out`, with the first sample at `position`.
+
+    What falls outside `out` is not stored, and a record that lies wholly outside is not decoded.
+    Returns the position after the last record, and what became of each.
+    """
+    raw, status = out.view(np.uint8), np.empty(len(table), np.uint8)
+    words = raw[: len(raw) // 4 * 4].view(np.int32)
+    is_steim = table[:, ENCODING] & 254 == STEIM1
+    differences = np.empty(table[:, COUNT].max(initial=0, where=is_steim) + 128, np.int32)
+    arrays = (raw, words, out.itemsize, _SHIFTS, differences, status)
+    return _decode_records(data, table, key, position, *arrays), status
+
+
+@kernel(_nrt=False)
+def _decode_records(
     data: np.ndarray,
     table: np.ndarray,
     key: int,
     position: int,
     out: np.ndarray,
+    words: np.ndarray,
     width: int,
     shifts: np.ndarray,
+    differences: np.ndarray,
     status: np.ndarray,
 ) -> int:
-    """Decode the records with `key` into `out`, the bytes of samples `width` bytes wide.
-
-    The first sample goes to `position`. What falls outside `out` is not stored, and a record
-    that lies wholly outside is not decoded. Returns the position after the last record.
-    """
-    size, most = len(out) // width, 0
-    for row in range(len(table)):
-        most = max(most, table[row, COUNT])
-    differences = np.empty(most + 128, np.int32)
-    words = out[: len(out) // 4 * 4].view(np.int32)
+    """`out` and `words` are the same samples, `width` bytes wide, as bytes and as int32."""
+    size = len(out) // width
     for row in range(len(table)):
         status[row] = UNUSED
         if table[row, KEY] != key:
@@ -128,7 +138,7 @@ def _unpack_steim(
             word = read_word(data, base + 4 * number, big)
             row = kind + ((codes >> (30 - 2 * number) & 3) << 2) + (word >> 30)
             unpack_fields(np.uint32(word), shifts, row, differences, filled)
-            filled += COUNTS[np.uint64(row)]
+            filled += _COUNTS[np.uint64(row)]
             if filled >= count:
                 return filled < 1 << 40
     return False

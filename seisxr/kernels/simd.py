@@ -15,21 +15,41 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic, models, register_model
 
 WIDTH = 16
 
+_CHECKED_VERSIONS = [(0, 68)]  # of numba: `_QuickCache` uses its internals
+
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """Compile on first use, without the GIL, and keep the result on disk."""
+    """Compile on first use, without the GIL, and keep the result on disk.
+
+    With ``_nrt=False`` it can make no arrays, but compiles and loads sooner.
+    """
     if function is None:
         return functools.partial(kernel, **options)
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiler = functools.partial(numba.njit, **options)
     try:
-        return compiler(cache=True)(function)
+        compiled = compiler(cache=True)(function)
     except RuntimeError:  # no folder is writable: compile in each process
         return compiler()(function)
+    if options.get("_nrt") is False and numba.version_info.short in _CHECKED_VERSIONS:
+        compiled._cache = _QuickCache(function)
+    return compiled
+
+
+class _QuickCache(FunctionCache):
+    """Loads without setting up numba's compiler first, which takes half a second.
+
+    Only code that needs nothing of numba's runtime can do so.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 def inner(function: Callable[..., Any] | None = None, **options: Any) -> Any:

@@ -28,11 +28,13 @@ def sums(block: np.ndarray, pieces: np.ndarray, *, degree: int, dx: float) -> np
     values, time_first = _in_memory_order(block)
     shares = _shares(pieces, dx, block.shape[1])
     totals = np.zeros((len(shares), sum_count(degree), block.shape[1]))
-    products = _products_across if time_first else _products_along
+    add_up = _products_across if time_first else _products_along
 
     def run(number: int) -> None:
         src, _, sizes, x = shares[number]
-        products(values, src, sizes, x, dx, degree, totals[number])
+        basis, basis_sums = np.ones((2 * degree + 1, _TILE)), np.empty(2 * degree + 1)
+        products = np.empty((degree + 1, block.shape[1]) if time_first else degree + 1)
+        add_up(values, src, sizes, x, dx, basis, basis_sums, products, totals[number])
 
     run_all(run, range(len(shares)), block.size)
     return totals.sum(axis=0)
@@ -56,7 +58,12 @@ def subtract(
     residual = _residual_across if time_first else _residual_along
     target, fit = out if time_first else out.T, np.array(coefficients, order="C")
     shares = _shares(pieces, dx, block.shape[1])
-    run_all(lambda share: residual(values, target, *share, dx, fit), shares, block.size)
+
+    def run(share: tuple[np.ndarray, ...]) -> None:
+        basis, rest = np.ones((len(fit), _TILE)), np.empty(max(_TILE, block.shape[1]))
+        residual(values, target, *share, dx, fit, basis, rest)
+
+    run_all(run, shares, block.size)
 
 
 def _in_memory_order(block: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -126,25 +133,25 @@ def _add_tile(
                 totals[terms + k] += basis[k, t]
 
 
-@kernel(fastmath=_ANY_ORDER)
+@kernel(fastmath=_ANY_ORDER, _nrt=False)
 def _products_along(
     values: np.ndarray,
     src: np.ndarray,
     sizes: np.ndarray,
     x: np.ndarray,
     dx: float,
-    degree: int,
+    basis: np.ndarray,
+    basis_sums: np.ndarray,
+    products: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    basis, basis_sums = np.ones((2 * degree + 1, _TILE)), np.empty(2 * degree + 1)
-    products = np.empty(degree + 1)
     for tile in range(len(src)):
         size = sizes[tile]
         _fill_basis(basis, size, x[tile], dx)
         _sum_basis(basis, size, basis_sums)
         for channel in range(len(values)):
             samples = values[channel, src[tile] : src[tile] + size]
-            for k in range(degree + 1):
+            for k in range(len(products)):
                 row, total = basis[k], 0.0
                 for t in range(size):
                     total += row[t] * samples[t]
@@ -152,19 +159,19 @@ def _products_along(
             _add_tile(samples, basis, products, basis_sums, totals[:, channel])
 
 
-@kernel(fastmath=_ANY_ORDER)
+@kernel(fastmath=_ANY_ORDER, _nrt=False)
 def _products_across(
     values: np.ndarray,
     src: np.ndarray,
     sizes: np.ndarray,
     x: np.ndarray,
     dx: float,
-    degree: int,
+    basis: np.ndarray,
+    basis_sums: np.ndarray,
+    products: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    basis, basis_sums = np.ones((2 * degree + 1, _TILE)), np.empty(2 * degree + 1)
     channels = values.shape[1]
-    products = np.empty((degree + 1, channels))
     for tile in range(len(src)):
         size = sizes[tile]
         rows = values[src[tile] : src[tile] + size]
@@ -172,7 +179,7 @@ def _products_across(
         _sum_basis(basis, size, basis_sums)
         products.fill(0.0)
         for t in range(size):
-            for k in range(degree + 1):
+            for k in range(len(products)):
                 weight, row, total = basis[k, t], rows[t], products[k]
                 for channel in range(channels):
                     total[channel] += weight * row[channel]
@@ -180,7 +187,7 @@ def _products_across(
             _add_tile(rows[:, channel], basis, products[:, channel], basis_sums, totals[:, channel])
 
 
-@kernel(fastmath={"contract"})
+@kernel(fastmath={"contract"}, _nrt=False)
 def _residual_along(
     values: np.ndarray,
     out: np.ndarray,
@@ -190,8 +197,9 @@ def _residual_along(
     x: np.ndarray,
     dx: float,
     fit: np.ndarray,
+    basis: np.ndarray,
+    rest: np.ndarray,
 ) -> None:
-    basis, rest = np.ones((len(fit), _TILE)), np.empty(_TILE)
     for tile in range(len(src)):
         size = sizes[tile]
         _fill_basis(basis, size, x[tile], dx)
@@ -208,7 +216,7 @@ def _residual_along(
                 target[t] = rest[t]
 
 
-@kernel(fastmath={"contract"})
+@kernel(fastmath={"contract"}, _nrt=False)
 def _residual_across(
     values: np.ndarray,
     out: np.ndarray,
@@ -218,9 +226,10 @@ def _residual_across(
     x: np.ndarray,
     dx: float,
     fit: np.ndarray,
+    basis: np.ndarray,
+    rest: np.ndarray,
 ) -> None:
-    channels = values.shape[1]
-    basis, rest, levels = np.ones((len(fit), _TILE)), np.empty(channels), fit[0]
+    channels, levels = values.shape[1], fit[0]
     for tile in range(len(src)):
         _fill_basis(basis, sizes[tile], x[tile], dx)
         for t in range(sizes[tile]):

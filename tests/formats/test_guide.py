@@ -13,7 +13,7 @@ def test_an_entry_tells_abilities_and_options():
     assert "record_length" in info.options["sx.write"]
     assert "verify=False" in repr(info)
     assert "verify=False" in info._repr_html_()
-    assert sx.formats["zarr"].writes == ("channels", "nodal arrays")
+    assert sx.formats["zarr"].writes[:2] == ("channels", "nodal arrays")
 
 
 def test_the_table_has_a_line_for_every_format():

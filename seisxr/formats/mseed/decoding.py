@@ -67,8 +67,8 @@ def failed_records(file: File, table: np.ndarray) -> np.ndarray:
         rows[:, OFFSET] -= start
         rows[:, KEY] = np.isin(rows[:, ENCODING] & 255, (STEIM1, STEIM2))
         file.read_into(start, data := np.empty(rows[-1, OFFSET] + rows[-1, LENGTH], np.uint8))
-        out = np.empty(4 * rows[:, COUNT].sum(), np.uint8)
-        decoder.decode_records(data, rows, 1, 0, out, 4, decoder.SHIFTS, status[low:high])
+        out = np.empty(rows[:, COUNT].sum(), np.int32)
+        status[low:high] = decoder.decode_records(data, rows, 1, 0, out)[1]
     return status > decoder.DECODED
 
 
@@ -80,9 +80,7 @@ def _decode(
     from seisxr.kernels import mseed_scan as columns
 
     table, _ = records_in(data, at_end=True, check_crc=False)
-    status = np.empty(len(table), np.uint8)
-    arrays = (out.view(np.uint8), out.itemsize, decoder.SHIFTS, status)
-    reached = decoder.decode_records(data, table, key, at, *arrays)
+    reached, status = decoder.decode_records(data, table, key, at, out)
     if status.max(initial=0) <= decoder.DECODED:
         return reached
 
