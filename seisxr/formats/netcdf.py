@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from seisxr.formats import hdf5, layout, losses
-from seisxr.formats.contract import File, Format, Header, Target
+from seisxr.formats import hdf5, layout, losses, stored_events
+from seisxr.formats.contract import EventRecord, File, Format, Header, Target
+from seisxr.model.events import SeisEvent
 from seisxr.model.graphs import stream
 
 _INTERNAL = ("DIMENSION_LIST", "CLASS", "NAME", "REFERENCE_LIST")
@@ -33,6 +34,16 @@ def scan(file: File) -> list[Header]:
 def scan_array(file: File) -> list[Header]:
     """Describe the stored nodal array."""
     return _headers(file, nodal=True)
+
+
+def read_events(file: File) -> list[EventRecord]:
+    """Give the stored events."""
+    return list(stored_events.from_headers(file, scan(file)))
+
+
+def write_events(events: Sequence[SeisEvent], target: Target) -> None:
+    """Write events with their channels."""
+    write(stored_events.as_channels(events), target)
 
 
 def _headers(file: File, *, nodal: bool) -> list[Header]:
@@ -111,6 +122,8 @@ FORMATS = [
         write,
         scan_array,
         read_array,
+        read_events=read_events,
+        write_events=write_events,
         writes_arrays=True,
         suffixes=(".nc", ".nc4", ".netcdf"),
         aliases=("nc", "netcdf4"),

@@ -100,3 +100,24 @@ def test_ids_are_no_paths():
     assert [path.name for path in Path().iterdir()] == ["deep"]
     assert json.loads(Path("deep/a.zarr/zarr.json").read_text())["attributes"]["seisxr_format"] == 1
     assert sx.read("deep/a.zarr") == S
+
+
+@both
+def test_an_event_is_read_lazily_or_as_its_channels(name):
+    event = sx.random.event(2, seed=1, size=100)
+    sx.write(event.replace(data=event.data.chunk(30)), name)
+    with never_computing():
+        (lazy,) = sx.read_events(name, lazy=True)
+    assert lazy.data[0].chunks
+    assert lazy.compute() == event
+    S = sx.read(name)
+    assert S[0].equals(event.data[0])
+    assert S[0].attrs["event"] == (0, event.hdr, event.source)
+
+
+@both
+def test_a_store_of_no_events_and_one_of_channels(name):
+    assert sx.read_events(sx.write([], name)) == []
+    sx.write(varied_channels(), name, overwrite=True)
+    with pytest.raises(sx.FormatError, match="not written as part of an event. Use sx.read"):
+        sx.read_events(name)
