@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from seisxr.formats.contract import ArrayLayout, File, Header
-from seisxr.model.channel import Times, times_of
+from seisxr.model.channel import Times, label_of, times_of
 from seisxr.model.datasets import unique_names
 from seisxr.model.encoding import decode_attrs, dumps, encode_attrs, loads
 from seisxr.model.errors import OtherContents, SeisError, warn
@@ -57,8 +57,7 @@ def lay_out(arrays: Sequence[xr.DataArray]) -> tuple[dict[str, Any], dict[str, V
             variables[dim] = Variable((dim,), times, _AS_TIME)
         attrs = encode_attrs(da.attrs)
         facts = [str(k) for k, v in da.coords.variables.items() if v.dims == ("channel",)]
-        if lost := [str(key) for key in da.coords if key not in (*facts, "time")]:
-            warn(f"The coordinates {', '.join(lost)} of {name} are not stored. Put them in misc.")
+        warn_of_lost_coords(da, facts)
         if da.ndim == 2:
             entry["coords"], columns = _lay_out_coords(da, facts)
             variables |= columns
@@ -71,6 +70,12 @@ def lay_out(arrays: Sequence[xr.DataArray]) -> tuple[dict[str, Any], dict[str, V
         as_time = _AS_TIME if name == "segment_start" else {}
         variables[name] = Variable(("segment",), np.concatenate(parts), as_time)
     return {VERSION_KEY: VERSION, CONTENTS_KEY: json.dumps(contents)}, variables
+
+
+def warn_of_lost_coords(da: xr.DataArray, kept: Sequence[Hashable]) -> None:
+    """Name the coordinates other than the time and those `kept`."""
+    if lost := ", ".join(str(key) for key in da.coords if key not in (*kept, "time")):
+        warn(f"The coordinates {lost} of {label_of(da)} are not stored. Put them in misc.")
 
 
 def _lay_out_coords(

@@ -12,13 +12,14 @@ import numpy as np
 
 from seisxr.formats.contract import EventRecord, Format
 from seisxr.io import stored
-from seisxr.io.assembly import Piece, assemble
+from seisxr.io.assembly import Piece, Recording, assemble
 from seisxr.io.reading import as_seisdata, find_pieces
 from seisxr.io.scanning import visit
 from seisxr.io.sources import Source, SourceLike, filesystem, is_url, public_name, resolve
 from seisxr.model.events import PhaseCat, SeisEvent
 from seisxr.model.events.event import NO_SOURCE, PickedChannels, channel_facts
 from seisxr.model.notes import make_note
+from seisxr.model.seisdata import SeisData
 
 _SAME_ORIGIN = np.timedelta64(10, "ms")  # float32 seconds hold a time of day this well
 
@@ -145,12 +146,13 @@ def _joined(first: SeisEvent, second: SeisEvent) -> SeisEvent:
 
 
 def _with_waveforms(found: Sequence[_Found], lazy: bool) -> list[SeisEvent]:
-    groups = [assemble(item.pieces, (None, None)) for item in found]
+    collections = with_samples([assemble(item.pieces, (None, None)) for item in found], lazy)
+    pairs = zip(found, collections, strict=True)
+    return [item.event.with_data(data) if len(data) else item.event for item, data in pairs]
+
+
+def with_samples(groups: Sequence[Sequence[Recording]], lazy: bool) -> list[SeisData]:
+    """Give each group of recordings as a collection. All are read together, on all cores."""
     samples = [recording.samples for group in groups for recording in group]
     arrays = iter([stored.lazy(s, ["auto"]) for s in samples] if lazy else stored.load(samples))
-    return [
-        item.event.with_data(as_seisdata(group, [next(arrays) for _ in group]))
-        if group
-        else item.event
-        for item, group in zip(found, groups, strict=True)
-    ]
+    return [as_seisdata(group, [next(arrays) for _ in group]) for group in groups]

@@ -40,7 +40,8 @@ def write(
     Parameters
     ----------
     obj : SeisData, DataArray, Dataset, DataTree, SeisEvent, SeisHdr, or a list of them
-        What to write. A format that holds only the channels of an event gives a warning.
+        What to write. A format that holds only the channels of an event gives a warning. A
+        SeisIO file keeps each item of a list as an object, locations and responses too.
     target : path, URL or binary file object
         For SAC, a folder gets one file a segment. Missing folders are made.
     format : str, optional
@@ -81,7 +82,7 @@ def write(
     if role == "write":
         content = _content(obj, known)
     else:
-        content = as_events(obj) if role == "write_events" else _items(obj)
+        content = as_events(obj) if role == "write_events" else list(map(_object, _items(obj)))
     where = path if isinstance(target, str | os.PathLike) else target
     with staging(where, storage_options, overwrite) as staged:
         writer(content, staged, **options)
@@ -95,11 +96,10 @@ def _items(obj: Any) -> list[Any]:
 def _roles(obj: Any) -> tuple[str, ...]:
     """Name the functions of a format that can write `obj`, the best first."""
     items = _items(obj)
-    if not items:  # a search that found no events
-        return "write_events", "write"
-    if all(isinstance(item, SeisEvent | SeisHdr) for item in items):
+    if all(isinstance(item, SeisEvent | SeisHdr) for item in items):  # or a search found none
         return "write_objects", "write_events", "write"
-    return ("write_objects",) if any(isinstance(item, Value) for item in items) else ("write",)
+    has_values = any(isinstance(item, Value) for item in items)
+    return ("write_objects",) if has_values else ("write_objects", "write")
 
 
 def _choose_writer(obj: Any, path: str, name: str | None) -> tuple[Format, str]:
@@ -113,7 +113,7 @@ def _choose_writer(obj: Any, path: str, name: str | None) -> tuple[Format, str]:
     others = []
     for known in candidates:
         role = next((role for role in roles if getattr(known, role)), None)
-        if role and (role != "write" or len(roles) == 1):
+        if role and (role != "write" or "write_events" not in roles):
             return known, role
         others.append(known)
     if "write" in roles and (fallback := next((known for known in others if known.write), None)):
@@ -141,10 +141,20 @@ def _event_channels(events: list[SeisEvent], known: Format) -> list[xr.DataArray
 def _content(obj: Any, known: Format) -> list[xr.DataArray]:
     if any(isinstance(item, SeisEvent | SeisHdr) for item in _items(obj)):
         return _event_channels(as_events(obj), known)
+    data = _object(obj)
+    if isinstance(data, xr.DataArray):
+        return [data] if data.ndim == 1 or known.writes_arrays else split_channels(data)
+    return list(data)
+
+
+def _object(obj: Any) -> Any:
+    """Give a value as it is, and data as a complete channel, nodal array or SeisData."""
+    if isinstance(obj, Value):
+        return obj
     if isinstance(obj, xr.Dataset) and [da.ndim for da in obj.data_vars.values()] == [2]:
         (obj,) = obj.data_vars.values()
     if isinstance(obj, xr.Dataset | xr.DataTree):
-        return list(SeisData.from_dataset(obj))
-    if isinstance(obj, xr.DataArray) and obj.ndim == 2:
-        return [as_nodal(obj)] if known.writes_arrays else split_channels(obj)
-    return list(SeisData(obj))
+        return SeisData.from_dataset(obj)
+    if isinstance(obj, xr.DataArray):
+        return as_nodal(obj) if obj.ndim == 2 else SeisData(obj)[0]
+    return SeisData(obj)

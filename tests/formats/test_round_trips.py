@@ -42,6 +42,31 @@ def test_our_own_stores_keep_everything(format, seed):
         assert new.seis.history("note").equals(old.seis.history("note"))
 
 
+@few
+@given(seeds, st.booleans(), st.integers(0, 2))
+def test_seisio_keeps_everything_but_the_type_of_integers(seed, compress, first):
+    S = sx.random.collection(3, seed=seed, irregular=0.3, size=200)
+    S = sx.SeisData(da[first:] for da in S)  # at 120 Hz, that starts between microseconds
+    values = [make(seed=seed) for make in (sx.random.header, sx.random.source, sx.random.phases)]
+    back, *others = round_trip([S, *values], "seisio", sx.read_objects, compress=compress)
+    assert (back, others) == (S, values)
+    for new, old in zip(back, S, strict=True):
+        assert new.dtype == ("f8" if old.dtype == "i4" else old.dtype)
+        assert (new.attrs["notes"], new.attrs["src"]) == (old.attrs["notes"], old.attrs["src"])
+
+
+@pytest.mark.parametrize("format", ["zarr", "netcdf", "seisio"])
+@few
+@given(seeds)
+def test_events_come_back_whole(format, seed):
+    events = [sx.random.event(2, seed=seed, size=100), sx.SeisEvent(sx.random.header(seed=seed))]
+    events += [events[0].with_data([]), events[0]]  # picks alone, and the same channels again
+    back = round_trip(events, format, sx.read_events)
+    assert back == events
+    for new, old in zip(back, events, strict=True):
+        assert (new.hdr.notes, new.source.notes) == (old.hdr.notes, old.source.notes)
+
+
 @pytest.mark.parametrize(("format", "options", "fields", "dtype"), PARTIAL)
 @few
 @given(seeds)

@@ -56,12 +56,22 @@ def write_nodal(da: xr.DataArray) -> tuple[bytes, list[channels.Channel]]:
     coords = {
         str(key): [coord.dtype.str if coord.dtype.kind in "biufcmM" else "", coord.attrs]
         for key, coord in da.coords.variables.items()
-        if "time" not in coord.dims and key not in channels.FIELDS
+        if "time" not in coord.dims and not _is_implied(key, coord, rows)
     }
     info = extras.pack({"misc": attrs.get("misc", {})}, {}, attrs=others, coords=coords)
     types, sizes, columns = channels.write_columns(rows, is_event=False)
     parts = [counts(count), types, bytes([CODES[DTYPE]]), sizes, origin, info, columns]
     return b"".join([*parts, counts(times.size, count)]), rows
+
+
+def _is_implied(key: Any, coord: xr.Variable, rows: list[channels.Channel]) -> bool:
+    """Tell whether the fields of the channels give a coordinate back as it is."""
+    if key in channels.FIELDS:
+        return True
+    if not rows or key in rows[0].attrs["misc"] or key == "x":  # x alone reads as distance
+        return False
+    is_known = key == "channel" or (coord.dtype == float and not np.isnan(coord.values).all())
+    return is_known and coord.attrs == ({"units": "m"} if key == "distance" else {})
 
 
 def _as_array(

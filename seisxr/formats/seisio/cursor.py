@@ -60,7 +60,9 @@ class Cursor:
         """Pass over bytes without reading them, and give their offset."""
         offset = self.position
         if not 0 <= size <= self.end - offset:
-            raise self.error(f"{size} bytes are needed, but the object has {self.end - offset} more")
+            raise self.error(
+                f"{size} bytes are needed, but the object has {self.end - offset} more"
+            )
         self.position += size
         return offset
 
@@ -234,7 +236,9 @@ def record(kind: Callable[..., Any], fields: dict[str, Codec]) -> Codec:
     def write(value: Any) -> bytes:
         groups = ([getattr(value, name) for name in names.split()] for names in fields)
         pairs = zip(fields.values(), groups, strict=True)
-        return b"".join(codec.write(group if len(group) > 1 else group[0]) for codec, group in pairs)
+        return b"".join(
+            codec.write(group if len(group) > 1 else group[0]) for codec, group in pairs
+        )
 
     return Codec(lambda cursor: kind(**read_fields(cursor, fields)), write)
 

@@ -73,7 +73,9 @@ def _as_tuples(codec: Codec) -> Codec:
     """Read an array in the form that a source keeps, so that the two compare."""
 
     def plain(values: Any) -> Any:
-        return tuple(map(plain, values)) if np.ndim(values) else None if values != values else values
+        return (
+            tuple(map(plain, values)) if np.ndim(values) else None if values != values else values
+        )
 
     return Codec(lambda cursor: plain(np.asarray(codec.read(cursor)).tolist()), codec.write)
 

@@ -26,7 +26,7 @@ _VERSION = 1
 
 
 def pack(values: Mapping[str, Any], codecs: Mapping[str, Codec], **sections: Any) -> bytes:
-    """Write ``values["misc"]``, with the values that their `codecs` would change, and `sections`."""
+    """Write ``values["misc"]``, with `sections` and the values that `codecs` would change."""
     encoded, others = {}, {}
     for key, value in values["misc"].items():
         content = _write_entry(key, value)

@@ -75,7 +75,9 @@ def _poles_and_zeros(kind: type[PZResp], real: str, pair: str) -> Codec:
         return kind(a0, f0, poles, zeros)
 
     def write(resp: PZResp) -> bytes:
-        return packed([resp.a0, resp.f0], real) + b"".join(map(vector(pair).write, (resp.p, resp.z)))
+        return packed([resp.a0, resp.f0], real) + b"".join(
+            map(vector(pair).write, (resp.p, resp.z))
+        )
 
     return Codec(read, write)
 
@@ -100,7 +102,9 @@ def _read_stages(cursor: Cursor) -> MultiStageResp:
         if code != _NO_STAGE:
             kind = _kind(cursor, _STAGES, code, "a stage")
             is_filter = kind is CoeffResp
-            stage, names = _read_coefficients(cursor) if is_filter else (CODECS[kind].read(cursor), names)
+            stage, names = (
+                _read_coefficients(cursor) if is_filter else (CODECS[kind].read(cursor), names)
+            )
         stages.append(stage)
         units.append(names)
     columns: dict[str, Any] = {

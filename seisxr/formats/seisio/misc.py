@@ -170,7 +170,9 @@ def write_value(value: Any) -> bytes | None:
         code, content = _write_item(value)
         return None if code is None else bytes([code]) + content
     code, content = _write_items(value)
-    return None if code is None else bytes([ARRAY | code]) + counts(value.ndim, *value.shape) + content
+    return (
+        None if code is None else bytes([ARRAY | code]) + counts(value.ndim, *value.shape) + content
+    )
 
 
 def _cut(cursor: Cursor, size: int, width: int) -> list[bytes]:

@@ -28,7 +28,9 @@ _FAMILIES = {
     0x45514C30: "EQLoc",
     0x45514D30: "EQMag",
 }
-KINDS = {k: name for first, names in _FAMILIES.items() for k, name in enumerate(names.split(), first)}
+KINDS = {
+    k: name for first, names in _FAMILIES.items() for k, name in enumerate(names.split(), first)
+}
 CODES = {name: code for code, name in KINDS.items()}
 
 

@@ -15,7 +15,7 @@ from seisxr.formats.seisio.objects import Stored
 from seisxr.formats.seisio.samples import find_run
 from seisxr.formats.seisio.times import read_matrix
 from seisxr.model.events import EQLoc, EQMag, SeisEvent, SeisHdr, SeisSrc
-from seisxr.model.events.event import NO_SOURCE
+from seisxr.model.events.event import NO_SOURCE, PATH_FIELDS
 from seisxr.model.responses import PZResp64
 
 KINDS = {ord("D"): "SeisData", ord("H"): "SeisHdr", ord("E"): "SeisEvent"}
@@ -30,7 +30,11 @@ def read_object(cursor: Cursor, kind: str) -> Stored:
     event = _read_header(cursor)
     if kind == "SeisHdr" and event.source == NO_SOURCE:
         return Stored(kind, event.hdr)
-    return Stored("SeisEvent", event, _read_channels(cursor) if kind == "SeisEvent" else [])
+    headers = _read_channels(cursor) if kind == "SeisEvent" else []
+    for header in headers:  # this version has no fields for them
+        paths = {key: header.attrs["misc"].get(key) for key in PATH_FIELDS}
+        header.attrs = {**header.attrs, **{k: v for k, v in paths.items() if isinstance(v, float)}}
+    return Stored("SeisEvent", event, headers)
 
 
 def _read_header(cursor: Cursor) -> SeisEvent:
@@ -65,6 +69,8 @@ def _read_channels(cursor: Cursor) -> list[Header]:
         fs, gain, *place = cursor.numbers("7d")
         fields = dict(zip(("lat", "lon", "el", "az", "inc"), place, strict=True))
         attrs = {"fs": fs, "gain": gain, "loc": geographic(**fields) if any(place) else None}
+        if fields["inc"] == 180:
+            cursor.remark("inc is 180, or down. This version also wrote that for up: check it.")
         attrs["resp"] = _read_response(cursor, roots)
         separator, code = cursor.take(1), cursor.byte()
         attrs["id"] = cursor.text(_ID_SIZE).rstrip(" \0")

@@ -54,7 +54,9 @@ def stored_objects(file: File) -> list[Stored]:
 def read_as(file: File, version: int, *, strictly: bool = False) -> Iterator[Stored]:
     """Read the objects with the layouts that `version` may stand for, or only with its own."""
     if version not in DIALECTS:
-        remedy = "Upgrade seisxr" if version > VERSION else "Convert it with the SeisIO.jl of its day"
+        remedy = (
+            "Upgrade seisxr" if version > VERSION else "Convert it with the SeisIO.jl of its day"
+        )
         cause = f"it is version {version / 100:g}; 0.2 and 0.50 to 0.54 can be read. {remedy}."
         raise file.error(magic_size(file), cause)
     dialects = DIALECTS[version]

@@ -53,12 +53,16 @@ def find_run(cursor: Cursor, code: int, length: int, is_frame: bool = False) -> 
     if is_plain:
         is_sound = frame.size + _HEAD.size <= length
     else:
-        is_sound = 0 < frame.block and frame.size <= min(most, LARGEST_FRAME)
+        is_sound = frame.block > 0 and frame.size <= min(most, LARGEST_FRAME)
         is_sound = is_sound and _HEAD.size + 4 * -(-frame.size // frame.block) <= length
     if not is_sound or frame.stored != length or frame.size % dtype.itemsize:
         raise cursor.file.error(offset, f"this is no Blosc frame of {length} bytes. {DAMAGED}")
     size = frame.size // dtype.itemsize
-    return Run(offset + _HEAD.size, dtype.str, size) if is_plain else Run(offset, dtype.str, size, True)
+    return (
+        Run(offset + _HEAD.size, dtype.str, size)
+        if is_plain
+        else Run(offset, dtype.str, size, True)
+    )
 
 
 def read(file: File, where: Run, window: slice, out: np.ndarray) -> None:
@@ -76,7 +80,9 @@ def read(file: File, where: Run, window: slice, out: np.ndarray) -> None:
 def read_array(file: File, where: Run, window: slice, channels: slice, out: np.ndarray) -> None:
     """Read a window of some channels, which lie one after the other."""
     stored = np.dtype(where.dtype)
-    offsets = where.offset + stored.itemsize * (np.arange(channels.start, channels.stop) * where.size + window.start)
+    offsets = where.offset + stored.itemsize * (
+        np.arange(channels.start, channels.stop) * where.size + window.start
+    )
     if out.shape[1] == where.size and out.flags.c_contiguous:
         file.read_samples(int(offsets[0]), stored, out)
     else:
@@ -111,7 +117,9 @@ def _decompress(file: File, offset: int, first: int, out: np.ndarray) -> None:
         base, table = int(starts[low:high].min()), _HEAD.size + 4 * (high - low)
         blocks = file.read(offset + base, int(ends[low:high].max()) - base)
         head = _HEAD.pack(*frame._replace(size=end - begin, stored=table + len(blocks)))
-        content = b"".join([head, (starts[low:high] - base + table).astype("<u4").tobytes(), blocks])
+        content = b"".join(
+            [head, (starts[low:high] - base + table).astype("<u4").tobytes(), blocks]
+        )
         target = out[max(begin, first) - first : min(end, stop) - first]
         whole = target if target.size == end - begin else np.empty(end - begin, np.uint8)
         try:

@@ -82,7 +82,9 @@ def exact_form(times: Times, columns: Integers) -> dict[str, Any]:
     back = from_matrix(Cursor.over(b""), "", fs_of(times), columns, times.size)
     table = {name: getattr(times, name).tolist() for name in _TABLE}
     is_same = all(getattr(back, name).tolist() == values for name, values in table.items())
-    return {} if is_same and getattr(back, "rate", 0) == times.rate else {"rate": times.rate, **table}
+    return (
+        {} if is_same and getattr(back, "rate", 0) == times.rate else {"rate": times.rate, **table}
+    )
 
 
 def refined(found: Times, fs: float, columns: Integers, form: dict[str, Any]) -> Times:

@@ -134,7 +134,9 @@ class _Writer:
     def _collection(self, data: list[xr.DataArray], is_event: bool) -> list[Channel]:
         described, compress = [_described(da) for da in data], self._compresses(data)
         if compress and self._largest(data) > samples.LARGEST_FRAME:
-            warn("SeisIO cannot compress a channel of 2 GiB, so its collection is written as it is.")
+            warn(
+                "SeisIO cannot compress a channel of 2 GiB, so its collection is written as it is."
+            )
             compress = False
         types, rows, columns = channels.write_columns(described, is_event)
         codes = bytes(misc.CODES[self._dtype_of(da)] for da in data)
