@@ -16,7 +16,7 @@ from seisxr.formats.contract import File, Target
 from seisxr.formats.overlay import Sheltered
 from seisxr.model.errors import SeisValueError
 
-CHUNK = 1 << 15  # samples
+_CHUNK, _LEAST_CHUNK = 1 << 15, 256  # samples
 STEP = 1 << 22  # samples that are written in one go, and held in memory if the disk is full
 
 
@@ -54,13 +54,14 @@ class Editor:
 
     def put_document(self, path: str, content: bytes) -> None:
         """Store XML or JSON."""
-        chunks = (min(len(content), 8 * CHUNK),)
+        chunks = (min(len(content), 8 * _CHUNK),)
         with self.step(path):
             values = np.frombuffer(content, np.int8)
             self.create(path, data=values, chunks=chunks, maxshape=(None,), **self.filters)
 
-    def create_trace(self, trace: Trace, chunk: int, *, blank: bool) -> None:
-        """Make a trace with its attributes. If it is to be `blank`, fill it with NaN."""
+    def create_trace(self, trace: Trace, block: int | None, *, blank: bool) -> None:
+        """Make a trace whose samples will come `block` at a time. A `blank` one is all NaN."""
+        chunk = max(min(block or _CHUNK, _CHUNK), _LEAST_CHUNK)
         settings = {"shape": (trace.size,), "dtype": trace.dtype, "maxshape": (None,)}
         settings |= {"chunks": (min(chunk, trace.size),), **self.filters}
         with self.step(trace.path):

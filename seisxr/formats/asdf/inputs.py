@@ -63,17 +63,18 @@ class Inputs:
             warn(f"Left out of ASDF, as they have no samples and no epoch: {listed(self._empty)}.")
 
     def _add_array(self, da: xr.DataArray) -> None:
+        data = da.data if da.dims[0] == "time" else da.data.T
+        block = max(data.chunks[0]) if is_lazy(data) else None
         # Without its samples, an array splits into thousands of channels quickly.
         hollow = da.copy(deep=False, data=np.broadcast_to(da.dtype.type(0), da.shape))
         shared = da.attrs.get("misc", {}).keys() | traces.LINKS.keys() | {"tag"}
         channels = []
         for column in split_channels(hollow):
             channel = self._channel(column, {})
-            channel.is_of_array = True
+            channel.is_of_array, channel.block = True, block
             if facts := {k: v for k, v in column.attrs["misc"].items() if k not in shared}:
                 channel.own["misc"] = facts  # its coordinates, such as a distance
             channels.append(channel)
-        data = da.data if da.dims[0] == "time" else da.data.T
         if not is_lazy(data) or data.numblocks[1] == 1:
             self._keep(data, channels)
             return
@@ -81,8 +82,6 @@ class Inputs:
             self._keep(data[:, first:stop], channels[first:stop])
 
     def _keep(self, data: Any, channels: list[Channel]) -> None:
-        for channel in channels:
-            channel.block = max(data.chunks[0]) if is_lazy(data) else len(data)
         self.sources.append(Source(data, channels))
         self.channels += channels
 

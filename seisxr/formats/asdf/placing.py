@@ -45,7 +45,7 @@ class Channel:
     links: dict[str, Any]
     own: dict[str, Any]  # fields that StationXML has no place for
     is_of_array: bool = False
-    block: int = 0  # samples that come at a time
+    block: int | None = None  # samples that come at a time, if it is part of a lazy array
     runs: list[Run] = field(default_factory=list)  # in the order of the samples
 
     @property

@@ -1,12 +1,12 @@
 """The samples of one dataset, read and written.
 
 h5py lets one thread at a time into HDF5, where most of the time would go to zlib. So chunks with
-the usual filters pass through HDF5 as they are stored, and are packed and unpacked here.
+the usual filters pass through HDF5 as they are stored, and are packed and unpacked here, by
+libdeflate, which takes half the time.
 """
 
 from __future__ import annotations
 
-import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from seisxr.kernels.threads import run_all
 
 _DEFLATE, _SHUFFLE, _FLETCHER = 1, 2, 3  # HDF5's numbers for its filters
 _LARGEST_CHUNK = 1 << 26  # bytes that are worth a buffer of ours
+_BATCH = 1 << 19  # bytes that are unpacked together, and stay in the processor's cache
 
 
 class _Packing(NamedTuple):
@@ -29,24 +30,30 @@ class _Packing(NamedTuple):
     has_checksum: bool  # after the stream, whose own checksum is the one that we verify
 
     def pack(self, samples: np.ndarray) -> bytes:
+        import deflate
+
         chunk = np.zeros(self.size, self.stored)
         chunk[: len(samples)] = samples
         rows = chunk.view(np.uint8).reshape(self.size, -1)
-        return zlib.compress((rows.T if self.is_shuffled else rows).tobytes(), self.level)
+        planes = np.ascontiguousarray(rows.T) if self.is_shuffled else rows
+        return bytes(deflate.zlib_compress(planes.ravel(), self.level))
 
-    def unpack(self, packed: Any, first: int, out: np.ndarray) -> None:
-        """Fill `out` with the bytes of the samples of a chunk, from `first` on."""
-        width = self.stored.itemsize
-        stream = zlib.decompressobj()
-        content = stream.decompress(packed, self.size * width + 1)
-        if len(content) != self.size * width or not stream.eof:
-            raise zlib.error("a chunk has the wrong size")
-        raw, target = np.frombuffer(content, np.uint8), out.view(np.uint8)
-        if not self.is_shuffled:
-            target[:] = raw[first * width :][: len(target)]
-            return
-        for byte, plane in enumerate(raw.reshape(width, -1)[:, first : first + len(out)]):
-            target[byte::width] = plane
+    def unpack(self, chunks: list[bytes], first: int, out: np.ndarray) -> None:
+        """Fill `out` with the stored bytes of the samples of some chunks, from `first` on."""
+        import deflate
+
+        width, end = self.stored.itemsize, -4 if self.has_checksum else None
+        try:
+            parts = [deflate.zlib_decompress(chunk[:end], self.size * width) for chunk in chunks]
+        except deflate.DeflateError as error:
+            raise ValueError(error) from None
+        raw = np.frombuffer(b"".join(parts), np.uint8).reshape(len(chunks), width, self.size)
+        if self.is_shuffled and width > 1:
+            from seisxr.kernels.shuffle import unshuffle
+
+            unshuffle(raw, first, out.view(f"u{width}"))
+        else:
+            out.view(np.uint8)[:] = raw.ravel()[first * width :][: out.nbytes]
 
 
 def read(file: File, dataset: Any, first: int, out: np.ndarray) -> None:
@@ -91,15 +98,19 @@ def blank_chunk(dataset: Any) -> tuple[int, bytes]:
 def _read_chunks(dataset: Any, packing: _Packing, first: int, out: np.ndarray) -> bool:
     """Tell whether it worked. If not, HDF5 knows what else a chunk can be, or names the fault."""
     size, stop = packing.size, first + len(out)
-    buffer = bytearray(2 * size * packing.stored.itemsize + 64)
+    buffer = bytearray(2 * size * packing.stored.itemsize + 64)  # a larger chunk is no sound one
+    batch = max(_BATCH // (size * packing.stored.itemsize), 1) * size
     try:
-        for begin in range(first - first % size, stop, size):
-            skipped_filters, packed = dataset.read_direct_chunk((begin,), out=buffer)
-            if skipped_filters:
-                return False
+        for begin in range(first - first % size, stop, batch):
+            chunks = []
+            for corner in range(begin, min(begin + batch, stop), size):
+                skipped_filters, chunk = dataset.read_direct_chunk((corner,), out=buffer)
+                if skipped_filters:
+                    return False
+                chunks.append(bytes(chunk))
             low = max(begin, first)
-            packing.unpack(packed, low - begin, out[low - first : begin + size - first])
-    except (zlib.error, OSError, RuntimeError, ValueError):
+            packing.unpack(chunks, low - begin, out[low - first : begin + batch - first])
+    except (OSError, RuntimeError, ValueError):
         return False
     if not packing.stored.isnative:
         out.byteswap(inplace=True)
@@ -120,7 +131,7 @@ def _packing(dataset: Any) -> _Packing | None:
     is_usual = dataset.get_type() == h5t.py_create(stored) and len(levels) == 1 and levels[0] < 10
     if not is_usual or (is_shuffled and filters[0][2] != (stored.itemsize,)):
         return None
-    if size * stored.itemsize > _LARGEST_CHUNK:
+    if size * stored.itemsize > _LARGEST_CHUNK or stored.itemsize > 8:
         return None
     return _Packing(size, stored, levels[0], is_shuffled, has_checksum)
 

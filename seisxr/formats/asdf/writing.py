@@ -31,7 +31,6 @@ from seisxr.model.values import equal_values
 Length = float | dt.timedelta | np.timedelta64
 
 _DAY = 86_400  # s
-_LEAST_CHUNK = 256  # samples
 
 
 @dataclass(frozen=True)
@@ -125,8 +124,8 @@ def _write(inputs: Inputs, events: Sequence[SeisEvent], target: Target, options:
             return
         with editing.editing(target, old, options.in_place, options.compression) as editor:
             for trace, channel in plan.new.items():
-                chunk = max(min(channel.block, editing.CHUNK), _LEAST_CHUNK)
-                editor.create_trace(trace, chunk, blank=options.mode == "add")
+                is_blank = options.mode == "add"
+                editor.create_trace(trace, None if is_blank else channel.block, blank=is_blank)
             _copy_samples(inputs, editor)
             for trace in plan.relinked:
                 editor.relink(trace)
