@@ -9,6 +9,7 @@ import sys
 import threading
 import zipfile
 from contextlib import closing
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seisxr as sx
-from seisxr.io.archive import database, indexing
+from seisxr.io.archive import database, indexing, querying
 from seisxr.io.sources import Source
+from seisxr.model.timeline import join_pieces
 from tests.helpers import (
     ID,
     ROOT,
@@ -126,6 +128,25 @@ def test_jitter_before_the_window_leaves_the_times_of_the_whole_folder(steps, fi
     window = {"start": at(first / 4), "end": at((first + length) / 4)}
     with quietly():
         assert_same(sx.Archive("data").open(**window), sx.read("data", **window))
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from([0, 0, 0, 3, -3, 5, -5, 6, 40, -25]), st.integers(1, 4))),
+    st.sampled_from([(0, 0), (-2, 0), (0, 3)]),
+)
+def test_summing_up_earlier_pieces_leaves_the_last_segment(steps, drift):
+    rate, rows, due = Fraction(10**8), [], 10**18
+    for step, size in [(0, 1), *steps]:
+        rows.append((due + step * (1000 if step == 40 else 1), size, *drift))
+        due = rows[-1][0] + 10 * size
+
+    def last_segments(table):
+        _, timeline = join_pieces(rate, ((t, n, (a, b)) for t, n, a, b in table.tolist()))
+        is_open = timeline.ends >= max(row[0] for row in rows) - 20
+        return timeline.starts[is_open].tolist(), timeline.sizes[is_open].tolist()
+
+    table = np.array(sorted(rows))
+    assert last_segments(querying._shortened(table, 10.0)) == last_segments(table)
 
 
 def test_only_what_changed_is_scanned_again(tree, opened):

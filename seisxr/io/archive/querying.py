@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import os
 import sqlite3
 from collections.abc import Callable
@@ -26,6 +27,7 @@ _PACKINGS = {"gzip", "bz2", "lzma", "lz4.frame", "zip", "tar"}
 _NEVER_JOINS = (EARLIEST, LATEST)  # as a drift
 _NOWHERE = Source("")
 _WARNINGS_SHOWN = 10
+_ROUNDING = 10_000  # ns; more than a float64 loses of any time
 
 
 @dataclasses.dataclass
@@ -173,7 +175,9 @@ class _Reader:
             (number, first),
         )
         rate = model.header.rate
-        _, timeline = join_pieces(rate, ((t, size, (a, b)) for t, size, a, b in rows))
+        table = np.fromiter(itertools.chain.from_iterable(rows), np.int64).reshape(-1, 4)
+        shortened = _shortened(table, float(SECOND / rate)).tolist()
+        _, timeline = join_pieces(rate, ((t, size, (a, b)) for t, size, a, b in shortened))
         is_open = timeline.ends >= _clipped(first - 2 * int(timeline.period) - 2)
         spans = zip(
             timeline.starts[is_open].tolist(), timeline.sizes[is_open].tolist(), strict=True
@@ -207,6 +211,26 @@ class _Reader:
             texts = loads(warnings) if warnings else []
             self.members[member] = parts, Entry(source, origin, tree.State(*state), crc, texts)
         return self.members[member]
+
+
+def _shortened(table: np.ndarray, period: float) -> np.ndarray:
+    """Give fewer rows of start, size, early and late that join into the same last segments.
+
+    Nothing before a clear gap matters, and the pieces that clearly continue the first one after
+    it can be taken as one. This spares `join_pieces` the years of a continuous recording.
+    """
+    if len(table) < 2:
+        return table
+    starts = table[:, 0].astype(float) - float(table[0, 0])
+    ends = np.maximum.accumulate(starts + table[:, 1] * period)
+    gaps = np.flatnonzero(starts[1:] > ends[:-1] + 2 * period + _ROUNDING)
+    table = table[gaps[-1] + 1 if len(gaps) else 0 :]
+    starts, sizes, early, late = table.T
+    elapsed = (starts - starts[0]).astype(float)
+    errors = elapsed - (sizes.cumsum() - sizes) * period
+    fits = np.maximum(-errors - early, errors + late) < period / 2 - 1e-15 * elapsed - 1
+    count = 1 + int(np.logical_and.accumulate(fits[1:]).sum())
+    return np.vstack([(starts[0], sizes[:count].sum(), 0, 0), table[count:]])
 
 
 def _times(stored: str | None, header: Header) -> Any:
