@@ -44,6 +44,11 @@ def decode_text(raw: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
+def unquoted(line: str) -> str:
+    """Remove the quotes that a spreadsheet puts around a whole line that it takes for one cell."""
+    return line[1:-1] if line.count('"') == 2 and line[0] == line[-1] == '"' else line
+
+
 def as_typed(value: float | np.floating) -> float:
     """Widen a float32 to the decimal that was typed: 0.1, not 0.10000000149."""
     return float(str(np.float32(value)))

@@ -3,6 +3,7 @@
 import gzip
 import math
 import re
+from contextlib import nullcontext
 from fractions import Fraction
 from pathlib import Path
 
@@ -123,8 +124,22 @@ SAVED = {
 @pytest.mark.parametrize("way", SAVED)
 def test_the_way_of_saving_changes_nothing(name, way):
     saved = SAVED[way](TEXTS[name]())
-    assert_clean(read(saved))
-    assert_clean(sx.open(saved.encode() if isinstance(saved, str) else saved))
+    is_doubtful = (name, way) == ("lennartz", "blank lines")  # each might be a deleted sample
+    with pytest.warns(sx.SeisWarning, match="empty row") if is_doubtful else nullcontext():
+        assert_clean(read(saved))
+        assert_clean(sx.open(saved.encode() if isinstance(saved, str) else saved))
+
+
+@pytest.mark.parametrize("row", ["", '""', " \r"])
+def test_an_emptied_row_that_nothing_else_would_show_is_reported(row):
+    text = files.lennartz([1, 2, 3])
+    assert read(text + row + "\n")[0].size == 3
+    with pytest.warns(sx.SeisWarning, match="line 3: skipped this and any later empty row"):
+        assert read(text.replace("2.000000", row))[0].values.tolist() == [1, 3]
+
+
+def test_sac_with_each_line_in_quotes():
+    assert_clean(read("".join(f'"{line}"\n' for line in files.sac().splitlines())))
 
 
 @each_format

@@ -141,8 +141,10 @@ def test_what_is_no_table_is_refused(table):
         WIN32_TABLE.replace(" ", ","),
         WIN32_TABLE.replace(" ", ";").replace(".", ",").replace("N,A", "N.A"),
         WIN32_TABLE.replace("-40", "\u221240").replace(" U ", "\xa0U\u3000"),
+        "sep=,\n" + "".join(f'"{line}"\n' for line in WIN32_TABLE.splitlines()),
+        "```\n" + WIN32_TABLE.replace("m/s", "M/S") + "```\n",
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_a_table_reads_as_people_save_it(table):
     assert facts(read(table)) == facts(read())

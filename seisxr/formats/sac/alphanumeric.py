@@ -13,7 +13,7 @@ import numpy as np
 
 from seisxr.formats.contract import File
 from seisxr.formats.sac import header
-from seisxr.formats.text import decode_text
+from seisxr.formats.text import decode_text, unquoted
 from seisxr.model.errors import FormatError
 
 if TYPE_CHECKING:
@@ -157,7 +157,7 @@ def _read_text(lines: Lines, counts_as_text: Callable[[str], object]) -> list[st
             raise lines.error("a SAC header has 30 lines. The file is cut short.")
         lines.skip()
         if counts_as_text(line):
-            texts.append(unicodedata.normalize("NFC", line))
+            texts.append(unicodedata.normalize("NFC", unquoted(line)))
     return texts
 
 

@@ -22,6 +22,9 @@ from seisxr.model.times import SECOND, format_time
 
 _RESOLUTIONS = (60 * SECOND, *(10**power for power in range(9, 0, -1)))  # of time stamps, ns
 
+_PADDING = b' \t\r,;"'
+_EMPTY_ROW = re.compile(b"^[%s]*\n" % _PADDING, re.M)
+
 # First row, size, start (ns), and how early and how late the stamps are (ns).
 _Segment = tuple[int, int, int, int, int]
 
@@ -54,6 +57,8 @@ def scan_series(lines: Lines, series: Series, next_header: re.Pattern[str]) -> l
     """Read the rows below a header, and describe their gap-free pieces."""
     blocks = [rows for rows in read_rows(lines, series.columns, next_header) if len(rows.values)]
     _check_count(lines, series, blocks)
+    if series.count is None and series.columns.time < 0:
+        _check_empty_rows(lines, blocks)
     dtype = _sample_type(series, blocks)
     if not blocks:
         rate = series.rate or Fraction(0)
@@ -121,6 +126,18 @@ def _check_count(lines: Lines, series: Series, blocks: list[Rows]) -> None:
     elif found < series.count and series.columns.time < 0:
         text += " Unless they are missing at the end, later ones get wrong times."
     lines.warn(f"{text} Read {found}.", series.offset)
+
+
+def _check_empty_rows(lines: Lines, blocks: list[Rows]) -> None:
+    """With neither a count nor stamps, nothing else would show that a value was deleted."""
+    for rows in blocks:
+        text = lines.file.read(rows.begin, rows.end - rows.begin)
+        text = text.rstrip(_PADDING + b"\n") if rows is blocks[-1] else text
+        breaks = text.count(b"\n") + (rows is blocks[-1])
+        if breaks > len(rows.values) and (match := _EMPTY_ROW.search(text)):
+            cause = "skipped this and any later empty row. If a sample is missing here, later"
+            lines.warn(f"{cause} ones get wrong times.", rows.begin + match.start())
+            return
 
 
 def _drop_last(blocks: list[Rows]) -> None:

@@ -17,7 +17,9 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from seisxr.formats.contract import File
-from seisxr.formats.text import decode_text
+from seisxr.formats.text import decode_text, unquoted
+from seisxr.formats.textual.lines import is_empty
+from seisxr.formats.textual.spelling import physical_units
 from seisxr.model.errors import FormatError, SeisFileNotFoundError, SeisTypeError, warn
 from seisxr.model.ids import band_code
 from seisxr.model.locations import GeoLoc
@@ -81,7 +83,8 @@ class Entry:
         attrs = {"name": fields.get("name", ""), "loc": None if loc == GeoLoc() else loc}
         if self.gain is None:
             return attrs
-        attrs |= {"gain": self.gain, "units": fields.get("units", "").replace("/s/s", "/s2")}
+        units = physical_units(fields.get("units", ""))
+        attrs |= {"gain": self.gain, "units": units.replace("/s/s", "/s2")}
         period, damping = fields.get("period", 0), fields.get("damping", 0)
         if attrs["units"] == "m/s" and 1e-9 < period < 1e9 and 0 < damping < 1e9:
             spread = cmath.sqrt(damping * damping - 1)
@@ -156,8 +159,8 @@ def _meaning(entry: Entry) -> tuple[Any, ...]:
 def _parse(name: str, content: bytes, problems: list[str]) -> list[Entry]:
     entries, skipped = [], []
     for number, line in enumerate(decode_text(content).split("\n"), 1):
-        line = line.strip(" \t\0\x1a\ufeff")
-        if line.lstrip('"').startswith("#") or not line.strip(' \t\xa0\u3000,;|"'):
+        line = unquoted(line.strip(" \t\0\x1a\ufeff"))
+        if line.lstrip('"').startswith("#") or is_empty(line.replace("|", "")):
             continue
         if entry := _entry(f"{name}, line {number}", _split(line)):
             entries.append(entry)
