@@ -8,8 +8,10 @@ from typing import Any
 import click
 
 from seisxr import __version__
+from seisxr.cli.fetching import fetch
 from seisxr.cli.inspecting import index, info
 from seisxr.cli.pipeline import convert, demo, process
+from seisxr.cli.streaming import stream
 from seisxr.model.errors import SeisError
 
 # Messages name Python's keywords; here the user types flags.
@@ -21,6 +23,12 @@ _AS_FLAGS = {
     "verify=True": "--option verify=true",
     "pass it as format=": "pass it as --format",
     "these as format=": "these as --to",
+    "See the channels XX.FAIL and XX.FMT, or pass errors='raise'.": "",
+    "attach_meta=False": "--no-meta",
+    "stop_on_error=False": "--keep-going",
+    "tls=True": "--tls",
+    "tls=False": "--no-tls",
+    "sx.seedlink_streams": "seisxr stream --list",
     "Call sx.attach_meta first": "Pass its metadata with --meta",
     "water_level=None and a pre_filter": "--water-level none and --pre-filter",
     "water_level is": "--water-level is",
@@ -61,5 +69,5 @@ def main() -> None:
     """Inspect, convert and process seismic data."""
 
 
-for _command in (info, index, convert, process, demo):
+for _command in (info, index, convert, process, fetch, stream, demo):
     main.add_command(_command)

@@ -8,10 +8,16 @@ from typing import Any
 import xarray as xr
 
 from seisxr.io import reading, stored
-from seisxr.io.arrays import Channels, assemble_array, channel_positions, find_array_pieces
+from seisxr.io.arrays import (
+    Channels,
+    assemble_array,
+    channel_positions,
+    chunk_sizes,
+    find_array_pieces,
+)
 from seisxr.io.assembly import assemble
 from seisxr.io.sources import SourceLike, resolve
-from seisxr.model.errors import FormatError, OtherContents, SeisIndexError
+from seisxr.model.errors import FormatError, OtherContents
 from seisxr.model.times import TimeSpec, parse_window
 
 
@@ -93,11 +99,8 @@ def open_nodal(
     >>> sx.open_nodal("das.zarr", chunks={"time": 600, "channel": 4}).chunks
     ((600, 400), (4, 4))
     """
-    sizes = dict(chunks) if isinstance(chunks, Mapping) else {"time": chunks}
-    if unknown := set(sizes) - {"time", "channel"}:
-        raise SeisIndexError(f"chunks names {min(unknown)!r}; the dimensions are time and channel.")
     selection = (channels, start, end, network, storage_options, options)
-    return _nodal(source, format, *selection, chunks=sizes)
+    return _nodal(source, format, *selection, chunks=chunk_sizes(chunks))
 
 
 def _nodal(
