@@ -229,7 +229,7 @@ def set_options(**options: Any) -> Restorer:
     chunk_bytes : int
         Size that ``chunks="auto"`` aims at.
     progress : bool
-        Show a bar while the headers of many files are read.
+        Show a bar while the headers of many files are read, and for every download.
     server, event_server : str
         Data centre, by name or URL, for waveforms and stations, and for events.
     timeout : float

@@ -6,12 +6,13 @@ import numbers
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from seisxr.clients.fdsn.client import Client
 from seisxr.clients.fdsn.events import Range, find_events, get_events
 from seisxr.clients.fdsn.job import Job
-from seisxr.clients.fdsn.parts import spec_of, unmatched
+from seisxr.clients.fdsn.parts import spec_of
 from seisxr.clients.fdsn.queries import Region, channel_specs, region_queries, some
 from seisxr.clients.fdsn.waveforms import get_data
 from seisxr.clients.traveltimes import Phases, Predictor, source_depth, with_phases
@@ -94,9 +95,11 @@ def get_event_data(
     predictor = Predictor(phases, model)
     anchor = None if around == "origin" else Predictor(around or phases, model)
     job = Job(defaults | options)
-    if radius is not None and (options.get("box") or options.get("circle") or len(radius) != 2):
+    if radius is not None and (np.shape(radius) != (2,) or {"box", "circle"} & set(options)):
         raise SeisValueError("radius is (least, greatest) in degrees, in place of box or circle.")
-    specs = channel_specs("*.*" if channels is None and radius else channels, job.regions)
+    specs = channel_specs(
+        "*.*" if channels is None and radius is not None else channels, job.regions
+    )
 
     if not isinstance(event, SeisEvent | SeisHdr):
         search = {"window": window, "magnitude": magnitude, "depth": depth, "server": event_server}
@@ -112,10 +115,9 @@ def get_event_data(
 
     with Client(job.server) as client:
         sought = origin - max(lead, 0), origin + _LATEST_PHASE + span - min(lead, 0)
-        meta = job.epochs(client, specs, sought)
-        if missing := unmatched(specs, meta.ids):
-            warn(f"{job.server.url} lists no {some(missing)} in that time and region.")
-        places = {da.attrs["id"]: da.attrs["loc"] for da in meta}
+        listed, meta = job.look_up(client, specs, sought)
+        known = {da.attrs["id"]: da.attrs["loc"] for da in reversed(list(meta))}
+        places = {spec.id: known[spec.id] for spec in listed}
         delays = _delays(event.hdr, km, places, anchor)
         starts = {id: origin + from_seconds(round(delay, 6)) - lead for id, delay in delays.items()}
         data = job.download(

@@ -19,7 +19,7 @@ from seisxr.model.channel import channel
 from seisxr.model.errors import SeisError, SeisValueError, warn
 from seisxr.model.ids import ChannelSpec
 from seisxr.model.notes import call_text, make_note
-from seisxr.model.options import checked_option, or_option
+from seisxr.model.options import checked_option, get_options, or_option
 from seisxr.model.seisdata import SeisData
 from seisxr.model.times import DAY, SECOND, format_time
 from seisxr.processing.attaching import attach_meta
@@ -52,6 +52,8 @@ class Job:
         self.steps = [name for name in STEPS if given[name]]
         self.prune, self.sync, self.attach = map(option, ("prune", "sync", "attach_meta"))
         self.simple, self.progress, self.lazy = given["simple"], given["progress"], given["lazy"]
+        if self.progress is None and get_options().progress:
+            self.progress = True
         if self.lazy not in (False, True, "cache"):
             raise SeisValueError(f"lazy is True, False or 'cache', not {self.lazy!r}.")
         if {"unscale", "remove_resp"} & set(self.steps):
@@ -96,18 +98,23 @@ class Job:
         meta = None
         with Client(self.server) as client:
             if self.regions or self.is_deferred:
-                meta = self.epochs(client, specs, window)
-                if missing := parts.unmatched(specs, meta.ids):
-                    warn(f"{self.server.url} lists no {some(missing)} in that time and region.")
-                specs = list(dict.fromkeys(map(spec_of, meta.ids)))
+                specs, meta = self.look_up(client, specs, window)
             elif self.attach or self.xml_file or is_wide:
                 with self._going_on("The station metadata is missing."):
-                    meta = self.epochs(client, specs, window)
+                    meta = self._epochs(client, specs, window)
                 specs = _by_station(specs, meta) if is_wide and meta else specs
             return self.download(client, [(spec, window) for spec in specs], meta)
 
-    def epochs(self, client: Client, specs: Sequence[ChannelSpec], window: Window) -> SeisData:
-        """Download the metadata."""
+    def look_up(
+        self, client: Client, specs: Sequence[ChannelSpec], window: Window
+    ) -> tuple[list[ChannelSpec], SeisData]:
+        """Give the single channels that the station service lists, and their metadata."""
+        meta = self._epochs(client, specs, window)
+        if missing := parts.unmatched(specs, meta.ids):
+            warn(f"{self.server.url} lists no {some(missing)} in that time and region.")
+        return parts.listed_specs(meta.ids), meta
+
+    def _epochs(self, client: Client, specs: Sequence[ChannelSpec], window: Window) -> SeisData:
         query = {"level": "response" if self.attach or self.xml_file else "channel"}
         return find_epochs(client, specs, window, self.regions, query, self.simple, self.xml_file)
 
@@ -180,7 +187,7 @@ class Job:
 
 def _by_station(specs: Sequence[ChannelSpec], meta: SeisData) -> list[ChannelSpec]:
     """Spell out the stations of each entry. Its channels stay a pattern: some lack metadata."""
-    listed, found = list(dict.fromkeys(map(spec_of, meta.ids))), []
+    listed, found = parts.listed_specs(meta.ids), []
     for spec in specs:
         matches = (
             [codes for codes in listed if may_share(spec, codes)] if is_pattern(*spec[:2]) else []

@@ -120,7 +120,8 @@ def lazy_channels(
     """Make a channel for each stretch in the metadata, in chunks of `step` ns."""
     stretches = _stretches({spec.id: window for spec, window in wanted}, meta)
     parts.check_size(((stretch.first, stretch.last) for stretch in stretches), step)
-    probing = dataclasses.replace(handling, save=None, strict=False)
+    query = {key: value for key, value in handling.query.items() if key != "minimumlength"}
+    probing = dataclasses.replace(handling, query=query, save=None, strict=False)
     for share in _PROBES:
         _align(Download(client, probing), [s for s in stretches if s.anchor is None], share, step)
     grids = [(stretch.id, stretch.grid()) for stretch in stretches]

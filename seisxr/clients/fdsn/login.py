@@ -16,6 +16,7 @@ Token = str | os.PathLike[str]
 
 _BEARER = re.compile(r"[A-Za-z0-9_+-][A-Za-z0-9._~+/-]*=*")
 _LARGEST_TOKEN = 1 << 16
+_DISTINCT = 8  # characters
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,12 +32,13 @@ class Login:
 
     def hide(self, text: bytes) -> bytes:
         """Blank out the credentials in a reply: an error page may quote the request."""
-        lines = [line for line in self.secret.splitlines() if len(line) > 16]
-        for secret in (self.secret, *lines):
-            text = text.replace(secret.encode(), b"***")
-        text = re.sub(rb'\b(username|response)="[^"]*"', rb'\1="***"', text)
-        user = rb"(?<!\w)" + re.escape(self.user.encode()) + rb"(?!\w)"
-        return re.sub(user, b"***", text) if self.user else text
+        lines = [line for line in self.secret.splitlines() if len(line) >= _DISTINCT]
+        for secret in (word.encode() for word in (self.secret, *lines, self.user)):
+            if len(secret) >= _DISTINCT:
+                text = text.replace(secret, b"***")
+            elif secret and b"\0" not in text:  # among records, a short word is a code or chance
+                text = re.sub(rb"(?<!\w)" + re.escape(secret) + rb"(?!\w)", b"***", text)
+        return re.sub(rb'\b(username|response)="[^"]*"', rb'\1="***"', text)
 
 
 def make_login(

@@ -5,11 +5,13 @@ from __future__ import annotations
 import fnmatch
 import itertools
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from seisxr.clients.fdsn.queries import Query, post_body, some
-from seisxr.model.errors import SeisValueError
+from seisxr.model.display import printable
+from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.ids import ChannelSpec, split_id
 from seisxr.model.times import SECOND, format_time
 
@@ -19,6 +21,7 @@ _MARGIN = SECOND  # past an inner edge, so that both replies hold the samples ne
 _SHORTEST = 10 * SECOND
 _MOST_LINES = 100
 _MOST_PIECES = 1_000_000
+_PLAIN_ID = re.compile(r"[A-Za-z0-9-]+\.[\w-]+\.[\w-]*\.[\w-]+", re.ASCII)
 _SPREAD = 3  # fixed, so that another number of connections still finds the cached replies
 
 
@@ -96,6 +99,14 @@ def check_size(windows: Iterable[Window], step: int) -> None:
 def spec_of(id: str) -> ChannelSpec:
     """Give the codes of an id."""
     return ChannelSpec(*(split_id(id) or ("", id, "", "")))
+
+
+def listed_specs(ids: Iterable[str]) -> list[ChannelSpec]:
+    """Give the channels that a server lists, but for codes that would spoil a request."""
+    every = list(dict.fromkeys(ids))
+    if odd := [printable(id) for id in every if not _PLAIN_ID.fullmatch(id)]:
+        warn(f"Left out {some(odd)}: such codes cannot be put in a request.")
+    return [spec_of(id) for id in every if _PLAIN_ID.fullmatch(id)]
 
 
 def is_pattern(*codes: str) -> bool:

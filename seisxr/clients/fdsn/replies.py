@@ -17,6 +17,7 @@ from seisxr.formats import registry
 from seisxr.formats.contract import File, Header
 from seisxr.io.assembly import Piece, Recording, assemble
 from seisxr.io.sources import Source
+from seisxr.model.errors import FormatError, SeisError
 from seisxr.model.timeline import Timeline
 from seisxr.model.times import EARLIEST, LATEST
 
@@ -42,7 +43,30 @@ class _Noting(File):
 
 
 def scan(name: str, content: bytes, *, verify: bool) -> tuple[list[Header], list[str]]:
-    """Give the runs of records in a reply, and what is wrong with the rest of it."""
+    """Give the runs of records in a reply, and what is wrong with the rest of it.
+
+    With `verify`, find now what `sx.read` finds as it decodes: if any record cannot be decoded,
+    all doubtful ones are left out.
+    """
+    headers, faults = _scan(name, content, verify)
+    if verify and faults:
+        unverified = _scan(name, content, verify=False)
+        if _can_decode(_Noting(name, content), unverified[0]):
+            return unverified
+    return headers, faults
+
+
+def _can_decode(file: File, headers: Iterable[Header]) -> bool:
+    try:
+        for header in (header for header in headers if header.size):
+            out = np.empty(header.size, header.dtype)
+            _read_from(file, (header.where, 0), slice(0, header.size), out)
+    except FormatError:
+        return False
+    return True
+
+
+def _scan(name: str, content: bytes, verify: bool) -> tuple[list[Header], list[str]]:
     from seisxr.formats import mseed
 
     file = _Noting(name, content)
@@ -50,7 +74,7 @@ def scan(name: str, content: bytes, *, verify: bool) -> tuple[list[Header], list
         return [], [f"{name}: the reply is not miniSEED."]
     try:
         return list(mseed.scan(file, verify=verify)), file.faults
-    except ValueError as error:
+    except SeisError as error:
         return [], [str(error)]
 
 

@@ -4,6 +4,7 @@ import gzip
 import itertools
 import pickle
 import socket
+import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -11,10 +12,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import seisxr as sx
 from seisxr.clients.fdsn import client, servers, transport, turns
 from tests.clients.fdsn.conftest import held, holdings
+from tests.clients.fdsn_holdings import Channel
 from tests.clients.fdsn_server import Response
 from tests.helpers import START, at, quietly
 
@@ -286,3 +290,29 @@ def test_proxies_are_used_except_for_this_machine(server, other, get, monkeypatc
     monkeypatch.setattr(transport, "is_loopback", lambda url: False)
     get(ID)
     assert (len(server.requests), len(other.requests)) == (1, 1)
+
+
+@pytest.mark.parametrize("cache", [None, "cache"])
+def test_a_wrong_check_value_is_treated_as_in_a_file(server, get, cache):
+    server.fail(Response(body=RECORDS[:72] + b"\x7f" + RECORDS[73:]))  # in Steim's last sample
+    with pytest.warns(sx.SeisWarning, match="fail their check value"):
+        (da,) = get(ID, cache=cache)
+    np.testing.assert_array_equal(da, SAMPLES)
+
+
+@given(st.lists(st.tuples(st.integers(0, 1535), st.integers(0, 255)), max_size=6), st.booleans())
+def test_any_damage_gives_data_or_a_warning(server, get, changes, is_cached):
+    damaged = bytearray(RECORDS)
+    for place, value in changes:
+        damaged[place // 512 * 512 + place % 96] = value  # headers, and the first samples
+    server.fault = lambda request: Response(body=bytes(damaged))
+    with quietly(), tempfile.TemporaryDirectory() as folder:
+        S = get(ID, days=30 / DAY, cache=folder if is_cached else None)
+    last = S.seis.select(ID).seis.window(at(119), 1)  # from a record that was not touched
+    assert any(np.array_equal(da.values[-20:], SAMPLES[-21:-1]) for da in last)
+
+
+def test_odd_codes_in_the_metadata_do_not_spoil_a_request(server, get):
+    server.channels.append(Channel("XX.A B..BHZ"))
+    with pytest.warns(sx.SeisWarning, match="Left out XX.A B..BHZ"):
+        assert get("*.*..BHZ", circle=(46, -122, 0, 1)).ids == [ID]
