@@ -151,3 +151,10 @@ def test_bad_arguments(options, message):
     S = sx.SeisData(pieces((0, noise(400)), id=id) for id in "AB")
     with pytest.raises(sx.SeisError, match=message):
         S.seis.correlate(**{"max_lag": 0.1} | options)
+
+
+@pytest.mark.parametrize("scale", [1e-25, 1e20])
+def test_coefficients_do_not_depend_on_the_scale_of_float32(scale):
+    da = pieces((0, noise(300, "f4", scale=scale)))
+    got = da.seis.correlate(da, max_lag=0.1, taper=0)
+    assert_close(got, correlate(noise(300), noise(300), 10))

@@ -123,3 +123,8 @@ def test_a_long_window_that_never_fills_is_reported():
 def test_bad_arguments(call, message):
     with pytest.raises(sx.SeisError, match=message):
         call(sx.channel(noise(400), fs=100).seis)
+
+
+def test_a_long_run_of_zeros_has_a_recursive_ratio_of_zero():
+    da = sx.channel(np.r_[noise(50), np.zeros(20_000)], fs=100)
+    assert not da.seis.sta_lta(0.05, 0.2, method="recursive")[5000:].any()

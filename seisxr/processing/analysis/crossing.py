@@ -28,7 +28,7 @@ from seisxr.processing.pointwise import multiply
 
 _GROUP = 1 << 24  # samples, of all channels, whose spectra are held at once
 _GROUP_WINDOWS = 256  # that are summed in the precision of the samples
-_BATCH = 1 << 16  # products that stay in the cache
+_BATCH = 1 << 13  # products that stay in the cache
 _SKIRT = 2**0.25  # whitening fades out over this ratio of frequencies
 
 
@@ -222,8 +222,11 @@ def _spectra(block: np.ndarray, pieces: np.ndarray, out: np.ndarray, *, recipe: 
 
 def _energy(spectrum: np.ndarray, bins: slice, padded: int) -> np.ndarray:
     """Give the sum of squares of the samples that have this spectrum."""
-    parts = spectrum.view(spectrum.real.dtype).astype(float, copy=False)
-    energy = 2 * np.einsum("cfb,cfb->cf", parts, parts)
+    parts = spectrum.view(spectrum.real.dtype)
+    with np.errstate(over="ignore"):
+        energy = 2 * np.square(parts).sum(axis=2).astype(float)
+    doubtful = ~((energy > 1e-24) & (energy < 1e37))  # the squares may not have fitted float32
+    energy[doubtful] = 2 * np.square(parts[doubtful], dtype=float).sum(axis=1)
     for end, is_single in ((0, bins.start == 0), (-1, 2 * (bins.stop - 1) == padded)):
         if is_single:  # 0 Hz and Nyquist have no negative twin
             energy -= np.abs(spectrum[..., end].astype(complex)) ** 2
@@ -257,12 +260,14 @@ def _cross(recipe: Recipe, pairs: Integers, stacks: list[int], *blocks: np.ndarr
 
 def _summed_product(source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
     rows = max(_BATCH // source.shape[1], 1)
-    total = np.zeros_like(source[0])
+    total = np.zeros_like(source[:rows])
+    product = np.empty_like(total)
     for row in range(0, len(source), rows):
-        product = source[row : row + rows].conj()
-        product *= receiver[row : row + rows]
-        total += product[0] if len(product) == 1 else product.sum(axis=0)
-    return total
+        own = product[: len(source) - row]
+        np.conjugate(source[row : row + rows], own)
+        own *= receiver[row : row + rows]
+        total[: len(own)] += own
+    return total.sum(axis=0)
 
 
 def _finish(factors: np.ndarray, dtype: Any, sums: np.ndarray) -> np.ndarray:

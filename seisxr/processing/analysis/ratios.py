@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any, Literal
 
@@ -87,32 +86,21 @@ def _columns(block: np.ndarray, length: int) -> list[slice]:
     return [slice(first, first + width) for first in range(0, block.shape[1], width)]
 
 
-def _energy(samples: np.ndarray) -> np.ndarray:
-    """Give float64 (channel, time)."""
-    return np.square(samples.T, dtype=float, order="C")
-
-
-def _ages(energy: np.ndarray, before: Any) -> np.ndarray:
-    """Count the samples since the last that is not finite, with `before` of them at the start."""
-    steps = np.arange(1, energy.shape[1] + 1)
-    if np.isfinite(energy.sum()):
-        return steps + before
-    return steps - np.maximum.accumulate(np.where(np.isfinite(energy), -before, steps), axis=1)
-
-
-def _ratio(short: np.ndarray, long: np.ndarray, ages: np.ndarray, least: int) -> np.ndarray:
-    ratio = np.divide(short, long, np.zeros_like(short), where=(ages >= least) & (long > 0))
-    np.copyto(ratio, np.nan, where=ages == 0)
-    return ratio
+def _rows(samples: np.ndarray) -> np.ndarray:
+    """Give a float64 (channel, time) copy for a kernel to overwrite."""
+    return np.array(samples.T, np.float64, order="C")
 
 
 def _classic(block: np.ndarray, pieces: np.ndarray, out: np.ndarray, *, sizes: Sizes) -> None:
+    from seisxr.kernels.averages import classic
+
     def work(job: tuple[int, int, int, int, slice]) -> None:
         src, skip, dst, size, columns = job
-        energy = _energy(block[src - skip : src + size, columns])
-        short, long = (_moving_mean(energy, count)[:, skip:] for count in sizes)
-        ratio = _ratio(short, long, _ages(energy, 0)[..., skip:], sizes[1])
-        out[dst : dst + size, columns] = ratio.T
+        rows = _rows(block[src - skip : src + size, columns])
+        # A window longer than the samples never fills, however long it is.
+        short, long = (min(count, rows.shape[1] + 1) for count in sizes)
+        classic(rows, short, long, np.empty((2, long + 1)))
+        out[dst : dst + size, columns] = rows[:, skip:].T
 
     jobs, step = [], max(_BATCH // min(block.shape[1], _WIDTH), 8 * sizes[1])
     for src, skip, dst, size in pieces[["src", "skip", "dst", "n_dst"]].tolist():
@@ -121,20 +109,6 @@ def _classic(block: np.ndarray, pieces: np.ndarray, out: np.ndarray, *, sizes: S
             count = min(step, size - first)
             jobs += [(*part, count, columns) for columns in _columns(block, count)]
     run_all(work, jobs, out.size)
-
-
-def _moving_mean(energy: np.ndarray, size: int) -> np.ndarray:
-    """Add the end of one block of `size` to the start of the next.
-
-    A running sum would subtract what leaves the window, and after a large event its rounding
-    errors would swamp the quiet that follows.
-    """
-    channels, length = energy.shape
-    blocks = np.zeros((channels, -(-length // size), size))
-    np.divide(energy, size, blocks.reshape(channels, -1)[:, :length])
-    sums = blocks.cumsum(axis=2)
-    sums[:, 1:, :-1] += blocks[:, :-1, :0:-1].cumsum(axis=2)[..., ::-1]
-    return sums.reshape(channels, -1)[:, :length]
 
 
 def _recursive_ratio(data: Any, axis: int, timeline: Timeline, sizes: Sizes, dtype: Any) -> Any:
@@ -178,8 +152,7 @@ def _carry(tails: np.ndarray, *, axis: int, last: np.ndarray, sizes: Sizes) -> n
 
 def _final_state(block: np.ndarray, pieces: np.ndarray, out: np.ndarray, *, sizes: Sizes) -> None:
     for columns in _columns(block, len(block)):
-        for _ in _averages(block[:, columns], out[columns, 0].T, sizes):
-            pass
+        _advance(block[:, columns], out[columns, 0], sizes, None)
 
 
 def _recursive(
@@ -193,37 +166,21 @@ def _recursive(
     def work(job: tuple[tuple[int, ...], slice]) -> None:
         (src, dst, size, offset, chunk), columns = job
         samples = block[src : src + size, columns]
-        state = np.zeros((3, samples.shape[1]))
+        state = np.zeros((samples.shape[1], 3))
         if offset and states is not None:
-            state += states[3 * chunk : 3 * chunk + 3, columns]
-        for short, long, ages in _averages(samples, state, sizes):
-            out[dst : dst + short.shape[1], columns] = _ratio(short, long, ages, sizes[1] + 1).T
-            dst += short.shape[1]
+            state += states[3 * chunk : 3 * chunk + 3, columns].T
+        _advance(samples, state, sizes, out[dst : dst + size, columns])
 
     rows = pieces[["src", "dst", "n_dst", "offset", "chunk"]].tolist()
     run_all(work, [(row, columns) for row in rows for columns in _columns(block, row[2])], out.size)
 
 
-def _averages(samples: np.ndarray, state: np.ndarray, sizes: Sizes) -> Iterator[Any]:
-    """Yield both averages and the ages, a batch at a time, and keep their last in `state`."""
+def _advance(samples: np.ndarray, state: np.ndarray, sizes: Sizes, out: np.ndarray | None) -> None:
+    from seisxr.kernels.averages import recursive
+
     step = max(_BATCH // samples.shape[1], 1)
     for first in range(0, len(samples), step):
-        energy = _energy(samples[first : first + step])
-        ages = _ages(energy, state[2, :, None])
-        means = [_forgetting_mean(energy, ages, sizes[n], state[n]) for n in range(2)]
-        state[:] = means[0][:, -1], means[1][:, -1], ages[:, -1]
-        yield *means, ages
-
-
-def _forgetting_mean(energy: np.ndarray, ages: np.ndarray, size: int, start: Any) -> np.ndarray:
-    from scipy.signal import lfilter
-
-    weights, kept = [1 / size], 1 - 1 / size
-    means = lfilter(weights, [1, -kept], energy, zi=kept * start[:, None])[0]
-    for channel in np.flatnonzero(~np.isfinite(means[:, -1])):
-        finite = ages[channel] > 0
-        means[channel, ~finite] = 0
-        runs = np.flatnonzero(np.diff(finite, prepend=False, append=False)).reshape(-1, 2)
-        for first, stop in runs[runs[:, 0] > 0].tolist():
-            means[channel, first:stop] = lfilter(weights, [1, -kept], energy[channel, first:stop])
-    return means
+        rows = _rows(samples[first : first + step])
+        recursive(rows, *sizes, state)
+        if out is not None:
+            out[first : first + step] = rows.T

@@ -25,7 +25,7 @@ _RUN = np.dtype(
     [(name, np.int64) for name in ("channel", "first", "stop", "onset", "at")] + [("peak", float)]
 )
 _NEVER = np.iinfo(np.int64).max
-_BATCH = 1 << 22  # samples that are searched at once
+_BATCH = 1 << 20  # samples that are searched at once
 
 
 def triggers(data: Any, on: float, off: float) -> pd.DataFrame:
@@ -118,18 +118,20 @@ def _block_runs(
 
 def _runs(block: np.ndarray, bounds: Integers, on: float, off: float) -> np.ndarray:
     """Find the runs that reach `on`, or that may go on beyond the block."""
-    length = block.shape[1]
-    places = np.flatnonzero(block >= np.float64(off))
+    length, samples = block.shape[1], block.ravel()
+    is_high = samples >= np.float64(off)
+    goes_on = np.r_[False, is_high[:-1] & is_high[1:], False]
+    goes_on[:-1].reshape(block.shape)[:, np.r_[0, bounds[(bounds > 0) & (bounds < length)]]] = False
+    firsts, lasts = np.flatnonzero(is_high & ~goes_on[:-1]), np.flatnonzero(is_high & ~goes_on[1:])
+    # Only samples that reach `on` can be a peak. A run at an edge gets one more, to stand for it.
+    at_edge = firsts[(firsts % length == 0) | (lasts % length == length - 1)]
+    places = np.sort(np.r_[np.flatnonzero(samples >= np.float64(on)), at_edge], kind="stable")
     if not len(places):
         return np.empty(0, _RUN)
-    channels, positions = np.divmod(places, length)
-    is_first = np.zeros(length, bool)
-    is_first[0] = is_first[bounds[(bounds >= 0) & (bounds < length)]] = True
-    heads = np.flatnonzero((np.diff(places, prepend=-2) != 1) | is_first[positions])
-    values = block[channels, positions].astype(float)
-    onsets = np.where(values >= on, positions, _NEVER)
-    runs = _reduced(heads, channels, positions, positions + 1, onsets, positions, values)
-    return runs[(runs["onset"] != _NEVER) | (runs["first"] == 0) | (runs["stop"] == length)]
+    run, (channels, at) = firsts.searchsorted(places, "right") - 1, np.divmod(places, length)
+    values, heads = samples[places].astype(float), np.flatnonzero(np.diff(run, prepend=-1))
+    extent = (firsts[run] % length, lasts[run] % length + 1)
+    return _reduced(heads, channels, *extent, np.where(values >= on, at, _NEVER), at, values)
 
 
 def _reduced(heads: Integers, *columns: np.ndarray) -> np.ndarray:
