@@ -29,12 +29,20 @@ def _read(name, data, read, samples, path, target="none"):
     path.unlink(missing_ok=True)
     sx.write(data, path)
     offset = int(np.fromfile(path, "<i8", offset=path.stat().st_size - 32)[0]) - samples.nbytes
-    (ours, back), (bare, values) = timed(
-        lambda: read(path), lambda: np.fromfile(path, "<f4", samples.size, offset=offset)
+
+    def from_file(arrays):
+        with open(path, "rb") as file:
+            file.seek(offset)
+            return [np.fromfile(file, "<f4", samples.size // arrays) for _ in range(arrays)]
+
+    # Arrays under 4 MB get no huge pages, which costs more than the reading itself.
+    (ours, back), (bare, (values,)), (apart, _) = timed(
+        lambda: read(path), lambda: from_file(1), lambda: from_file(len(samples))
     )
     assert np.array_equal(values, samples.ravel())
     assert all(np.array_equal(got, x) for got, x in zip(back, samples, strict=True))
-    peer, ratio = f"numpy.fromfile {duration(bare)}", f"{ours / bare:.2f}x its time"
+    peer = f"numpy.fromfile {duration(bare)}; an array a channel {duration(apart)}"
+    ratio = f"{ours / bare:.2f}x its time; {ours / apart:.2f}x"
     report(f"Read 207 MB of SeisIO, {name}", duration(ours), peer, ratio, target)
 
 

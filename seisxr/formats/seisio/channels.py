@@ -102,9 +102,9 @@ def read_columns(cursor: Cursor, types: bytes, rows: list[int], is_event: bool) 
         return values
 
     table: dict[str, list[Any]] = {"id": texts(), "name": texts()}
-    table["loc"] = [read_location(cursor, code) for code in types[:count]]
+    table["loc"] = cursor.each(read_location, types[:count])
     table |= {key: cursor.array("f8", count).tolist() for key in ("fs", "gain")}
-    table["resp"] = [read_response(cursor, code) for code in types[count:]]
+    table["resp"] = cursor.each(read_response, types[count:])
     table["units"] = texts()
     if is_event:
         paths = Cursor.over(packed(cursor.array("f8", 3 * count).reshape(3, count), "f8"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import io
 import itertools
 import math
@@ -29,13 +30,16 @@ class Dialect(NamedTuple):
     short_nodal_loc: bool = False
 
 
+CURRENT = Dialect()
+
+
 class Cursor:
     """A position inside one object. Nothing is read or allocated past the object's `end`.
 
     Warnings wait in `remarks`, since the object may yet be read again in another dialect.
     """
 
-    def __init__(self, file: File, position: int, end: int, dialect: Dialect = Dialect()) -> None:  # noqa: B008
+    def __init__(self, file: File, position: int, end: int, dialect: Dialect = CURRENT) -> None:
         self.file, self.position, self.end, self.dialect = file, position, end, dialect
         self.remarks: dict[str, int] = {}  # text: where it first applied
         self.doubt = ""  # why what follows may be misread, if the object does not end in its place
@@ -75,6 +79,22 @@ class Cursor:
             self._start, first = offset, 0
         return self._buffer[first : first + size]
 
+    def each(self, read: Callable[[Cursor, int], Any], codes: bytes) -> list[Any]:
+        """Read an immutable value for each type code. Neighbours are often alike, and share one."""
+        values: list[Any] = []
+        latest, raw = None, b""
+        for code in codes:
+            start = self.position
+            if code == latest and self._buffer.startswith(raw, start - self._start):
+                self.skip(len(raw))
+                values.append(values[-1])
+                continue
+            values.append(read(self, code))
+            is_held = start >= self._start
+            latest = code if is_held else None
+            raw = self._buffer[start - self._start : self.position - self._start]
+        return values
+
     def numbers(self, layout: str) -> tuple[Any, ...]:
         """Read numbers, given in `struct`'s codes."""
         return struct.unpack("<" + layout, self.take(struct.calcsize("<" + layout)))
@@ -92,7 +112,7 @@ class Cursor:
 
     def array(self, dtype: Any, count: int) -> np.ndarray:
         """Read numbers as an array in native byte order."""
-        stored = np.dtype(dtype).newbyteorder("<")
+        stored = _little_endian(dtype)
         return np.frombuffer(self.take(count * stored.itemsize), stored).astype(dtype)
 
     def text(self, size: int) -> str:
@@ -139,13 +159,18 @@ def counts(*values: int) -> bytes:
 def packed(values: Any, dtype: Any) -> bytes:
     """Write numbers, a matrix by its columns. None becomes NaN."""
     with np.errstate(over="ignore"):
-        return np.asarray(values, np.dtype(dtype).newbyteorder("<")).tobytes("F")
+        return np.asarray(values, _little_endian(dtype)).tobytes("F")
 
 
 def packed_texts(texts: Sequence[object]) -> bytes:
     """Undo `Cursor.texts`."""
     raws = [encode(text, LONGEST_TEXT) for text in texts]
     return struct.pack(f"<{len(raws)}H", *map(len, raws)) + b"".join(raws)
+
+
+@functools.cache
+def _little_endian(dtype: Any) -> np.dtype:
+    return np.dtype(dtype).newbyteorder("<")
 
 
 def _read_char(cursor: Cursor) -> str:

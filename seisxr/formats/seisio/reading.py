@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from seisxr.formats.contract import EventRecord, File, Header
 from seisxr.formats.seisio import objects, old
-from seisxr.formats.seisio.cursor import DAMAGED, VERSION, Cursor, Dialect
+from seisxr.formats.seisio.cursor import CURRENT, DAMAGED, VERSION, Cursor, Dialect
 from seisxr.formats.seisio.objects import Stored
 from seisxr.model.errors import FormatError, OtherContents, SeisTypeError, SeisValueError
 from seisxr.model.events import SeisEvent
@@ -24,7 +24,7 @@ DIALECTS = {
     51: [Dialect(52)],
     52: [Dialect(52)],
     53: [Dialect(53)],
-    VERSION: [Dialect(), Dialect(short_nodal_loc=True)],
+    VERSION: [CURRENT, Dialect(short_nodal_loc=True)],
 }
 
 
