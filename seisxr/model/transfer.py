@@ -27,6 +27,7 @@ Curve: TypeAlias = Callable[[np.ndarray], np.ndarray]  # from Hz to complex valu
 _SUM_TOLERANCE = 0.02  # a FIR filter whose coefficients add up further from 1 is scaled
 _SENSITIVITY_TOLERANCE = 0.05
 _BLOCK = 8192  # frequencies at a time, which keeps a long filter's sums in the cache
+_FEW = 64  # frequencies that are not worth remembering
 
 
 def shape(resp: Response | None, freqs: Any, fs: float = 0.0) -> np.ndarray:
@@ -140,7 +141,7 @@ def _prepared(resp: Response | None, fs: float) -> tuple[float, list[Curve]]:
         as_written = frequency == reference == getattr(stage, "f0", reference)
         if not (as_written or stage is None or isinstance(stage, ListResp)):
             with np.errstate(all="ignore"):
-                amplitude = float(abs(curve(np.array([frequency]))[0])) if curve else 1.0
+                amplitude = float(abs(curve(np.array([frequency], float))[0])) if curve else 1.0
             if 0 < amplitude < math.inf:
                 factor = math.copysign(1 / amplitude, factor)
         total *= gain * factor
@@ -201,6 +202,13 @@ def _ratio(
 
 
 def _filter(stage: CoeffResp, fs: float, correction: float, freqs: np.ndarray) -> np.ndarray:
+    evaluate = _filter_at if len(freqs) > _FEW else _filter_at.__wrapped__
+    return evaluate(stage, fs, correction, freqs.tobytes())
+
+
+@functools.lru_cache(maxsize=32)  # channels whose sensors differ mostly share their filters
+def _filter_at(stage: CoeffResp, fs: float, correction: float, packed: bytes) -> np.ndarray:
+    freqs = np.frombuffer(packed)
     angle = 2 * np.pi / fs * freqs
     delay = np.exp(-1j * angle)
     values = _polynomial(stage.b or (1.0,), delay)

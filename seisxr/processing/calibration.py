@@ -81,6 +81,10 @@ def by_instrument(da: xr.DataArray, names: tuple[str, ...], work: Callable[..., 
     axis = int(np.argmax(columns[0].shape))
     if columns[0].shape[axis] != columns[0].size:
         raise SeisValueError(f"{', '.join(names)} may differ along one dimension only.")
+    # xarray chunks coordinates too, and each part would compute its own.
+    kept = {name: da[name].variable.compute() for name in _UNSET if name in da.coords}
+    others = [key for key in da.coords if key != time_dim(da)]
+    da = da.drop_vars(others).assign_coords(kept)
     parts = [work(da.isel({da.dims[axis]: rows}), *key) for key, rows in groups.items()]
     order = np.argsort(np.concatenate(list(groups.values())))
     return np.concatenate(parts, axis)[(slice(None),) * axis + (order,)]

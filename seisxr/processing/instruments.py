@@ -23,6 +23,7 @@ from seisxr.processing.operation import check_number, finish, time_axis
 Normalisable = TypeVar("Normalisable", PZResp, MultiStageResp, xr.DataArray, SeisData)
 
 _CRITICAL = 1 / math.sqrt(2)
+_PROBES = (0.0013, 0.13, 13.0)  # Hz
 
 
 def response(da: xr.DataArray, freqs: ArrayLike) -> np.ndarray:
@@ -71,7 +72,9 @@ def response(da: xr.DataArray, freqs: ArrayLike) -> np.ndarray:
 def check_response(da: xr.DataArray, resp: Any, fs: float, freqs: np.ndarray) -> None:
     """Refuse a response that cannot be evaluated, and warn of one that is doubtful at `freqs`."""
     try:
-        transfer.shape(resp, [], fs)
+        values = transfer.shape(resp, _PROBES, fs)
+        if not (np.isfinite(values) & (values != 0)).any():
+            raise SeisValueError("it is 0 or out of range at every frequency. Correct the metadata")
     except SeisValueError as error:
         raise SeisValueError(f"Cannot use the response of {label_of(da)}: {error}.") from None
     transfer.warn_of_contradiction(label_of(da), resp, fs, "stages")

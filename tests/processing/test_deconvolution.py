@@ -180,12 +180,14 @@ def test_arrays_equal_their_channels_under_any_chunks(length, width, is_turned, 
             assert [row.attrs[key] for key in FIELDS] == [1, "m/s", sx.PZResp()]
 
 
-def test_windows_beyond_the_budget_keep_the_stated_error(monkeypatch):
-    da = sx.channel(noise(60_000) + 500, fs=100, **FIELDS).seis.taper()
-    band = (2.5, 5, 30, 40)  # the lower ramp spans 40 samples a cycle: a fiftieth of the margin
-    expected = da.seis.remove_resp(pre_filter=band)
-    monkeypatch.setattr(whole, "LONGEST", 16_000)
-    assert_close(da.chunk(7001).seis.remove_resp(pre_filter=band), expected, 1e-5)
+@pytest.mark.parametrize("samples", [noise(60_000), noise(60_000).cumsum()], ids=["white", "red"])
+def test_windows_beyond_the_budget_keep_the_stated_error(monkeypatch, samples):
+    da = sx.channel(samples + 500, fs=100, **FIELDS).seis.taper()
+    options = {"output": "m", "water_level": None, "pre_filter": (0.25, 2.75, 30, 40)}
+    expected = da.seis.remove_resp(**options)
+    monkeypatch.setattr(whole, "LONGEST", 16_000)  # a margin of 20 s, so ramps of 2.5 Hz
+    assert_close(windowed := da.seis.remove_resp(**options), expected, 1e-3)
+    assert_close(da.chunk(7001).seis.remove_resp(**options), windowed)
 
 
 def test_what_is_assumed_or_weakened_is_said():
@@ -201,6 +203,7 @@ def test_what_is_assumed_or_weakened_is_said():
         ({"units": ""}, {}, "units are unknown"),
         ({"gain": 0}, {}, "gain that is 0"),
         ({"resp": sx.PolyResp([1, 2])}, {}, "polynomial"),
+        ({"resp": sx.PZResp(a0=0)}, {}, "0 or out of range at every frequency"),
         ({}, {"output": "speed"}, "in speed"),
         ({}, {"water_level": 0.001}, "dB below the peak"),
         ({}, {"pre_filter": (2, 1, 3, 4)}, "four rising"),
