@@ -26,23 +26,22 @@ def run(folder):
     def with_seisxr():
         return ours.seis.detrend().seis.filtfilt(1, 30).seis.resample(100).values
 
-    # Both peers only drop samples, which the band-pass allows. Ours still runs its own filter.
-    def with_dascore():
-        filtered = patch.detrend("time").pass_filter(time=(1, 30), corners=4, zerophase=True)
-        return filtered.decimate(time=10, filter_type=None).data
+    def dascore_filtered():
+        return patch.detrend("time").pass_filter(time=(1, 30), corners=4, zerophase=True)
 
-    def with_xdas():
+    def xdas_filtered():
         flat = xdas.signal.detrend(array, dim="time")
-        filtered = xdas.signal.filter(flat, (1, 30), "bandpass", 4, True, dim="time", parallel=True)
-        return filtered.values[::10].copy()
+        return xdas.signal.filter(flat, (1, 30), "bandpass", 4, True, dim="time", parallel=True)
 
-    (own, result), *peers, (copy, _) = timed(
-        with_seisxr, with_xdas, with_dascore, samples.copy, repeats=3
-    )
-    for _, theirs in peers:
-        check_close(result[800:-800], theirs[800:-800], 1e-2)  # they keep what lies above 40 Hz
-    seconds = dict(zip(("Xdas", "DASCore"), (peer[0] for peer in peers), strict=True))
+    # The first two do our job, with a filter against aliasing. The band-pass lets a user skip it.
+    peers = {
+        "Xdas": lambda: xdas.signal.resample_poly(xdas_filtered(), 1, 10, dim="time").values,
+        "DASCore": lambda: dascore_filtered().decimate(time=10, filter_type="fir").data,
+        "Xdas, only dropping samples,": lambda: xdas_filtered().values[::10].copy(),
+    }
+    (own, result), (copy, _), *others = timed(with_seisxr, samples.copy, *peers.values(), repeats=3)
     job = "1024 x 60,000 float32: detrend, 1-30 Hz, to 100 Hz"
-    for name in sorted(seconds, key=seconds.get):
-        report_speed(job, own, name, seconds[name], "8x the faster")
-    report("One copy of those samples", "", duration(copy), f"the chain is {own / copy:.1f}", "")
+    for name, (seconds, theirs) in zip(peers, others, strict=True):
+        check_close(result[800:-800], theirs[800:-800], 1e-2)  # the filters differ above 40 Hz
+        report_speed(job, own, name, seconds, "" if "dropping" in name else "8x the faster")
+    report("One copy of those samples", "", duration(copy), f"the chain takes {own / copy:.1f}", "")
