@@ -102,16 +102,17 @@ def get_event_data(
     )
 
     if not isinstance(event, SeisEvent | SeisHdr):
-        search = {"window": window, "magnitude": magnitude, "depth": depth, "server": event_server}
-        search |= {"box": event_box, "circle": event_circle}
+        search: dict[str, Any] = {"window": window, "magnitude": magnitude, "depth": depth}
+        search |= {"server": event_server, "box": event_box, "circle": event_circle}
         search |= {key: options[key] for key in options.keys() & {"timeout", "retries", "errors"}}
         event = _nearest(event, search)
     event = event if isinstance(event, SeisEvent) else SeisEvent(event)
-    if event.hdr.ot is None or not is_located(loc := event.hdr.loc):
+    lat, lon = event.hdr.loc.lat, event.hdr.loc.lon
+    if event.hdr.ot is None or lat is None or lon is None:
         raise SeisValueError(f"The event {event.hdr.id!r} needs an origin time, lat and lon.")
     origin, km = parse_time(event.hdr.ot), source_depth(event.hdr)
     if radius is not None:
-        job.regions = region_queries(None, (loc.lat, (loc.lon + 180) % 360 - 180, *radius))
+        job.regions = region_queries(None, (lat, (lon + 180) % 360 - 180, *radius))
 
     with Client(job.server) as client:
         sought = origin - max(lead, 0), origin + _LATEST_PHASE + span - min(lead, 0)
@@ -157,6 +158,7 @@ def _delays(
 
 
 def _with_path(da: xr.DataArray, hdr: SeisHdr, places: dict[str, Any]) -> xr.DataArray:
-    if is_located(place := da.attrs["loc"] or places.get(da.attrs["id"])):
+    place: Any = da.attrs["loc"] or places.get(da.attrs["id"])
+    if is_located(place):
         da.attrs |= gcdist(hdr.loc, place)._asdict()
     return da

@@ -98,8 +98,9 @@ class _Chunk:
             else:
                 exact = float(offset) + np.arange(len(samples)) * float(grid.rate / runs.rate)
                 inside = (exact >= -0.5) & (exact < len(out) - 0.5)
-                samples, places = samples[inside], np.floor(exact[inside] + 0.5).astype(np.int64)
-                error = np.abs(exact[inside] - places).max(initial=0)
+                rounded = np.floor(exact[inside] + 0.5)
+                samples, places = samples[inside], rounded.astype(np.int64)
+                error = np.abs(exact[inside] - rounded).max(initial=0)
             shift = max(shift, error if len(samples) else 0.0)
             if (~np.isnan(out[places]) & (out[places] != samples)).any():
                 remarks.append("Records overlap and differ; the later one was kept.")

@@ -17,7 +17,8 @@ from seisxr.model.times import SECOND, format_time
 
 Window: TypeAlias = tuple[int, int]  # ns, both included
 
-_MARGIN = SECOND  # past an inner edge, so that both replies hold the samples next to it
+MARGIN = SECOND  # past an inner edge: two replies are joined where both hold the samples
+
 _SHORTEST = 10 * SECOND
 _MOST_LINES = 100
 _MOST_PIECES = 1_000_000
@@ -44,7 +45,7 @@ class Part(NamedTuple):
         return min(line.first for line in self.lines), max(line.last for line in self.lines)
 
     def body(self, query: Query) -> bytes:
-        rows = ((spec, a, min(b + _MARGIN, window[1])) for spec, a, b, window in self.lines)
+        rows = ((spec, a, min(b + MARGIN, window[1])) for spec, a, b, window in self.lines)
         return post_body(query, rows)
 
     def line_of(self, id: str) -> Line:

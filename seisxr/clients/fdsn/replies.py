@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from seisxr.clients.fdsn.parts import Line, Part, Window
+from seisxr.clients.fdsn.parts import MARGIN, Line, Part, Window
 from seisxr.formats import registry
 from seisxr.formats.contract import File, Header
 from seisxr.io.assembly import Piece, Recording, assemble
@@ -105,19 +105,20 @@ class _Share:
     source: Source
     headers: list[Header]
 
-    def edge(self) -> int | None:
-        """Give the time from which this reply takes over: half-way between two samples.
+    def edge(self, previous: Line) -> int | None:
+        """Give the time from which this reply takes over, which lies between two samples.
 
         Time stamps jitter, so two replies may put one sample on either side of midnight. Cutting
         both at midnight would lose that sample, or repeat it.
         """
-        first, rate = self.line.first, self.headers[0].rate
+        is_shared = previous.last >= self.line.first
+        first, rate = self.line.first + is_shared * MARGIN // 2, self.headers[0].rate
         if not rate:
             return first
         runs = Timeline(rate, [h.start for h in self.headers], [h.size for h in self.headers])
         offsets, counts = runs.within(first, None)
         later = runs.times(slice(None), offsets)[counts > 0]
-        return int(later.min()) - int(runs.period / 2) if len(later) else None
+        return int(later.min()) - min(int(runs.period / 2), MARGIN // 4) if len(later) else None
 
 
 def _without_repeats(shares: Iterable[_Share]) -> Iterator[tuple[Source, Header]]:
@@ -127,7 +128,7 @@ def _without_repeats(shares: Iterable[_Share]) -> Iterator[tuple[Source, Header]
     for share in sorted(shares, key=lambda share: (share.line.first, -share.line.last)):
         if kept and share.line.last <= kept[-1].line.last:  # two entries matched this channel
             continue
-        if (edge := share.edge() if kept else EARLIEST) is not None:
+        if (edge := share.edge(kept[-1].line) if kept else EARLIEST) is not None:
             kept.append(share)
             edges.append(edge)
     limits = itertools.pairwise([*itertools.accumulate(edges, max), LATEST])

@@ -125,8 +125,11 @@ def test_splitting_never_changes_the_samples(server, get, fs, jitter, step, by_s
     assert len(da.seis.segments) == 1
 
 
-def test_gaps_and_overlaps_across_an_edge_stay(server, get):
-    runs = [(0, noise(150, "i4")), (90.5, noise(30, "i4", 1)), (195, noise(100, "i4", 2))]
+@pytest.mark.parametrize("by_sample", [False, True])
+@pytest.mark.parametrize("start", [70.75, 90.25, 90.5, 90.75])
+def test_gaps_and_overlaps_across_an_edge_stay(server, get, by_sample, start):
+    server.by_sample = by_sample
+    runs = [(0, noise(150, "i4")), (start, noise(30, "i4", 1)), (195, noise(100, "i4", 2))]
     server.channels = [channel := Channel("XX.G..LHZ")]
     for run in runs:
         channel.add(*run)
