@@ -49,6 +49,8 @@ class Value:
 
 def equal_values(first: Any, second: Any) -> bool:
     """Compare attributes, which may hold arrays and NaN at any depth."""
+    if first is second:
+        return True
     if isinstance(first, Mapping) and isinstance(second, Mapping):
         same_keys = first.keys() == second.keys()
         return same_keys and all(equal_values(first[key], second[key]) for key in first)
