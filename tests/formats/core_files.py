@@ -1,6 +1,8 @@
-"""Small synthetic miniSEED, SAC, Zarr and netCDF files."""
+"""Small synthetic miniSEED, SAC, Zarr, netCDF and station metadata files."""
 
 import seisxr as sx
+from tests import inventories
+from tests.formats.legacy_files import saved
 from tests.helpers import noise, pieces, quietly
 
 
@@ -27,4 +29,8 @@ SAMPLES = {
     "sac": _written(_one_segment, "a.sac"),
     "zarr": _written(_two_channels, "a.zarr"),
     "netcdf": _written(_two_channels, "a.nc"),
+    "stationxml": lambda folder: (saved(folder / "a.xml", inventories.stationxml()), {}),
+    "resp": lambda folder: (saved(folder / "a.resp", inventories.RESP.encode()), {}),
+    "dataless": lambda folder: (saved(folder / "a.dataless", inventories.dataless()), {}),
+    "sacpz": lambda folder: (saved(folder / "a.pz", inventories.SACPZ.encode()), {}),
 }

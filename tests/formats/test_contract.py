@@ -107,7 +107,9 @@ def assert_same(got, expected, facts=("id", *FACTS)):
     for ours, theirs in zip(got, expected, strict=True):
         np.testing.assert_array_equal(ours.values, theirs.values, strict=True)
         np.testing.assert_array_equal(ours.time.values, theirs.time.values)
-        assert [ours.attrs[key] for key in facts] == [theirs.attrs[key] for key in facts]
+        for key in facts:  # SACPZ stores the gain as a product, which may cost its last bit
+            value = theirs.attrs[key]
+            assert ours.attrs[key] == (pytest.approx(value, rel=1e-15) if key == "gain" else value)
 
 
 @contextlib.contextmanager
@@ -127,8 +129,7 @@ def claims(content, store=None):
 
 
 def test_every_format_has_a_sample():
-    with_waveforms = {name for name, known in FORMATS.items() if known.scan or known.scan_array}
-    assert with_waveforms <= set(SAMPLES) <= set(FORMATS)
+    assert sorted(SAMPLES) == sorted(FORMATS)
 
 
 def test_no_two_formats_share_a_name_or_an_ending_for_the_same_content():
@@ -287,6 +288,35 @@ def test_what_was_read_can_be_written_and_read_again(sample):
     paths = sx.write(sample.whole, "copy", sample.name)
     assert sx.guess(paths) == sample.name
     assert_same(sample.read(paths), sample.whole)
+
+
+def awkward_channels():
+    """Yield channels that some format cannot hold, each in one respect."""
+    x, steps = noise(20, "f4"), np.arange(20)
+    yield from (pieces((0, x), **{fact: values[0]}) for fact, values in FACTS.items())
+    yield from (pieces((0, y)) for y in (noise(20), steps + 2**30 + 1, steps + 2**60, x * 1j))
+    yield pieces((0, np.where(x > 0, x, np.nan)))
+    yield pieces((1.000_123_456, x))
+    yield pieces((0, x), fs=0.0123456789)
+    yield pieces((0, x), (0.1, x + 1), (9, x))
+    yield pieces((0, x), id="NETWORK123.STATION123.LOC.HHZZ")
+    yield sx.channel(x[:3], id="XX.A..LKO", times=[at(0), at(1), at(7.25)])
+
+
+@pytest.mark.parametrize(
+    "name", [n for n, k in FORMATS.items() if k.scan and k.write and n not in ("zarr", "netcdf")]
+)  # those two have round trips of their own, which keep everything
+def test_a_writer_changes_nothing_without_saying_so(name):
+    for number, da in enumerate(awkward_channels()):
+        try:
+            with recording() as caught:
+                paths = sx.write(da, f"{number}.part", name)
+        except sx.SeisError:
+            continue
+        if not caught:
+            (got,) = sx.read(paths)
+            assert np.array_equal(got, da, equal_nan=True), number
+            assert_same(sx.SeisData([got.astype(da.dtype)]), sx.SeisData([da]))
 
 
 @having("scan")

@@ -1,10 +1,12 @@
 import pickle
+import re
 
 import pytest
 
 import seisxr as sx
 from seisxr.formats import registry
 from seisxr.formats.contract import Format
+from tests.helpers import ROOT
 
 
 def test_an_entry_tells_abilities_and_options():
@@ -42,3 +44,26 @@ def test_the_guide_is_still_the_package():
 
     assert seisxr.formats.contract.Format is Format
     assert pickle.loads(pickle.dumps(sx.formats)) in {sx.formats}
+
+
+def test_the_manual_lists_what_every_format_does():
+    def quoted(cell):
+        return set(re.findall("`(.+?)`", cell))
+
+    lines = (ROOT / "docs" / "formats.md").read_text().splitlines()
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
+    listed = {
+        re.findall("`(.+?)`", row[0])[0]: (row[1], row[2], *map(quoted, row[3:6]))
+        for row in rows
+        if len(row) == 7 and "`" in row[0]
+    }
+    assert listed == {
+        name: (
+            ", ".join(info.reads),
+            ", ".join(info.writes),
+            {key for caller, keys in info.options.items() if caller != "sx.write" for key in keys},
+            set(info.options.get("sx.write", ())),
+            set(info.suffixes if info.writes else ()),
+        )
+        for name, info in sx.formats.items()
+    }
