@@ -2,6 +2,8 @@
 
 import io
 import os
+import subprocess
+import sys
 import threading
 import time
 from dataclasses import replace
@@ -27,7 +29,7 @@ from tests.clients.seedlink_fixtures import (
     take,
 )
 from tests.clients.seedlink_server import START, Record, records, text_record
-from tests.helpers import at
+from tests.helpers import ROOT, at
 
 T0 = obspy.UTCDateTime(START)
 
@@ -135,6 +137,21 @@ def test_the_server_is_asked_for_no_more_than_needed(serve):
         "END",
     ]
     assert new.commands[-5:-2] == ["STATION XX_A", "SELECT 00_H_H_?.?D", "SELECT !*_B_H_Z"]
+
+
+def test_a_fetch_in_version_3_passes_its_start_on(serve):
+    fetched(server := serve(3), "XX.B", start=at(5.5))
+    assert server.commands[-2] == "FETCH 000001 2024,03,01,00,00,05"
+
+
+def test_records_are_saved_when_python_exits(serve):
+    server = serve()
+    script = f"""import seisxr as sx
+link = sx.seedlink("XX.B", start="2024", server="{server.address}", save_folder="sds")
+[packet for _, packet in zip(range(10), link)]"""
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    subprocess.run([sys.executable, "-c", script], check=True, env=environment, timeout=60)
+    assert_holds(sx.read("sds"), ["XX.B..HHZ"])
 
 
 @each_version

@@ -132,8 +132,9 @@ class Subscription:
             # A bare FETCH starts at the next packet. Ringserver takes one number for all
             # stations, and drops it if that packet has just expired: it is asked by time.
             listed = (self._listed or {}).get(station)
-            if listed and "ringserver" not in connection.software.lower():
-                number = listed.first
+            if listed and listed.first is not None and not _is_ringserver(connection):
+                oldest = f"FETCH {listed.first % WRAPS_AT[3]:06X}"
+                return oldest if start is None else f"{oldest} {_spelled_3(start)}"
             start = _LONG_AGO if start is None else start
             end = time.time_ns() if end is None else min(end, time.time_ns())
         if number is not None and (request.is_fetch or end is None):
@@ -141,7 +142,7 @@ class Subscription:
         if start is None:
             return "DATA"
         times = [t for t in (start, None if end is None else end + SECOND) if t is not None]
-        return " ".join(["TIME", *(f"{to_datetime(t):%Y,%m,%d,%H,%M,%S}" for t in times)])
+        return " ".join(["TIME", *map(_spelled_3, times)])
 
     def _ask_one_by_one(self, connection: Connection, plan: dict[str, list[str]]) -> None:
         url, accepted = connection.server.url, 0
@@ -184,6 +185,14 @@ class Subscription:
         if message not in self._told:  # every reconnection would repeat it
             self._told.add(message)
             self._report(message)
+
+
+def _is_ringserver(connection: Connection) -> bool:
+    return "ringserver" in connection.software.lower()
+
+
+def _spelled_3(time: int) -> str:
+    return f"{to_datetime(time):%Y,%m,%d,%H,%M,%S}"
 
 
 def some_of(names: list[str]) -> str:
