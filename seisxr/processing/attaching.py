@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -15,41 +14,34 @@ import xarray as xr
 from seisxr.model.channel import Times, as_channel, make_channel, time_dim, times_of
 from seisxr.model.containers import arrays_of, collection_of, like, map_arrays
 from seisxr.model.datasets import join_samples
+from seisxr.model.epochs import (
+    CALIBRATION,
+    Epoch,
+    Stretch,
+    epoch_of,
+    in_force,
+    is_corrected,
+    processing_steps,
+)
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.locations import GeoLoc
 from seisxr.model.nodal import GEO_COORDS, as_nodal, split_channels
-from seisxr.model.notes import make_note, parse_note, with_notes
+from seisxr.model.notes import make_note, with_notes
 from seisxr.model.seisdata import SeisData
 from seisxr.model.stacking import stack_channels
 from seisxr.model.timeline import Timeline
-from seisxr.model.times import EARLIEST, LATEST, SECOND, format_time, parse_time
+from seisxr.model.times import format_time
 
 Data = TypeVar("Data", SeisData, xr.DataArray, xr.Dataset, xr.DataTree)
 
-# After these the samples are no longer the counts that metadata describes.
-_CORRECTIONS = {"unscale", "rescale", "remove_resp", "translate_resp", "convert_seis"}
-_CALIBRATION = ("gain", "units", "resp")
-_FIELDS = ("id", "name", "loc", *_CALIBRATION)
-
-
-class _Epoch(NamedTuple):
-    start: int
-    end: int  # included
-    fields: dict[str, Any]  # those that it knows
-    attrs: dict[Any, Any]
-
-
-class _Stretch(NamedTuple):
-    start: int
-    end: int  # included
-    epoch: _Epoch | None
+_FIELDS = ("id", "name", "loc", *CALIBRATION)
 
 
 @dataclass
 class _Matcher:
     """The epochs of each id, and the channels that are to be warned of."""
 
-    epochs: dict[str, list[_Epoch]]
+    epochs: dict[str, list[Epoch]]
     doubts: dict[str, list[str]] = field(default_factory=dict)
 
     def doubt(self, message: str, id: str) -> None:
@@ -60,37 +52,36 @@ class _Matcher:
             ids = list(dict.fromkeys(ids))
             warn(message.format(", ".join(ids[:8]) + f" and {len(ids) - 8} more" * (len(ids) > 8)))
 
-    def stretches(self, id: str, times: Times) -> list[_Stretch]:
+    def stretches(self, id: str, times: Times) -> list[Stretch]:
         """Divide time into stretches that have samples, and differ in their metadata."""
         only = [e for epochs in self.epochs.values() for e in epochs] if "" in self.epochs else []
         epochs = self.epochs.get(id.replace(".--.", ".."), only if len(only) == 1 else [])
-        edges = {EARLIEST, LATEST} | {t for e in epochs for t in (e.start, min(e.end + 1, LATEST))}
-        found: list[_Stretch] = []
-        for start, stop in itertools.pairwise(sorted(edges)):
-            if not _count(times, start, stop - 1):
+        found: list[Stretch] = []
+        for stretch in in_force(epochs):
+            if not _count(times, stretch.start, stretch.end):
                 continue
-            current = [epoch for epoch in epochs if epoch.start <= start <= epoch.end]
-            latest = current[-1] if current else None
-            if latest is None:
+            if stretch.epoch is None:
                 self.doubt("No metadata was found for all or part of {}.", id)
-            elif any(_conflict(e, latest) and e.end - latest.start > SECOND for e in current):
+            elif stretch.is_contested:
                 self.doubt("Epochs of {} overlap and differ; the one that starts last is used.", id)
-            if found and _fields(found[-1].epoch) == _fields(latest):
-                found[-1] = found[-1]._replace(end=stop - 1)
+            if found and _fields(found[-1].epoch) == _fields(stretch.epoch):
+                found[-1] = found[-1]._replace(end=stretch.end)
             else:
-                found.append(_Stretch(start, stop - 1, latest))
+                found.append(stretch)
         return found
 
-    def attrs(self, old: dict[Any, Any], epoch: _Epoch | None) -> dict[Any, Any]:
+    def attrs(self, old: dict[Any, Any], epoch: Epoch | None) -> dict[Any, Any]:
         """Give a channel's attributes with those of an epoch."""
         if epoch is None:
             return with_notes(old)
-        new, steps = dict(epoch.fields), _steps(old["notes"])
-        if steps & _CORRECTIONS and any(new.get(k, old[k]) != old[k] for k in _CALIBRATION):
+        new = dict(epoch.fields)
+        notes = [note.replace("!(", "(") for note in old["notes"]]  # as SeisIO writes its calls
+        if is_corrected(notes) and any(new.get(k, old[k]) != old[k] for k in CALIBRATION):
             self.doubt("{} had been corrected already, so gain, units and resp stay.", old["id"])
-            new = {key: value for key, value in new.items() if key not in _CALIBRATION}
+            new = {key: value for key, value in new.items() if key not in CALIBRATION}
         rates = (old["fs"], epoch.attrs["fs"])
-        if all(rates) and not math.isclose(*rates, rel_tol=0.01) and "resample" not in steps:
+        is_resampled = any(step.startswith("resample(") for step in processing_steps(notes))
+        if all(rates) and not math.isclose(*rates, rel_tol=0.01) and not is_resampled:
             self.doubt("The metadata of {} is for another sampling rate.", old["id"])
         new["name"] = old["name"] or epoch.attrs["name"]
         return with_notes(old | new, make_note("+meta", f"attach_meta({epoch.attrs['src']!r})"))
@@ -122,7 +113,7 @@ def attach_meta(data: Data, meta: SeisData | xr.DataArray | Iterable[xr.DataArra
     if isinstance(meta, str | bytes) or not isinstance(meta, Iterable):
         raise SeisTypeError("meta must be channels. Read a file with sx.read_meta first.")
     matcher = _Matcher({})
-    for epoch in sorted(map(_epoch, SeisData(meta)), key=lambda epoch: epoch.start):
+    for epoch in (epoch_of(da.attrs) for da in SeisData(meta)):
         matcher.epochs.setdefault(epoch.attrs["id"], []).append(epoch)
     result = _attach(data, matcher)
     matcher.report()
@@ -140,8 +131,8 @@ def _attach(data: Any, matcher: _Matcher) -> Any:
 
 
 def _split(da: xr.DataArray, matcher: _Matcher) -> list[xr.DataArray]:
-    da, times = _with_own_fields(da), times_of(da)
-    stretches = matcher.stretches(da.attrs["id"], times) or [_Stretch(0, 0, None)]
+    times = times_of(da)
+    stretches = matcher.stretches(da.attrs["id"], times) or [Stretch(0, 0, None)]
     parts = [da] if len(stretches) == 1 else [_during(da, times, *s[:2]) for s in stretches]
     for part, stretch in zip(parts, stretches, strict=True):
         part.attrs = matcher.attrs(part.attrs, stretch.epoch)
@@ -151,7 +142,7 @@ def _split(da: xr.DataArray, matcher: _Matcher) -> list[xr.DataArray]:
 def _attach_to_array(da: xr.DataArray, matcher: _Matcher) -> xr.DataArray:
     if da.ndim not in (1, 2):
         raise SeisValueError(f"Metadata goes on a channel or a nodal array, not on {da.dims}.")
-    da, times, every = _with_own_fields(da), times_of(da), []
+    times, every = times_of(da), []
     # Without its samples, a lazy array splits into thousands of channels quickly.
     hollow = da.copy(deep=False, data=np.broadcast_to(np.int8(0), da.shape))
     for channel in split_channels(hollow) if da.ndim == 2 else [as_channel(hollow)]:
@@ -164,19 +155,10 @@ def _attach_to_array(da: xr.DataArray, matcher: _Matcher) -> xr.DataArray:
             )
         every.append(matcher.attrs(channel.attrs, stretches[0].epoch if stretches else None))
     if da.ndim == 1:
-        return da.drop_attrs(deep=False).assign_attrs(every[0])
+        # One picked from an array had its fields as coordinates, which are attributes now.
+        moved = [key for key in da.coords if not da[key].ndim and key not in channel.coords]
+        return da.drop_vars(moved).drop_attrs(deep=False).assign_attrs(every[0])
     return _with_facts(as_nodal(da), every) if every else da.copy(deep=False)
-
-
-def _with_own_fields(da: xr.DataArray) -> xr.DataArray:
-    """Make attributes of the coordinates that a channel keeps when picked from an array."""
-    names = [key for key in (*_FIELDS, *GEO_COORDS) if key in da.coords and not da[key].ndim]
-    if da.ndim != 1 or not names:
-        return da
-    (own,) = split_channels(da.expand_dims("channel"))
-    placed = GEO_COORDS if isinstance(own.attrs["loc"], GeoLoc) else ()
-    kept = da.drop_vars([key for key in names if key in (*_FIELDS, *placed)])
-    return kept.assign_attrs({key: own.attrs[key] for key in _FIELDS})
 
 
 def _with_facts(da: xr.DataArray, every: list[dict[Any, Any]]) -> xr.DataArray:
@@ -197,32 +179,8 @@ def _with_facts(da: xr.DataArray, every: list[dict[Any, Any]]) -> xr.DataArray:
     return result
 
 
-def _epoch(da: xr.DataArray) -> _Epoch:
-    attrs = da.attrs
-    start, end = attrs.get("epoch", (None, None))
-    first = EARLIEST if start is None else parse_time(start)
-    last = LATEST if end is None else parse_time(end)
-    if last % (60 * SECOND) >= 59 * SECOND:  # an end at 23:59:59 means the whole of that second
-        last += SECOND - 1 - last % SECOND
-    fields = {} if attrs["loc"] is None else {"loc": attrs["loc"]}
-    if attrs["gain"] != 1 or attrs["units"] or attrs["resp"] is not None:
-        fields |= {key: attrs[key] for key in _CALIBRATION}
-    first, last = (max(EARLIEST, min(time, LATEST)) for time in (first, last))
-    return _Epoch(first, last, fields, attrs)
-
-
-def _fields(epoch: _Epoch | None) -> dict[str, Any] | None:
+def _fields(epoch: Epoch | None) -> dict[str, Any] | None:
     return None if epoch is None else epoch.fields
-
-
-def _conflict(first: _Epoch, second: _Epoch) -> bool:
-    return first is not second and first.fields != second.fields
-
-
-def _steps(notes: Iterable[str]) -> set[str]:
-    """Name the operations in a history. SeisIO's own end in "!"."""
-    calls = (note.call for note in map(parse_note, notes) if note.kind == "processing")
-    return {call.partition("(")[0].rstrip("!") for call in calls}
 
 
 def _count(times: Times, start: int, end: int) -> int:

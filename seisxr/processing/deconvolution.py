@@ -128,8 +128,9 @@ def translate_resp(
     fs = float(timeline.rate)
 
     def translate(part: xr.DataArray, old: Response) -> Any:
-        pair = (None, None) if old == resp else (old, resp)
-        return _corrected(part, timeline, _Correction(*pair, fs, 0, level, corners), np.ones(()))
+        before, after = (None, None) if old == resp else (old, resp)
+        correction = _Correction(before, after, fs, 0, level, corners)
+        return _corrected(part, timeline, correction, np.ones(()))
 
     data = by_instrument(da, ("resp",), translate)
     call = call_text("translate_resp", resp, water_level=water_level, pre_filter=corners)

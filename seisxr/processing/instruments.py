@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from seisxr.model import transfer
 from seisxr.model.channel import label_of, time_dim, timeline_of
+from seisxr.model.containers import map_arrays
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.notes import call_text
 from seisxr.model.responses import ListResp, MultiStageResp, PZResp, Response
@@ -169,7 +170,7 @@ def resp_a0(item: Normalisable, f0: float | None = None) -> Normalisable:
     if f0 is not None:
         check_number("f0", f0, 0, 1e15)
     if isinstance(item, SeisData):
-        return SeisData._of(resp_a0(da, f0) for da in item)
+        return map_arrays(item, lambda da: resp_a0(da, f0))
     if isinstance(item, Response):
         return _with_a0(item, f0)
     if not isinstance(item, xr.DataArray):

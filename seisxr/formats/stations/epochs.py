@@ -138,7 +138,8 @@ def geographic(da: xr.DataArray) -> GeoLoc:
     """Give those parts of any kind of location that station metadata has a place for."""
     if isinstance(loc := da.attrs["loc"], GeoLoc):
         return loc
-    return GeoLoc(**{key: getattr(loc, key, None) for key in ("el", "dep", "az", "inc")})
+    el, dep, az, inc = (getattr(loc, key, None) for key in ("el", "dep", "az", "inc"))
+    return GeoLoc(el=el, dep=dep, az=az, inc=inc)
 
 
 def number(text: str) -> float:
