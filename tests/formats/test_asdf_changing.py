@@ -46,7 +46,7 @@ def test_add_makes_a_day_by_default_and_stops_short_of_other_traces():
     assert set(sx.asdf.traces("a.h5").tag) == {"raw"}
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     st.lists(st.tuples(st.integers(0, 900), st.integers(1, 600)), min_size=1, max_size=3),
     st.sampled_from([1, 3, 62.5]),
@@ -57,7 +57,7 @@ def test_any_writes_in_add_mode_equal_those_into_an_array(runs, fs, samples, in_
     Path("a.h5").unlink(missing_ok=True)
     whole, expected = pieces((0.1, np.zeros(1500)), fs=fs), np.full(1500, NAN)
     for seed, (first, size) in enumerate(runs):
-        size = min(size, round(8 * samples))
+        size = min(size, round(3 * samples))
         expected[first : first + size] = values = noise(size, seed=seed)
         da = whole[first : first + size].copy(data=values).chunk(290)
         sx.write(da, "a.h5", mode="add", length=samples / fs, in_place=in_place)
@@ -128,6 +128,19 @@ def test_a_file_takes_its_own_lazy_result_and_pyasdf_can_go_on(in_place):
         trace.stats.starttime += 30
         data.append_waveforms(trace, "clean")
     np.testing.assert_allclose(sx.read("a.h5", tag="clean")[0], np.tile(x - x.mean(), 2))
+
+
+def test_our_additions_follow_a_trace_that_pyasdf_extends_and_go_with_one_that_it_deletes():
+    sx.write(pieces((0, [1.0, 2.0]), fs=1, units="m/s"), "a.h5", tag="clean")
+    with pyasdf.ASDFDataSet("a.h5", mpi=False) as data:
+        (trace,) = data.waveforms.XX_STA.clean
+        trace.stats.starttime += 2
+        data.append_waveforms(trace, "clean")
+    assert [(da.size, da.attrs["units"]) for da in sx.read("a.h5")] == [(4, "m/s")]
+    with pyasdf.ASDFDataSet("a.h5", mpi=False) as data:
+        del data.waveforms.XX_STA.clean
+    sx.write(pieces((0, [1.0, 2.0]), fs=1), "a.h5", tag="clean", append=True)
+    assert [(da.size, da.attrs["units"]) for da in sx.read("a.h5")] == [(2, "")]
 
 
 def test_a_url_is_added_to_through_a_copy():

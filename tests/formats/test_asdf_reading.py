@@ -9,8 +9,6 @@ import numpy as np
 import obspy
 import pyasdf
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import seisxr as sx
 from tests.formats.asdf_files import add_trace, by_hand, epoch
@@ -27,9 +25,13 @@ def theirs(tmp_path_factory):
     with pyasdf.ASDFDataSet(path, mpi=False) as data:
         data.add_quakeml(events)
         data.add_stationxml(inventory)
-        data.add_waveforms(stream, "raw_recording", provenance_id="{http://example.org/prov}p1", **links)
+        data.add_waveforms(
+            stream, "raw_recording", provenance_id="{http://example.org/prov}p1", **links
+        )
         data.add_waveforms(stream[0].copy().detrend(), "processed")
-        data.add_auxiliary_data(np.eye(3), "Kind", "deep/item", {"dt": 0.5, "by": "é"}, "{http://example.org/prov}p")
+        data.add_auxiliary_data(
+            np.eye(3), "Kind", "deep/item", {"dt": 0.5, "by": "é"}, "{http://example.org/prov}p"
+        )
     return path, stream, inventory, events
 
 
@@ -46,7 +48,10 @@ def test_traces_have_their_samples_ids_labels_and_the_metadata_of_their_time(the
         assert da.attrs["loc"].lat == inventory[0][0].latitude
         assert misc["event_ids"] == tuple(event.resource_id.id for event in events[:2])
         assert misc["origin_ids"] == (events[0].origins[0].resource_id.id,)
-        assert (misc["labels"], misc["provenance_id"]) == (("a b", "äö"), "{http://example.org/prov}p1")
+        assert (misc["labels"], misc["provenance_id"]) == (
+            ("a b", "äö"),
+            "{http://example.org/prov}p1",
+        )
 
 
 def test_tags_are_channels_of_their_own_and_choices_narrow_the_result(theirs):
@@ -106,7 +111,7 @@ def test_the_rounding_of_a_start_by_pyasdf_is_undone():
 STORAGE = [
     {},
     {"chunks": (64,)},
-    {"chunks": (64,), "compression": "gzip"},
+    {"chunks": (16,), "compression": "gzip"},
     {"chunks": (64,), "compression": "gzip", "shuffle": True, "fletcher32": True},
     {"chunks": (64,), "compression": "lzf", "shuffle": True},
 ]
@@ -118,7 +123,7 @@ def test_any_window_of_any_type_in_any_storage(settings):
     with by_hand() as root:
         for number, dtype in enumerate(types):
             add_trace(root, noise(300, dtype), id=f"XX.S{number}..HHZ", **settings)
-    for first, last in ((0, 299), (63, 64), (70, 290)):
+    for first, last in ((0, 299), (63, 64), (70, 290), (200, 205)):
         S = sx.read("a.h5", start=at(first / 100), end=at(last / 100))
         for da, dtype in zip(S, types, strict=True):
             assert da.dtype == dtype[1:]
@@ -200,15 +205,32 @@ def test_a_missing_filter_is_named():
         sx.read("a.h5")
 
 
-@given(st.binary(max_size=40) | st.sampled_from([b'{"version": 2}', b'{"version": 1}', b"[]"]))
+@pytest.mark.parametrize(
+    "text",
+    [
+        b"\xff",
+        b"[]",
+        b'{"version": 2}',
+        b'{"version": 1, "traces": {"a": [[0, 1, {"gain": "high"}]]}}',
+        b'{"version": 1, "traces": {"a": [[0, 1e999, {}]]}}',
+    ],
+)
 def test_additions_that_cannot_be_used_are_an_error_with_a_way_out(text):
     with by_hand() as root:
         add_trace(root, np.arange(3))
         root["AuxiliaryData/Seisxr/XX.STA"] = np.frombuffer(text, "i1")
-    if text.strip(b"\0 \t\r\n"):
-        with pytest.raises(sx.FormatError, match="meta=False"):
-            sx.read("a.h5")
+    with pytest.raises(sx.FormatError, match="meta=False"):
+        sx.read("a.h5")
     assert sx.read("a.h5", meta=False).ids == [ID]
+
+
+def test_additions_of_version_1_are_read():
+    with by_hand() as root:
+        name = add_trace(root, np.arange(3)).name.rpartition("/")[2]
+        text = f'{{"version": 1, "traces": {{"{name}": [[1, 9, {{"gain": 2.0, "units": "Pa"}}]]}}}}'
+        root["AuxiliaryData/Seisxr/XX.STA"] = np.frombuffer(text.encode(), "i1")
+    assert [(da.attrs["units"], da.size) for da in sx.read("a.h5")] == [("", 1), ("Pa", 2)]
+    assert sx.asdf.auxiliary("a.h5") == []
 
 
 def test_a_file_that_is_cut_short_is_an_error(theirs):

@@ -220,7 +220,12 @@ def test_an_event_is_stored_once_and_replaced_only_on_request():
 
 def test_auxiliary_data_is_added_replaced_and_read_by_pyasdf():
     sx.write(pieces((0, [1, 2])), "a.h5")
-    attrs = {"dt": 0.5, "by": "é", "pair": ["A", "B"], "provenance_id": "{http://example.org/prov}p"}
+    attrs = {
+        "dt": 0.5,
+        "by": "é",
+        "pair": ["A", "B"],
+        "provenance_id": "{http://example.org/prov}p",
+    }
     lazy = dask.array.arange(12, chunks=5).reshape(4, 3)
     sx.asdf.write_auxiliary({"Kind/a": [0], "Files/note": "é", "Kind/one": 1j}, "a.h5")
     sx.asdf.write_auxiliary({"Kind/a": xr.DataArray(lazy, attrs=attrs)}, "a.h5", in_place=True)

@@ -59,7 +59,7 @@ class _Claim(NamedTuple):
 
 def is_informative(channel: Channel) -> bool:
     """Tell whether a channel has any metadata to be kept."""
-    return bool(channel.runs and _fields(channel))
+    return bool(_fields(channel))
 
 
 def shared_fields(channel: Channel) -> dict[str, Any]:
@@ -78,6 +78,8 @@ def merged(
     old: Station, stated: Sequence[xr.DataArray], channels: Sequence[Channel], plan: Plan
 ) -> tuple[Station, set[str]]:
     """Add epochs and the fields of channels. Also name the ids that StationXML contradicts."""
+    if not (stated or channels):
+        return old, set()
     claims = list(_claims(channels, plan))
     document = _document(old, [_as_stated(da) for da in stated], claims, plan)
     new, contradicted = Station(old.name, document, dict(old.additions)), set()

@@ -7,6 +7,8 @@ libdeflate, which takes half the time.
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +40,7 @@ class _Packing(NamedTuple):
         planes = np.ascontiguousarray(rows.T) if self.is_shuffled else rows
         return bytes(deflate.zlib_compress(planes.ravel(), self.level))
 
-    def unpack(self, chunks: list[bytes], first: int, out: np.ndarray) -> None:
+    def unpack(self, chunks: list[memoryview], first: int, out: np.ndarray) -> None:
         """Fill `out` with the stored bytes of the samples of some chunks, from `first` on."""
         import deflate
 
@@ -61,7 +63,9 @@ def read(file: File, dataset: Any, first: int, out: np.ndarray) -> None:
     stored = dataset.dtype
     if (offset := hdf5.plain_offset(dataset)) is not None:
         file.read_samples(offset + first * stored.itemsize, stored, out)
-    elif (packing := _packing(dataset)) is None or not _read_chunks(dataset, packing, first, out):
+        return
+    packing = _packing(dataset)
+    if packing is None or not _read_chunks(file, dataset, packing, first, out):
         _require_filters(file, dataset)
         dataset.read(*_spaces(dataset, first, len(out)), out)
 
@@ -95,26 +99,44 @@ def blank_chunk(dataset: Any) -> tuple[int, bytes]:
     return size, packing.pack(blank) if packing else blank.tobytes()
 
 
-def _read_chunks(dataset: Any, packing: _Packing, first: int, out: np.ndarray) -> bool:
+def _read_chunks(file: File, dataset: Any, packing: _Packing, first: int, out: np.ndarray) -> bool:
     """Tell whether it worked. If not, HDF5 knows what else a chunk can be, or names the fault."""
     size, stop = packing.size, first + len(out)
-    buffer = bytearray(2 * size * packing.stored.itemsize + 64)  # a larger chunk is no sound one
-    batch = max(_BATCH // (size * packing.stored.itemsize), 1) * size
+    corners = range(first - first % size, stop, size)
+    count = max(_BATCH // (size * packing.stored.itemsize), 1)
     try:
-        for begin in range(first - first % size, stop, batch):
-            chunks = []
-            for corner in range(begin, min(begin + batch, stop), size):
-                skipped_filters, chunk = dataset.read_direct_chunk((corner,), out=buffer)
-                if skipped_filters:
-                    return False
-                chunks.append(bytes(chunk))
+        chunks = _stored_chunks(file, dataset, corners, 2 * size * packing.stored.itemsize + 64)
+        for begin in corners[::count]:
             low = max(begin, first)
-            packing.unpack(chunks, low - begin, out[low - first : begin + batch - first])
-    except (OSError, RuntimeError, ValueError):
+            target = out[low - first : begin + count * size - first]
+            packing.unpack(list(itertools.islice(chunks, count)), low - begin, target)
+    except (OSError, RuntimeError, ValueError, KeyError):
         return False
     if not packing.stored.isnative:
         out.byteswap(inplace=True)
     return True
+
+
+def _stored_chunks(file: File, dataset: Any, corners: range, largest: int) -> Iterator[Any]:
+    """Yield the bytes of chunks. One that is over `largest`, or skipped a filter, is an error."""
+    if len(corners) * corners.step * 8 < dataset.shape[0] or not hasattr(dataset, "chunk_iter"):
+        for corner in corners:
+            skipped, chunk = dataset.read_direct_chunk((corner,), out=bytearray(largest))
+            if skipped:
+                raise ValueError(corner)
+            yield chunk
+        return
+    # For much of a dataset it pays to list all chunks, and to read neighbours in one call.
+    dataset.chunk_iter((listed := list[Any]()).append)
+    places = {corner: (at, size) for (corner,), skipped, at, size in listed if not skipped}
+    begin, content = 0, memoryview(b"")
+    for offset, size in map(places.__getitem__, corners):
+        if size > largest:
+            raise ValueError(size)
+        if not begin <= offset <= begin + len(content) - size:
+            ahead = min(_BATCH, (len(corners) + 1) * size, file.size - offset)
+            begin, content = offset, memoryview(file.read(offset, max(size, ahead)))
+        yield content[offset - begin : offset - begin + size]
 
 
 def _packing(dataset: Any) -> _Packing | None:

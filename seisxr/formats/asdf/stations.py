@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from seisxr.formats.asdf import contents
-from seisxr.formats.asdf.traces import Trace
+from seisxr.formats.asdf.traces import NAME, Trace
 from seisxr.formats.contract import File
 from seisxr.formats.stations.stationxml import from_stationxml
 from seisxr.model import encoding
@@ -26,6 +26,8 @@ from seisxr.model.timeline import Timeline
 
 ADDITIONS = "AuxiliaryData/Seisxr"
 _VERSION = 1
+_TO_THE_END = 2**53
+_DAMAGE = (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError)
 _NUMBER = int | float
 _FIELDS: dict[str, Any] = {"name": str, "gain": _NUMBER, "units": str, "misc": dict}
 _FIELDS |= {"loc": Location, "resp": Response | None}
@@ -48,6 +50,7 @@ class Station:
     name: str
     document: bytes | None = None
     additions: dict[str, list[Part]] = field(default_factory=dict)  # by trace; later ones win
+    is_outdated: bool = False  # the stored additions name traces that are gone
 
     @functools.cached_property
     def epochs(self) -> dict[str, list[Epoch]]:
@@ -69,7 +72,9 @@ class Station:
         return parts
 
     def add(self, trace: Trace, part: Part) -> None:
-        """Give some samples fields of their own."""
+        """Give some samples fields of their own. Those of the last hold for any appended."""
+        if part.stop == trace.size:
+            part = part._replace(stop=_TO_THE_END)
 
         def is_hidden(old: Part) -> bool:
             is_inside = part.first <= old.first and old.stop <= part.stop
@@ -104,7 +109,19 @@ def read_station(file: File, station: str) -> Station:
     """Read the documents of a station. Its StationXML is parsed on first use."""
     path, own = f"Waveforms/{station}/{contents.STATIONXML}", f"{ADDITIONS}/{station}"
     additions = _decoded(file, own, text) if (text := contents.document(file, own)) else {}
-    return Station(f"{file.name}: {path}", contents.document(file, path), additions)
+    names = set(contents.members(file, f"Waveforms/{station}")) if additions else set()
+    gone = additions.keys() - names
+    if gone:  # pyasdf renames a trace when it appends to it
+        renamed = {_without_end(name): additions.pop(name) for name in sorted(gone)}
+        for name in names - additions.keys():
+            if parts := renamed.get(_without_end(name)):
+                additions[name] = parts
+    return Station(f"{file.name}: {path}", contents.document(file, path), additions, bool(gone))
+
+
+def _without_end(name: str) -> object:
+    found = NAME.fullmatch(name)
+    return (found[1], found[2].partition(".")[0], found[3]) if found else name
 
 
 def _decoded(file: File, place: str, text: bytes) -> dict[str, list[Part]]:
@@ -116,7 +133,7 @@ def _decoded(file: File, place: str, text: bytes) -> dict[str, list[Part]]:
                 name: [Part(int(first), int(stop), _checked(own)) for first, stop, own in rows]
                 for name, rows in stored["traces"].items()
             }
-    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+    except _DAMAGE as error:
         raise file.error(place, f"it is damaged ({error}). {remedy}") from None
     raise file.error(place, f"its layout has version {version!r}. Upgrade seisxr. {remedy}")
 

@@ -155,8 +155,10 @@ def _station_documents(inputs: Inputs, plan: Plan, old: File | None, name: str) 
     news: dict[str, tuple[list[xr.DataArray], list[Channel]]] = {}
     for da in inputs.epochs:
         news.setdefault(traces.station_of(da.attrs["id"]), ([], []))[0].append(da)
-    for channel in filter(merging.is_informative, inputs.channels):
-        news.setdefault(traces.station_of(channel.id), ([], []))[1].append(channel)
+    for channel in inputs.channels:
+        if channel.runs:
+            _, channels = news.setdefault(traces.station_of(channel.id), ([], []))
+            channels += [channel] * merging.is_informative(channel)
     documents, contradicted, unplaced = {}, set[str](), set[str]()
     for station, (epochs, channels) in news.items():
         before = Station(f"{name}: {station}") if old is None else read_station(old, station)
@@ -165,7 +167,7 @@ def _station_documents(inputs: Inputs, plan: Plan, old: File | None, name: str) 
         if after.document and after.document != before.document:
             documents[f"Waveforms/{station}/{contents.STATIONXML}"] = after.document
             unplaced.update(_unplaced(after) - _unplaced(before))
-        if not equal_values(after.additions, before.additions):
+        if before.is_outdated or not equal_values(after.additions, before.additions):
             documents[f"{ADDITIONS}/{station}"] = after.encoded_additions()
     if contradicted:
         warn(
