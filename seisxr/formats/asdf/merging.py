@@ -53,8 +53,8 @@ class _Claim(NamedTuple):
     def span(self) -> _Span:
         assert self.shared is not None
         start, stop = self.trace.time(self.first), self.trace.time(self.stop)
-        edges = (time - time % _MICROSECOND for time in (start, max(stop, start + _MICROSECOND)))
-        return _Span(*edges, known_fields(self.shared), self.shared)  # type: ignore[call-arg]
+        start, stop = (time - time % _MICROSECOND for time in (start, stop))
+        return _Span(start, max(stop, start + _MICROSECOND), known_fields(self.shared), self.shared)
 
 
 def is_informative(channel: Channel) -> bool:
@@ -170,7 +170,7 @@ def _document(
     old: Station, stated: Sequence[xr.DataArray], claims: Iterable[_Claim], plan: Plan
 ) -> bytes | None:
     before = {
-        id: [_Span(*map(parse_time, e.attrs["epoch"]), e.fields, e.attrs) for e in derived]  # type: ignore[call-arg]
+        id: [_Span(e.start, parse_time(e.attrs["epoch"][1]), e.fields, e.attrs) for e in derived]
         for id, epochs in old.epochs.items()
         if (derived := sorted(filter(_is_derived, epochs), key=lambda epoch: epoch.start))
     }

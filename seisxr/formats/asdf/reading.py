@@ -5,6 +5,7 @@ from __future__ import annotations
 import fnmatch
 import functools
 from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
 
 import numpy as np
 import xarray as xr
@@ -46,7 +47,7 @@ def scan(
     yield from (header for _, header in _headers(file, tag, is_chosen, meta, simple, unwanted))
     if event_id is not None and not any(map(is_wanted, seen)):
         _warn_of_no_match(file, "event_id", event_id, seen)
-    yield from (Header(id, 0, 0, 0, np.dtype("f4")) for id in unwanted)  # type: ignore[arg-type]
+    yield from (Header(id, 0, Fraction(0), 0, np.dtype("f4")) for id in unwanted)
 
 
 def read(file: File, where: tuple[str, int], window: slice, out: np.ndarray) -> None:

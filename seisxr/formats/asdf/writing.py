@@ -134,7 +134,7 @@ def _write(inputs: Inputs, events: Sequence[SeisEvent], target: Target, options:
 
 
 def _plan(channels: Sequence[Channel], old: File | None, options: _Options) -> Plan:
-    ids, existing, names = {channel.id for channel in channels}, [], set()
+    ids, existing, names = {channel.id for channel in channels}, list[traces.Trace](), set[str]()
     if old is not None:
         for station in sorted(set(map(traces.station_of, ids))):
             names.update(contents.members(old, f"Waveforms/{station}"))
