@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from seisxr.formats import hdf5, layout, losses, stored_events
 from seisxr.formats.contract import EventRecord, File, Format, Header, Target
+from seisxr.formats.overlay import Sheltered
 from seisxr.model.events import SeisEvent
 from seisxr.model.graphs import stream
 
@@ -78,33 +80,42 @@ def read_array(file: File, where: str, window: slice, channels: slice, out: np.n
 def write(arrays: Sequence[xr.DataArray], target: Target) -> None:
     """Write all arrays to one file, a block at a time."""
     import h5netcdf
-    import h5py
 
     for da in arrays:
         if da.dtype.kind not in "iuf" or da.dtype == np.float16:
             raise losses.refuse("netCDF", da, f"it has no type {da.dtype}. Write Zarr.")
     root, variables = layout.lay_out(arrays)
-    with target.open() as file, h5netcdf.File(file, "w") as dataset:
+    # Blocks go along time, so that those of a lazy array are its own chunks.
+    is_turned = [v.dims == ("channel", "time") for v in variables.values()]
+    sources = [
+        v.data.T if t else v.data for v, t in zip(variables.values(), is_turned, strict=True)
+    ]
+    with target.open() as file, (shelter := Sheltered(file)).hdf5("w", h5netcdf.File) as dataset:
         outputs = []
         for name, variable in variables.items():
-            for dim, size in zip(variable.dims, variable.data.shape, strict=True):
-                if dim not in dataset.dimensions:
-                    dataset.dimensions[dim] = size
-            dtype = h5py.string_dtype() if variable.data.dtype == object else variable.data.dtype
-            outputs.append(dataset.create_variable(name, variable.dims, dtype))
-            outputs[-1].attrs.update(variable.attrs)
-        # Blocks go along time, so that those of a lazy array are its own chunks.
-        is_turned = [v.dims == ("channel", "time") for v in variables.values()]
-        sources = [
-            v.data.T if t else v.data for v, t in zip(variables.values(), is_turned, strict=True)
-        ]
+            with shelter.step():
+                outputs.append(_create(dataset, name, variable))
         for number, position, block in stream(sources):
             span = slice(position, position + len(block))
-            if block.size and is_turned[number]:
-                outputs[number][:, span] = block.T
-            elif block.size:
-                outputs[number][span] = block
-        dataset.attrs.update(root)
+            with shelter.step():
+                if block.size and is_turned[number]:
+                    outputs[number][:, span] = block.T
+                elif block.size:
+                    outputs[number][span] = block
+        with shelter.step():
+            dataset.attrs.update(root)
+
+
+def _create(dataset: Any, name: str, variable: layout.Variable) -> Any:
+    import h5py
+
+    for dim, size in zip(variable.dims, variable.data.shape, strict=True):
+        if dim not in dataset.dimensions:
+            dataset.dimensions[dim] = size
+    dtype = h5py.string_dtype() if variable.data.dtype == object else variable.data.dtype
+    output = dataset.create_variable(name, variable.dims, dtype)
+    output.attrs.update(variable.attrs)
+    return output
 
 
 def _attribute(node: object, key: str) -> object:

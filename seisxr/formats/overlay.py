@@ -114,12 +114,12 @@ class Sheltered(Overlay):
             raise self._failure
 
     @contextlib.contextmanager
-    def hdf5(self, mode: str) -> Iterator[Any]:
-        """Give the `h5py.File`."""
+    def hdf5(self, mode: str, opener: Any = None) -> Iterator[Any]:
+        """Give the `h5py.File`, or what another `opener` with its arguments gives."""
         import h5py
 
         with uninterrupted():
-            root = h5py.File(self, mode)
+            root = (opener or h5py.File)(self, mode)
         try:
             yield root
         finally:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from seisxr.io.sources import Source
 from seisxr.io.stored import Part, StoredSamples
 from seisxr.model.channel import Times
 from seisxr.model.errors import FormatError, SeisValueError
+from seisxr.model.graphs import building
 from seisxr.model.notes import make_note
 from seisxr.model.timeline import Timeline, check_range, join_pieces
 
@@ -52,6 +55,7 @@ class Recording:
     attrs: dict[str, Any]
 
 
+@building()
 def assemble(pieces: Iterable[Piece], window: Window) -> list[Recording]:
     """Join pieces into channels, in order of first appearance, and cut them to the window."""
     groups: dict[Any, list[Piece]] = {}
@@ -79,8 +83,11 @@ def join(group: Sequence[Piece], window: Window) -> tuple[Times, list[Part]]:
         return _join_irregular(group, window)
     if len(group) == 1 and isinstance(stored := group[0].header.times, Timeline):
         timeline, parts = stored, [group[0].part(0, stored.size)]  # exactly as it was written
+    elif len(runs := [run for piece in group for run in _runs(piece)]) == 1:
+        ((start, _, part),) = runs
+        timeline, parts = _one_segment(*rate.as_integer_ratio(), start, part.size), [part]
     else:
-        runs = sorted((run for piece in group for run in _runs(piece)), key=lambda run: run[0])
+        runs.sort(key=lambda run: run[0])
         order, timeline = join_pieces(rate, ((t, part.size, drift) for t, drift, part in runs))
         parts = [runs[number][2] for number in order]
     parts = [part for part in parts if part.size]
@@ -109,6 +116,11 @@ def combined_attrs(group: Sequence[Piece]) -> dict[str, Any]:
         entries = [line for piece in group for line in piece.header.attrs["misc"].get("log", ())]
         attrs["misc"] = {**attrs["misc"], "log": entries}
     return attrs
+
+
+@functools.lru_cache(maxsize=16)  # the traces of a gather share it
+def _one_segment(numerator: int, denominator: int, start: int, size: int) -> Timeline:
+    return Timeline(Fraction(numerator, denominator), start, size)
 
 
 def _runs(piece: Piece) -> list[tuple[int, tuple[int, int], Part]]:

@@ -17,6 +17,7 @@ from seisxr.io.scanning import recognise, visit
 from seisxr.io.sources import Source, SourceLike, resolve
 from seisxr.model.channel import make_channel, times_of
 from seisxr.model.errors import FormatError, OtherContents, warn
+from seisxr.model.graphs import building
 from seisxr.model.ids import id_matcher
 from seisxr.model.seisdata import SeisData
 from seisxr.model.tables import segment_table
@@ -258,6 +259,7 @@ def find_pieces(
     return pieces
 
 
+@building()
 def as_seisdata(recordings: Sequence[Recording], arrays: Sequence[Any]) -> SeisData:
     """Give each recording its samples."""
     pairs = zip(recordings, arrays, strict=True)

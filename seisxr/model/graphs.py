@@ -20,7 +20,7 @@ _BATCH_BYTES = 256 << 20
 
 @contextlib.contextmanager
 def building() -> Iterator[None]:
-    """Pause the cycle collector, which would go over a growing graph again and again."""
+    """Pause the cycle collector, which would go over a growing structure again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

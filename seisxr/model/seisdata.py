@@ -47,8 +47,9 @@ class SeisData:
     0  XX.A..HHZ  10       1970-01-01T00:00:00  1970-01-01T00:00:04.9  50       float64  no gaps
     """
 
-    __slots__ = ("_channels",)
+    __slots__ = ("_channels", "_places")
     _channels: tuple[xr.DataArray, ...]
+    _places: dict[str, list[int]]  # made on first use
 
     if TYPE_CHECKING:  # seisxr.accessor attaches it: the model does not import processing
 
@@ -194,7 +195,7 @@ class SeisData:
         return map(_detached, self._channels)
 
     def __contains__(self, id: object) -> bool:
-        return isinstance(id, str) and id in self.ids
+        return isinstance(id, str) and id in self._places_by_id()
 
     @overload
     def __getitem__(self, key: int | str) -> xr.DataArray: ...
@@ -237,7 +238,7 @@ class SeisData:
         if isinstance(key, slice):
             return list(range(count)[key])
         if isinstance(key, str):
-            if found := [i for i, id in enumerate(self.ids) if id == key]:
+            if found := self._places_by_id().get(key):
                 return found
             shown = ", ".join(self.ids[:5]) + ", ..." * (count > 5)
             raise SeisKeyError(f"No channel has the id {key!r}. The ids are: {shown or 'none'}.")
@@ -253,6 +254,14 @@ class SeisData:
                 raise SeisIndexError(f"A mask of {len(keys)} does not fit {count} channels.")
             return np.flatnonzero(keys).tolist()
         return [position for item in keys for position in self._positions(item)]
+
+    def _places_by_id(self) -> dict[str, list[int]]:
+        if not hasattr(self, "_places"):
+            places: dict[str, list[int]] = {}
+            for position, id in enumerate(self.ids):
+                places.setdefault(id, []).append(position)
+            self._places = places
+        return self._places
 
     def _lazy(self) -> list[Any]:
         return [da.data for da in self._channels if is_lazy(da.data)]
