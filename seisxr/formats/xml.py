@@ -123,6 +123,11 @@ def _recoded(file: File, raw: bytes) -> bytes:
         return raw
     declared = found[1].decode() if (found := _ENCODING.match(raw)) else "utf-8"
     if declared.lower().startswith(("utf", "us-ascii", "ascii")):
+        text = raw.decode(errors="replace")
+        if not text.replace("\ufffd", "").isascii():  # UTF-8 with a few damaged bytes
+            line = text.count("\n", 0, text.find("\ufffd")) + 1
+            file.warn(f"line {line}", "bytes that are not UTF-8 were replaced.")
+            return text.encode()
         declared = "latin-1"
     try:
         return raw.decode(declared, "replace").encode()

@@ -68,9 +68,10 @@ def in_force(epochs: Iterable[Epoch]) -> list[Stretch]:
 
 
 def processing_steps(notes: Iterable[str]) -> list[str]:
-    """Give the calls in a channel's history."""
+    """Give the calls in a channel's history, without the "!" of SeisIO's own."""
     parts = (note.split(SEPARATOR) for note in notes)
-    return [fields[2] for fields in parts if len(fields) > 2 and fields[1] == "processing"]
+    calls = (fields[2] for fields in parts if len(fields) > 2 and fields[1] == "processing")
+    return [call.replace("!(", "(", 1) for call in calls]
 
 
 def is_corrected(notes: Iterable[str]) -> bool:

@@ -75,7 +75,7 @@ class _Matcher:
         if epoch is None:
             return with_notes(old)
         new = dict(epoch.fields)
-        notes = [note.replace("!(", "(") for note in old["notes"]]  # as SeisIO writes its calls
+        notes = old["notes"]
         if is_corrected(notes) and any(new.get(k, old[k]) != old[k] for k in CALIBRATION):
             self.doubt("{} had been corrected already, so gain, units and resp stay.", old["id"])
             new = {key: value for key, value in new.items() if key not in CALIBRATION}

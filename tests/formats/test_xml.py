@@ -49,3 +49,8 @@ def test_streaming_keeps_ancestors_and_drops_what_was_yielded():
     for element in xml.stream(file, "b"):
         parent = element.getparent()
     assert (parent.get("code"), parent.findtext("name"), len(parent)) == ("X", "N", 2)
+
+
+def test_a_stray_byte_does_not_turn_utf8_into_latin1():
+    with pytest.warns(sx.SeisWarning, match="line 2: bytes that are not UTF-8"):
+        assert xml.parse(xml.in_memory(b"<a>G\xc3\xbcn\n\xeb</a>")).text == "Gün\n\ufffd"
