@@ -2,56 +2,73 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from seisxr.model.errors import SeisValueError, warn
-from seisxr.viz.reduction import Outline, computed, outline
+from seisxr.model.channel import times_of
+from seisxr.model.containers import is_nodal
+from seisxr.model.nodal import as_nodal
+from seisxr.model.seisdata import SeisData
+from seisxr.viz import canvas, inputs, wording
+from seisxr.viz.reduction import computed, for_lines, span_of
+from seisxr.viz.waterfall import Waterfall
+from seisxr.viz.waveforms import draw_line, label_row
 
-_MOST_CHANNELS = 8
-_COLOURS = ("#6b7280", "#1d4ed8")
-
-
-def before_and_after(before: Sequence[xr.DataArray], after: Sequence[xr.DataArray]) -> Any:
-    """Draw each id in a row, as it was and as it is, and give the matplotlib figure."""
-    from matplotlib import dates
+if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    ids = list(dict.fromkeys(da.attrs["id"] for da in after if da.size))
-    if not ids:
-        raise SeisValueError("There are no samples to plot.")
-    if len(ids) > _MOST_CHANNELS:
-        warn(f"The plot shows the first {_MOST_CHANNELS} of {len(ids)} channels.")
-        ids = ids[:_MOST_CHANNELS]
-    shown = [
-        (ids.index(da.attrs["id"]), column, da)
-        for column, channels in enumerate((before, after))
-        for da in channels
-        if da.size and da.attrs["id"] in ids
-    ]
-    figure = Figure(figsize=(13, 1.2 + 2 * len(ids)), dpi=120, layout="constrained")
-    grid = figure.subplots(len(ids), 2, sharex=True, squeeze=False)
-    outlines = computed([outline(da) for _, _, da in shown])
-    for (row, column, da), reduced in zip(shown, outlines, strict=True):
-        stage = ("before", "after")[column]
-        title = f"{da.attrs['id']}, {da.attrs['fs']:g} Hz, {stage}"
-        _draw(grid[row, column], da, reduced, title, _COLOURS[column])
-    for axes in grid[-1]:
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
-        axes.set_xlabel("Time (UTC); gaps are shaded")
+_MOST_CHANNELS = 8
+_WIDTH = 13  # inches
+_COLUMNS = 1200
+_STAGES = {"Before": "#6b7280", "After": "#1d4ed8"}
+
+
+def before_and_after(before: Any, after: Any) -> Figure:
+    """Draw data as it was and as it is: channels in rows, or a nodal array as two waterfalls."""
+    if is_nodal(before) and is_nodal(after):
+        return _waterfalls(*map(as_nodal, inputs.with_samples([before, after])))
+    sides = [[da for da in SeisData(data) if da.size] for data in (before, after)]
+    every = list(dict.fromkeys(da.attrs["id"] for da in inputs.with_samples(sides[1])))
+    ids = inputs.first_few(every, _MOST_CHANNELS, "Choose others with --ids")
+    shown = [(side, da) for side in (0, 1) for da in sides[side] if da.attrs["id"] in ids]
+    span = span_of(times_of(da) for _, da in shown)
+    lines = computed([for_lines(da, span, _COLUMNS) for _, da in shown])
+
+    height = 1 + 1.9 * len(ids)
+    figure = canvas.new_figure(height, _WIDTH, managed=False)
+    figure.set_layout_engine(None)  # fitting the margins would draw everything twice
+    margins = {"left": 0.07, "right": 0.975, "bottom": 0.6 / height, "top": 1 - 0.4 / height}
+    margins |= {"wspace": 0.17, "hspace": 0.14}
+    grid = figure.subplots(len(ids), 2, sharex=True, squeeze=False, gridspec_kw=margins)
+    originals = {da.attrs["id"]: da for da in sides[0]}
+    for (side, da), line in zip(shown, lines, strict=True):
+        axes, id = grid[ids.index(da.attrs["id"]), side], da.attrs["id"]
+        if not axes.lines:
+            name = f"{wording.plain(id)}, {wording.rate_text(line.times)}"
+            label_row(axes, name, _units(da, originals.get(id, da)))
+        draw_line(axes, line, span, {"color": list(_STAGES.values())[side]})
+    for column, stage in zip(grid.T, _STAGES, strict=True):
+        column[0].set_title(stage)
+        canvas.time_axis(column[-1:], span)
+        canvas.add_key(column)
+    figure.align_ylabels()
     return figure
 
 
-def _draw(axes: Any, da: xr.DataArray, reduced: Outline, title: str, colour: str) -> None:
-    axes.plot(*reduced.line(), color=colour, linewidth=0.6)
-    starts, ends = reduced.times[:-1][~reduced.joined[1:]], reduced.times[~reduced.joined]
-    spans = [(start, end - start) for start, end in zip(starts, ends, strict=True) if end > start]
-    if spans:
-        style = {"color": "#fde68a", "linewidth": 0, "zorder": 0}
-        axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), **style)
-    is_physical = da.attrs["gain"] == 1 and da.attrs["units"]
-    axes.set_ylabel(da.attrs["units"] if is_physical else "counts", parse_math=False)
-    axes.set_title(title, loc="left", fontsize=10, parse_math=False)
-    axes.margins(x=0)
+def _waterfalls(before: xr.DataArray, after: xr.DataArray) -> Figure:
+    figure = canvas.new_figure(9, managed=False)
+    span, pair = span_of(map(times_of, (before, after))), figure.subplots(2, sharex=True)
+    falls = [Waterfall.of(da, axes, span) for da, axes in zip((before, after), pair, strict=True)]
+    for fall, done, stage in zip(falls, computed([f.reduced for f in falls]), _STAGES, strict=True):
+        fall.draw(done, units=_units(fall.da, before))
+        fall.axes.set_title(f"{stage}: {fall.size_text()}", loc="left", fontsize="medium")
+    pair[0].set_xlabel("")
+    canvas.add_key(pair)
+    return figure
+
+
+def _units(da: xr.DataArray, original: xr.DataArray) -> str:
+    """Counts are still counts when a filter has made floats of them."""
+    units = wording.sample_units(da)
+    return "counts" if (units, wording.sample_units(original)) == ("amplitude", "counts") else units

@@ -1,68 +1,189 @@
-"""Reducing samples to what a screen can show, chunk by chunk."""
+"""Reducing samples to what a screen can show, chunk by chunk.
+
+Time is cut into columns. Consecutive samples in one column are a *run*, of which only the least
+and the greatest are kept, so that a spike of one sample still shows.
+"""
 
 from __future__ import annotations
 
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import is_lazy, times_of
-from seisxr.model.timeline import Integers, Timeline
+from seisxr.model.channel import Times, is_lazy, label_of, times_of
+from seisxr.model.errors import warn
+from seisxr.model.graphs import building, new_array
+from seisxr.model.timeline import Integers, Timeline, spread
+from seisxr.processing.operation import float_dtype, time_axis
+
+Span = tuple[int, int]  # the first and the last time, in ns
+
+_LINE_COLUMNS = 2400  # closer together than a line is wide, on a whole page
+_FEW = 4  # samples a column, up to which a line goes through every one
 
 
-@dataclass
-class Outline:
-    """The least and greatest sample in each column of a plot, so that a spike still shows."""
+@dataclass(frozen=True)
+class Reduced:
+    """The runs of one array, for each group of neighbouring channels."""
 
-    times: np.ndarray  # datetime64[ns], the first sample of each column
-    joined: np.ndarray  # whether each column follows the one before it without a gap
-    extremes: Any  # shape (columns, 2); lazy if the samples are
+    label: str
+    times: Times
+    firsts: Integers  # the position of each run's first sample
+    columns: Integers  # the column of each run
+    groups: Integers  # the first channel of each group
+    extremes: Any  # shape (run, group, 2); lazy until `computed`
+    cuts: tuple[Integers, Integers] | None = None  # where chunks have split runs and groups
 
-    def line(self) -> tuple[np.ndarray, np.ndarray]:
-        """Give the points of one line that runs through every extreme, with NaN in the gaps."""
-        gaps = 2 * np.flatnonzero(~self.joined)
-        times, values = self.times.repeat(2), np.asarray(self.extremes, np.float64).ravel()
+    def line(self, group: int = 0) -> tuple[Integers, np.ndarray]:
+        """Give the times (ns) and values of a line through every extreme, with NaN in the gaps."""
+        lasts = np.r_[self.firsts[1:], self.times.size] - 1
+        kept = np.c_[np.ones(len(lasts), bool), lasts > self.firsts].ravel()
+        positions = np.c_[self.firsts, lasts].ravel()[kept]
+        values = self.extremes[:, group].ravel()[kept]
+        if not isinstance(self.times, Timeline):
+            return self.times[positions], values
+        times = self.times.labels(positions)
+        gaps = np.flatnonzero(np.isin(positions, self.times.bounds[1:]))
         return np.insert(times, gaps, times[gaps]), np.insert(values, gaps, np.nan)
 
+    def cells(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Give the least and the greatest values, by group and column. NaN marks no data."""
+        order = self.columns.argsort(kind="stable")
+        used, firsts = np.unique(self.columns[order], return_index=True)
+        cells = np.full((count, len(self.groups), 2), np.nan)
+        cells[used] = _joined(self.extremes[order], firsts, 0)
+        return cells[..., 0].T, cells[..., 1].T
 
-def outline(da: xr.DataArray, columns: int = 4000) -> Outline:
-    """Reduce a channel to about `columns` columns; gaps and chunk edges add some."""
-    times, data = times_of(da), da.data
-    edges = np.cumsum([0, *(data.chunks[0] if is_lazy(data) else data.shape)])
-    bounds = times.bounds if isinstance(times, Timeline) else edges[:1]
-    regular = np.arange(0, da.size, max(da.size // columns, 1))
-    firsts = np.setdiff1d(np.r_[regular, bounds, edges], [da.size])
-    labels = times.labels(firsts) if isinstance(times, Timeline) else times[firsts]
-    own = np.split(firsts, firsts.searchsorted(edges[1:-1]))
-    if is_lazy(data):
-        import dask.array
 
-        blocks = zip(data.to_delayed(optimize_graph=False), own, edges, strict=False)
-        extremes = dask.array.concatenate(
-            [
-                dask.array.from_delayed(
-                    dask.delayed(_extremes)(block, starts - edge), (len(starts), 2), np.float64
-                )
-                for block, starts, edge in blocks
-            ]
-        )
+def span_of(axes: Iterable[Times]) -> Span:
+    """Give the first and the last time of some time axes, which have samples."""
+    pairs = [(t.starts, t.ends) if isinstance(t, Timeline) else (t, t) for t in axes]
+    return min(int(first.min()) for first, _ in pairs), max(int(last.max()) for _, last in pairs)
+
+
+def column_edges(times: Times, span: Span, most: int) -> Integers:
+    """Cut a span into at most `most` columns. Each is a whole number of sample periods wide."""
+    length = span[1] - span[0]
+    period = float(times.period) if isinstance(times, Timeline) else max(length / (most - 1), 2)
+    slots = math.floor(length / period + 0.5) + 1
+    width = -(-slots // most)
+    steps = np.arange(-(-slots // width) + 1) * width - 0.5
+    edges = span[0] + np.floor(steps * period).astype(np.int64)
+    edges[-1] = max(edges[-1], span[1] + 1)
+    return edges
+
+
+def even_groups(count: int, most: int) -> Integers:
+    """Give the first member of each of at most `most` groups. Only the last may be smaller."""
+    return np.arange(0, count, -(-count // most))
+
+
+def for_lines(da: xr.DataArray, span: Span, columns: int = _LINE_COLUMNS) -> Reduced:
+    """Reduce each channel of an array by itself, or not at all if it has few samples."""
+    times = times_of(da)
+    groups = np.arange(da.size // times.size)
+    if times.size <= _FEW * columns:
+        return _reduce(da, times, np.arange(times.size), np.arange(times.size), groups)
+    return for_image(da, column_edges(times, span, columns), groups)
+
+
+def for_image(da: xr.DataArray, edges: Integers, groups: Integers) -> Reduced:
+    """Reduce an array to the columns between `edges`, which hold all of it."""
+    times = times_of(da)
+    if isinstance(times, Timeline):
+        first, last = (edges.searchsorted(t, "right") - 1 for t in (times.starts, times.ends))
+        segments = np.repeat(np.arange(len(first)), last - first + 1)
+        columns = spread(first, last - first + 1)
+        firsts = times.bounds[segments] + times.count_before(edges[columns], segments)
+        filled = np.diff(firsts, append=times.size) > 0
+        firsts, columns = firsts[filled], columns[filled]
     else:
-        extremes = _extremes(data, firsts)
-    return Outline(labels.view("datetime64[ns]"), ~np.isin(firsts, bounds[1:]), extremes)
+        firsts, columns = np.arange(len(times)), edges.searchsorted(times, "right") - 1
+    fresh = np.diff(columns, prepend=-1) != 0
+    return _reduce(da, times, firsts[fresh], columns[fresh], groups)
 
 
-def computed(outlines: list[Outline]) -> list[Outline]:
-    """Compute outlines in one graph."""
-    if not any(is_lazy(item.extremes) for item in outlines):
-        return outlines
-    import dask
+def computed(items: Sequence[Reduced]) -> list[Reduced]:
+    """Find the extremes of all, in one graph."""
+    arrays: Sequence[Any] = [item.extremes for item in items]
+    if any(map(is_lazy, arrays)):
+        import dask
 
-    values = dask.compute(*(item.extremes for item in outlines))
-    return [Outline(o.times, o.joined, v) for o, v in zip(outlines, values, strict=True)]
+        arrays = dask.compute(*arrays)
+    done = []
+    for item, extremes in zip(items, arrays, strict=True):
+        for axis, firsts in enumerate(item.cuts or ()):
+            extremes = _joined(extremes, firsts, axis)
+        extremes = extremes.astype(np.float64)
+        if (infinite := np.isinf(extremes)).any():
+            warn(f"{item.label} has infinite samples, which the plot leaves out.")
+            extremes[infinite] = np.nan
+        done.append(dataclasses.replace(item, extremes=extremes, cuts=None))
+    return done
 
 
-def _extremes(block: np.ndarray, firsts: Integers) -> np.ndarray:
-    pair = [function.reduceat(block, firsts) for function in (np.fmin, np.fmax)]
-    return np.stack(pair, axis=1).astype(np.float64)
+def _reduce(
+    da: xr.DataArray, times: Times, firsts: Integers, columns: Integers, groups: Integers
+) -> Reduced:
+    float_dtype(da)  # refuses samples that are not real
+    data, axis = da.data, time_axis(da)
+    if is_lazy(data):
+        extremes, cuts = _lazy_extremes(data, axis, firsts, groups)
+    else:
+        extremes, cuts = _extremes(data, axis, firsts, groups), None
+    return Reduced(label_of(da), times, firsts, columns, groups, extremes, cuts)
+
+
+@building()
+def _lazy_extremes(data: Any, axis: int, firsts: Integers, groups: Integers) -> Any:
+    from dask.base import tokenize
+    from dask.task_spec import Task, TaskRef
+
+    runs, run_cuts = _by_chunk(firsts, data.chunks[axis])
+    rows, group_cuts = _by_chunk(groups, data.chunks[1 - axis] if data.ndim > 1 else (1,))
+    name, tasks = f"extremes-{tokenize(data.name, axis, firsts, groups)}", {}
+    for (i, (along, own)), (j, (across, members)) in itertools.product(
+        *map(enumerate, (runs, rows))
+    ):
+        block = (across, along) if axis else (along, across)[: data.ndim]
+        key = (name, i, j, 0)
+        tasks[key] = Task(key, _extremes, TaskRef((data.name, *block)), axis, own, members)
+    chunks = (*(tuple(len(own) for _, own in parts) for parts in (runs, rows)), (2,))
+    return new_array(name, tasks, chunks, data.dtype, [data]), (run_cuts, group_cuts)
+
+
+def _by_chunk(firsts: Integers, sizes: Sequence[int]) -> tuple[list[Any], Integers]:
+    """Split runs at chunk edges. Give each chunk's number and runs, and each run's first part."""
+    edges = np.cumsum([0, *sizes])
+    parts = np.union1d(firsts, edges)[:-1]
+    own = np.split(parts, parts.searchsorted(edges[1:-1]))
+    chunks = [(n, starts - edges[n]) for n, starts in enumerate(own) if len(starts)]
+    return chunks, parts.searchsorted(firsts)
+
+
+def _extremes(block: np.ndarray, axis: int, firsts: Integers, groups: Integers) -> np.ndarray:
+    rows = np.asarray(block).T if axis else np.asarray(block).reshape(len(block), -1)
+    pairs = np.empty((len(firsts), len(groups), 2), rows.dtype)
+    for side, function in enumerate((np.fmin, np.fmax)):
+        if len(firsts) == len(rows):
+            by_run = rows
+        elif rows.shape[1] > 1 and rows.strides[0] > rows.strides[1]:
+            # Across rows, reduceat is twenty times slower than this.
+            by_run = np.array([function.reduce(run) for run in np.split(rows, firsts[1:])])
+        else:
+            by_run = function.reduceat(rows, firsts)
+        pairs[..., side] = function.reduceat(by_run, groups, axis=1)
+    return pairs
+
+
+def _joined(pairs: np.ndarray, firsts: Integers, axis: int) -> np.ndarray:
+    if len(firsts) == pairs.shape[axis]:
+        return pairs
+    least = np.fmin.reduceat(pairs[..., 0], firsts, axis)
+    return np.stack([least, np.fmax.reduceat(pairs[..., 1], firsts, axis)], axis=-1)

@@ -32,6 +32,17 @@ def as_html(hdr: SeisHdr, source: SeisSrc, facts: Facts, waveforms: Sequence[xr.
     return f"<div><strong>{_escaped(_title(hdr))}</strong><table>{body}</table>{channels}</div>"
 
 
+def origin_text(hdr: SeisHdr) -> str:
+    """Say when and where an event was."""
+    time = "" if hdr.ot is None else str(np.datetime_as_string(hdr.ot)).rstrip("0").rstrip(".")
+    return ", ".join(filter(None, [time, *_place(hdr.loc)]))
+
+
+def magnitude_text(hdr: SeisHdr) -> str:
+    """Give the magnitude with its scale."""
+    return "" if hdr.mag.val is None else f"{hdr.mag.val:.3g} {hdr.mag.scale}".rstrip()
+
+
 def _escaped(text: str) -> str:
     return html.escape(display.printable(text))
 
@@ -42,11 +53,10 @@ def _title(hdr: SeisHdr) -> str:
 
 def _rows(hdr: SeisHdr, source: SeisSrc, facts: Facts) -> list[tuple[str, str]]:
     counts = [len(attrs["pha"]) for attrs in facts if attrs["pha"]]
-    time = "" if hdr.ot is None else str(np.datetime_as_string(hdr.ot)).rstrip("0").rstrip(".")
     rows = {
         "what": ", ".join(filter(None, [hdr.typ, description(hdr)])),
-        "origin": ", ".join(filter(None, [time, *_place(hdr.loc)])),
-        "magnitude": "" if hdr.mag.val is None else f"{hdr.mag.val:.3g} {hdr.mag.scale}".rstrip(),
+        "origin": origin_text(hdr),
+        "magnitude": magnitude_text(hdr),
         "intensity": "" if hdr.int is None else f"{hdr.int[0]} {hdr.int[1]}".rstrip(),
         "source": ", ".join(_mechanism(source)),
         "phases": f"{sum(counts)} on {len(counts)} channel{'s' * (len(counts) > 1)}" * bool(counts),

@@ -1,0 +1,48 @@
+"""``.seis.plot()``: the plot that suits the data."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from seisxr.model.containers import arrays_of
+from seisxr.viz.canvas import Panels
+from seisxr.viz.spectra import is_spectral, plot_psd, plot_spectrogram
+from seisxr.viz.waterfall import plot_waterfall
+from seisxr.viz.waveforms import plot_waveforms
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot(data: Any, *, ax: Panels | None = None, **options: Any) -> Figure:
+    """Draw the plot that suits the data. Lazy data of any size is read chunk by chunk.
+
+    Channels go to `plot_waveforms`, a nodal array to `plot_waterfall`, and the results of `psd`
+    and `spectrogram` to `plot_psd` and `plot_spectrogram`.
+
+    Parameters
+    ----------
+    ax : matplotlib Axes, optional
+        Where to draw. By default there is a new pyplot figure.
+    **options
+        For that method.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> da = sx.channel(np.arange(600), id="XX.A..HHZ", fs=10, start="2024-03-01")
+    >>> da.seis.plot(color="black").savefig("channel.png")
+    """
+    arrays = arrays_of(data)
+    draw: Any = plot_waveforms
+    if arrays and all(map(is_spectral, arrays)):
+        has_time = isinstance(data, xr.Dataset | xr.DataTree) or "time" in data.dims
+        draw = plot_spectrogram if has_time else plot_psd
+    elif len(arrays) == 1 and arrays[0].ndim == 2:
+        draw = plot_waterfall
+    return draw(data, ax=ax, **options)

@@ -1,0 +1,100 @@
+"""Choosing what to draw from any container, and finding its picks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from seisxr.model.channel import label_of
+from seisxr.model.containers import arrays_of
+from seisxr.model.errors import SeisTypeError, SeisValueError, warn
+from seisxr.model.events import SeisEvent, SeisHdr
+from seisxr.model.events.event import as_events
+from seisxr.model.events.phases import arrival_time, as_phases, phase_name
+from seisxr.model.seisdata import SeisData
+from seisxr.model.times import EARLIEST, LATEST, parse_time
+from seisxr.processing.analysis.labels import listed
+
+Item = TypeVar("Item")
+Event = SeisEvent | SeisHdr
+Picks = list[tuple[str, int]]  # the name and the time (ns) of each phase
+
+_PICK_COLOURS = {"P": "#d62728", "S": "#0b84d6"}
+_OTHER_PICKS = "#2a9134"
+
+
+def recordings(data: Any) -> list[xr.DataArray]:
+    """List the channels and nodal arrays of a container."""
+    arrays = arrays_of(data)
+    for da in arrays:
+        if da.ndim not in (1, 2) or {"lag", "frequency"} & set(da.dims):
+            raise SeisValueError(
+                f"{label_of(da)}, on {da.dims}, is no recording. Draw it with xarray's own .plot()."
+            )
+    return arrays
+
+
+def with_samples(arrays: Sequence[xr.DataArray]) -> list[xr.DataArray]:
+    """Leave out what is empty. In an event, a channel that only holds picks is no surprise."""
+    if not any(da.size for da in arrays):
+        raise SeisValueError("There are no samples to plot. Check the ids and the time window.")
+    if empty := [label_of(da) for da in arrays if not da.size and not da.attrs.get("pha")]:
+        warn(f"The plot leaves out channels without samples: {listed(empty)}.")
+    return [da for da in arrays if da.size]
+
+
+def first_few(items: Sequence[Item], most: int, remedy: str = "Select some") -> Sequence[Item]:
+    """Keep as many channels as a page can show."""
+    if len(items) > most:
+        warn(f"The plot shows the first {most} of {len(items)} channels. {remedy}.")
+    return items[:most]
+
+
+def as_event(given: Event | None) -> SeisEvent | None:
+    """Check the argument `event`."""
+    if given is not None and not isinstance(given, Event):
+        raise SeisTypeError(f"event is a SeisEvent or a SeisHdr, not a {type(given).__name__}.")
+    return None if given is None else as_events(given)[0]
+
+
+def hollow(da: xr.DataArray) -> xr.DataArray:
+    """Give an array without its samples, which splits into thousands of channels quickly."""
+    return da.copy(deep=False, data=np.broadcast_to(np.int8(0), da.shape))
+
+
+def with_picks(channels: Sequence[xr.DataArray], event: SeisEvent | None) -> list[xr.DataArray]:
+    """Give channels that have no picks of their own those of the event, and its distances."""
+    if event is None:
+        return list(channels)
+    matched = event.with_data(SeisData._of(channels)).data
+    return [
+        own if own.attrs.get("pha") else new for own, new in zip(channels, matched, strict=False)
+    ]
+
+
+def picks_of(channels: Sequence[xr.DataArray], event: SeisEvent | None) -> list[Picks]:
+    """List the picks of each channel."""
+    origin = None if event is None else event.hdr.ot
+    found: list[Picks] = []
+    untimed = []
+    for da in channels:
+        found.append([])
+        for name, phase in as_phases(da.attrs.get("pha")).items():
+            time = arrival_time(phase, origin)
+            if time is not None and EARLIEST <= parse_time(time) <= LATEST:
+                found[-1].append((phase_name(name), parse_time(time)))
+            elif origin is None and phase.tt is not None:
+                untimed.append(label_of(da))
+    if untimed:
+        names = listed(dict.fromkeys(untimed))
+        warn(f"The picks of {names} count from an origin time. Pass event= to draw them.")
+    return found
+
+
+def pick_colour(name: str) -> str:
+    """Colour a phase by how it arrives, which is its last P or S."""
+    legs = [letter for letter in name.upper().removesuffix("DIFF") if letter in _PICK_COLOURS]
+    return _PICK_COLOURS[legs[-1]] if legs else _OTHER_PICKS

@@ -1,0 +1,292 @@
+"""Record sections: waveforms side by side, by distance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from seisxr.model.channel import label_of, time_dim, times_of
+from seisxr.model.containers import channel_dim
+from seisxr.model.errors import SeisValueError, warn
+from seisxr.model.seisdata import SeisData
+from seisxr.model.times import SECOND, format_time, parse_time, to_datetime64
+from seisxr.processing import windowing
+from seisxr.processing.analysis.labels import listed
+from seisxr.processing.operation import check_number
+from seisxr.viz import canvas, inputs, wording
+from seisxr.viz.inputs import Event
+from seisxr.viz.placing import By, Places, places_of
+from seisxr.viz.reduction import computed, for_lines, span_of
+from seisxr.viz.waveforms import dots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_TRACES, _MOST_NAMES = 300, 40
+_COLUMNS = 1500
+_NAME_HEIGHT = 9  # points that the name of a trace needs
+
+
+@dataclass
+class _Trace:
+    """A channel as it is drawn."""
+
+    name: str
+    place: float
+    zero: int  # the time (ns) at 0 on the horizontal axis
+    picks: inputs.Picks
+    seconds: Any = None
+    values: Any = None
+    marks: Any = None
+
+
+def plot_section(
+    data: Any,
+    by: By | ArrayLike = "auto",
+    *,
+    event: Event | None = None,
+    window: tuple[float, float] | None = None,
+    velocity: float | None = None,
+    normalize: Literal["trace", "all"] = "trace",
+    scale: float = 1.0,
+    fill: bool = False,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Figure:
+    """Draw a record section: each channel about its median, at its distance, with its picks.
+
+    Time counts from the origin of the event, or else from the earliest sample. Of more than 300
+    channels, every second, third and so on is drawn, with a warning.
+
+    Parameters
+    ----------
+    by : {"auto", "distance", "azimuth", "channel"} or array-like, default "auto"
+        What places a channel. A distance is its ``dist``, or that from the event to its ``loc``,
+        or the ``offset`` or ``distance`` of a gather or an array. Or give metres for each
+        channel. "auto" is the distance if there is any, and else the order of the channels.
+    event : SeisEvent or SeisHdr, optional
+        Gives the origin time, the epicentre and picks. ``event.seis`` passes its own.
+    window : (float, float), optional
+        The seconds to show, on the section's own time axis. Only these are read and normalised.
+    velocity : float, optional
+        Reduce the times by distance over this velocity, in m/s.
+    normalize : {"trace", "all"}, default "trace"
+        Scale each channel to its own peak, or all to the greatest. Gains are divided out.
+    scale : float, default 1
+        Enlarge the amplitudes by this factor.
+    fill : bool, default False
+        Fill the positive swings.
+    ax : matplotlib Axes, optional
+        Where to draw.
+    **style
+        For `matplotlib.axes.Axes.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> shot = sx.nodal(np.eye(24), fs=100, distance=5.0 * np.arange(24))
+    >>> shot.seis.plot_section(velocity=500).axes[0].get_xlabel()
+    'Time - distance / 500 m/s (s after 1970-01-01T00:00:00 UTC)'
+    """
+    if normalize not in ("trace", "all"):
+        raise SeisValueError(f"normalize is 'trace' or 'all', not {normalize!r}.")
+    check_number("scale", scale, 0, 1e12)
+    limits, event = _checked_window(window), inputs.as_event(event)
+    arrays = inputs.recordings(data)
+    inputs.with_samples(arrays)
+    facts = inputs.with_picks(list(SeisData(map(inputs.hollow, arrays))), event)
+    places = places_of(facts, by, event)
+    chosen = _chosen(facts, places)
+
+    is_timed = event is not None and event.hdr.ot is not None
+    origin = (
+        parse_time(event.hdr.ot) if is_timed else span_of(times_of(facts[n]) for n in chosen)[0]
+    )  # type: ignore[union-attr, arg-type]
+    delays = _delays(places, velocity)
+    picks = inputs.picks_of([facts[n] for n in chosen], event)
+    traces = {
+        n: _Trace(facts[n].attrs["id"], places.values[n], origin + round(delays[n] * SECOND), own)
+        for n, own in zip(chosen, picks, strict=True)
+    }
+    _read(arrays, facts, traces, limits)
+    shown = [trace for trace in traces.values() if trace.seconds is not None and len(trace.seconds)]
+    if not shown:
+        raise SeisValueError(
+            f"No samples lie in the window {window}. It counts from {format_time(origin)}."
+        )
+    if normalize == "all" and len({facts[n].attrs["units"] for n in chosen}) > 1:
+        warn("The channels differ in their units, so their amplitudes cannot be compared.")
+
+    (axes,) = canvas.panels(ax, [min(max(0.45 * len(shown), 3), 7.2)])
+    reach = _draw(axes, shown, normalize, scale, fill, style)
+    if window is None:
+        limits = (min(np.min(t.seconds) for t in shown), max(np.max(t.seconds) for t in shown))
+    axes.set_xlim(limits if limits[1] > limits[0] else (limits[0] - 1, limits[0] + 1))
+    _label_places(axes, shown, places, reach)
+    since = "the origin" if is_timed else f"{format_time(origin)} UTC"
+    reduction = "" if velocity is None else f" - distance / {_speed(velocity)}"
+    axes.set_xlabel(f"Time{reduction} (s after {since})")
+    if event is not None:
+        axes.set_title(wording.event_title(event.hdr), loc="left", fontsize="medium")
+    canvas.add_key([axes], _draw_picks(axes, shown, reach))
+    return canvas.figure_of(axes)
+
+
+def _checked_window(window: Any) -> tuple[float, float]:
+    try:
+        first, last = (-math.inf, math.inf) if window is None else map(float, window)
+    except (TypeError, ValueError):
+        first = last = math.nan
+    if not first < last or (window is not None and max(-first, last) > 1e9):
+        raise SeisValueError(f"window is (first, last) in seconds, not {window!r}.")
+    return first, last
+
+
+def _chosen(facts: Sequence[xr.DataArray], places: Places) -> list[int]:
+    filled = [n for n, da in enumerate(facts) if da.size]
+    if unplaced := [label_of(facts[n]) for n in filled if np.isnan(places.values[n])]:
+        warn(f"The section leaves out channels whose place is not known: {listed(unplaced)}.")
+    placed = [n for n in filled if not np.isnan(places.values[n])]
+    step = -(-len(placed) // _MOST_TRACES)
+    if step > 1:
+        warn(
+            f"The section shows one in {step} of {len(placed)} channels; plot_waterfall shows all."
+        )
+    return sorted(sorted(placed, key=lambda n: places.values[n])[::step])
+
+
+def _delays(places: Places, velocity: float | None) -> np.ndarray:
+    if velocity is None:
+        return np.zeros(len(places.values))
+    check_number("velocity (m/s)", velocity, 1, 1e9)
+    if places.metres is None:
+        raise SeisValueError(
+            "A velocity needs a section by distance. Pass event=, or metres as by."
+        )
+    return np.abs(places.metres) / velocity
+
+
+def _speed(velocity: float) -> str:
+    return f"{velocity / 1000:g} km/s" if velocity >= 1000 else f"{velocity:g} m/s"
+
+
+def _read(
+    arrays: Sequence[xr.DataArray],
+    facts: Sequence[xr.DataArray],
+    traces: dict[int, _Trace],
+    limits: tuple[float, float],
+) -> None:
+    """Give the traces their points. An array is reduced as a whole, and all in one graph."""
+    items, members, first = [], [], 0
+    for da in arrays:
+        count = da.sizes[channel_dim(da)] if da.ndim > 1 else 1
+        own = [n for n in range(first, first + count) if n in traces]
+        if 0 < len(own) < count:
+            da = da.isel({channel_dim(da): [n - first for n in own]})
+        first += count
+        if own and math.isfinite(limits[0]):
+            zeros = [traces[n].zero for n in own]
+            start, end = (
+                min(zeros) + round(limits[0] * SECOND),
+                max(zeros) + round(limits[1] * SECOND),
+            )
+            da = windowing.window(da, to_datetime64(start), to_datetime64(end + 1))
+        if own and da.sizes[time_dim(da)]:
+            span = span_of([times_of(da)])
+            # The channels of an array are cut alike, so a reduction widens the cut of each.
+            widening = min(max((span[1] - span[0]) / SECOND / (limits[1] - limits[0]), 1), 10)
+            items.append(for_lines(da, span, int(_COLUMNS * widening)))
+            members.append(own)
+    for item, own in zip(computed(items), members, strict=True):
+        for group, n in enumerate(own):
+            trace, (times, values) = traces[n], item.line(group)
+            seconds = (times - trace.zero) / SECOND
+            inside = (seconds >= limits[0]) & (seconds <= limits[1])
+            values = values[inside] / (facts[n].attrs["gain"] or 1)
+            middle = np.nanmedian(_midline(values)) if np.isfinite(values).any() else 0
+            trace.seconds, trace.values = seconds[inside], values - middle
+            trace.marks = dots(values, item)
+
+
+def _midline(values: np.ndarray) -> np.ndarray:
+    """Average neighbours: the median of least and greatest values in turn could be either."""
+    means = (values[1:] + values[:-1]) / 2
+    return means if np.isfinite(means).any() else values
+
+
+def _draw(
+    axes: Any, traces: list[_Trace], normalize: str, scale: float, fill: bool, style: dict[str, Any]
+) -> float:
+    """Draw the traces, and give how far a peak reaches at a scale of 1."""
+    places = np.unique([trace.place for trace in traces])
+    reach = (
+        np.ptp(places) / (len(places) - 1) * (0.5 if len(places) < 12 else 0.75)
+        if len(places) > 1
+        else 0.5
+    )
+    peaks = np.array([np.nanmax(np.abs(trace.values), initial=0) for trace in traces])
+    peaks = np.full_like(peaks, peaks.max()) if normalize == "all" else peaks
+    style = canvas.styled(style, color=canvas.INK, linewidth=0.6 if len(traces) < 60 else 0.4)
+    for trace, peak in zip(traces, peaks, strict=True):
+        heights = trace.place + trace.values / (peak or 1) * (reach * scale)
+        axes.plot(trace.seconds, heights, **trace.marks | style)
+        if fill:
+            x, y = _with_crossings(trace.seconds, heights - trace.place)
+            look = {"color": style["color"], "linewidth": 0}
+            axes.fill_between(x, trace.place, trace.place + np.maximum(y, 0), **look)
+    return float(reach)
+
+
+def _with_crossings(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Add the points where a line crosses zero. matplotlib would make a polygon of each swing."""
+    before = np.flatnonzero(y[:-1] * y[1:] < 0)
+    where = x[before] + (x[before + 1] - x[before]) * y[before] / (y[before] - y[before + 1])
+    return np.insert(x, before + 1, where), np.insert(y, before + 1, 0)
+
+
+def _draw_picks(axes: Any, traces: list[_Trace], reach: float) -> list[str]:
+    found: dict[str, list[tuple[float, float]]] = {}
+    for trace in traces:
+        for name, time in trace.picks:
+            found.setdefault(name, []).append(((time - trace.zero) / SECOND, trace.place))
+    colours: list[str] = []
+    spare = [f"C{number}" for number in (2, 1, 4, 5, 6, 8, 9, 7)]
+    for name, points in found.items():
+        colour = inputs.pick_colour(name)  # here only the colour tells phases apart
+        colours.append(spare[len(colours) % len(spare)] if colour in colours else colour)
+        x, y = np.transpose(points)
+        look = {"color": colours[-1], "linewidth": 1.6, "zorder": 3}
+        axes.vlines(x, y - 0.6 * reach, y + 0.6 * reach, label=wording.plain(name, 12), **look)
+    return [wording.plain(name, 12) for name in found]
+
+
+def _label_places(axes: Any, traces: list[_Trace], places: Places, reach: float) -> None:
+    ordered = sorted(traces, key=lambda trace: trace.place)
+    low, high = ordered[0].place - 1.4 * reach, ordered[-1].place + 1.4 * reach
+    axes.set(ylim=(low, high), ylabel=places.label)
+    needed = (high - low) * _NAME_HEIGHT / (axes.bbox.height * 72 / axes.figure.dpi)
+    names: dict[float, list[str]] = {}
+    for trace in ordered:  # names that would collide share a label
+        if not names or trace.place - next(reversed(names)) >= needed:
+            names[trace.place] = []
+        names[next(reversed(names))].append(trace.name)
+    if places.label and len(traces) > _MOST_NAMES:
+        return
+    labels = [wording.plain(own[0]) for own in names.values()]
+    if places.label:
+        labels = [
+            wording.and_more(*pair) for pair in zip(labels, map(len, names.values()), strict=True)
+        ]
+    side = axes.secondary_yaxis("right") if places.label else axes
+    side.set_yticks(list(names), labels, fontsize="x-small")
+    side.tick_params(axis="y", length=0)
