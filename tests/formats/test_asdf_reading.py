@@ -233,6 +233,14 @@ def test_additions_of_version_1_are_read():
     assert sx.asdf.auxiliary("a.h5") == []
 
 
+@pytest.mark.parametrize("read", [sx.read, sx.read_meta, sx.read_events, sx.asdf.read_auxiliary])
+def test_a_damaged_group_is_an_error(read):
+    with by_hand() as root:
+        add_trace(root, np.arange(3))
+    with pytest.raises(sx.FormatError, match="damaged"):
+        read(Path("a.h5").read_bytes().replace(b"SNOD", b"????"))
+
+
 def test_a_file_that_is_cut_short_is_an_error(theirs):
     content = Path(theirs[0]).read_bytes()
     for size, format in itertools.product((9, 2000, len(content) - 1), ("asdf", None)):

@@ -26,7 +26,7 @@ def datasets(file: File) -> Iterator[tuple[str, Any]]:
     """Yield the path and the `h5py.Dataset` of each item, in alphabetical order."""
     import h5py
 
-    stack, seen = [_ROOT] * hdf5.tree(file).has(_ROOT), set()
+    stack, seen = [f"{_ROOT}/{name}" for name in reversed(contents.members(file, _ROOT))], set()
     while stack:
         with hdf5.explaining(file, path := stack.pop()):
             node = hdf5.root(file)[path]
