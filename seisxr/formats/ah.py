@@ -190,7 +190,7 @@ def _attrs(file: File, begin: int, fields: Fields, full: bool) -> dict[str, Any]
 
 def _location(known: Fields) -> GeoLoc | None:
     position = [known.get(name) for name in ("latitude", "longitude", "elevation")]
-    place = dict(zip(("lat", "lon", "el"), position, strict=True)) if any(position) else {}
+    place: Fields = dict(zip(("lat", "lon", "el"), position, strict=True)) if any(position) else {}
     if "azimuth" in known and "dip" in known:
         # Files converted from AH-1 say 0, 0 for every channel, which is true of north alone.
         is_north = known.get("channel", "").endswith("N")

@@ -90,14 +90,14 @@ class _Metadata:
     def attrs(self, item: Item, recording: dict[str, Any]) -> dict[str, Any]:
         is_station = item.kind == structures.STATION
         station = as_plain(item.fields if is_station else self.find(structures.STATION, item))
-        place = {"az": station.get("azimuth"), "inc": station.get("incidence")}
+        place: dict[str, Any] = {"az": station.get("azimuth"), "inc": station.get("incidence")}
         if not any(place.values()) and item.id[-1] in "NEne":
             place = {}  # a horizontal is not vertical: these fields were never filled
         position = {"lat": "latitude", "lon": "longitude", "el": "elevation"}
         if any(station.get(name) for name in position.values()):
             place |= {ours: station.get(name) for ours, name in position.items()}
         loc = GeoLoc(**place) if any(value is not None for value in place.values()) else None
-        misc = {"polarity": "r"} if station.get("polarity") == "r" else {}
+        misc: dict[str, Any] = {"polarity": "r"} if station.get("polarity") == "r" else {}
         if self.full:
             misc = as_plain(self.find(structures.INSTRUMENT, item) | station | recording)
             misc |= {"comments": self.comments} if self.comments else {}

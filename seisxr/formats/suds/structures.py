@@ -105,7 +105,7 @@ def _walk(file: File) -> list[Item]:
         raise file.error(
             0, "there is no tag of PC-SUDS from an Intel machine. Leave format= out to guess."
         )
-    items, place = [], 0
+    items, place = list[Item](), 0
     while place < file.size:
         tag = file.read(place, min(_TAG.size, file.size - place))
         mark, kind, length, size = _TAG.unpack(tag.ljust(_TAG.size, b"\xff"))

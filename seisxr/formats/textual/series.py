@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import itertools
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -51,6 +52,19 @@ class Place(NamedTuple):
     columns: Columns
     spans: list[tuple[int, int]]
     firsts: list[int]
+
+
+def scan_each(
+    lines: Lines, header: re.Pattern[str], example: str, parse: Callable[[str], Series]
+) -> list[Header]:
+    """Describe every series of a file whose headers are single lines."""
+    lines.find_header(header, example)
+    headers = []
+    while line := lines.take():
+        with lines.placing():
+            series = parse(line)
+        headers += scan_series(lines, series, header)
+    return headers
 
 
 def scan_series(lines: Lines, series: Series, next_header: re.Pattern[str]) -> list[Header]:

@@ -8,7 +8,7 @@ import unicodedata
 from seisxr.formats.contract import File, Header
 from seisxr.formats.textual.lines import Lines, head_from
 from seisxr.formats.textual.rows import Columns
-from seisxr.formats.textual.series import Series, scan_series
+from seisxr.formats.textual.series import Series, scan_each
 from seisxr.formats.textual.spelling import Spelling, physical_units, shown, split_source_id
 from seisxr.model.rates import exact_rate
 
@@ -42,13 +42,8 @@ def scan(
     day_first: bool | None = None,
 ) -> list[Header]:
     """Describe every series. With `full`, the header's fields go into ``misc``."""
-    lines, headers = Lines(file, Spelling(encoding, decimal, day_first)), []
-    lines.find_header(_START, _EXAMPLE)
-    while line := lines.take():
-        with lines.placing():
-            series = _series(lines, line, full)
-        headers += scan_series(lines, series, _START)
-    return headers
+    lines = Lines(file, Spelling(encoding, decimal, day_first))
+    return scan_each(lines, _START, _EXAMPLE, lambda line: _series(lines, line, full))
 
 
 def _layout(file: File) -> str | None:
