@@ -106,6 +106,16 @@ def test_merging_keeps_the_picks_of_every_part():
     assert (merged.size, merged.attrs["pha"]) == (1000, PICKS)
 
 
+def test_every_way_to_get_channels_gives_an_event():
+    chosen, unique = EVENT.seis.only(ID).demean(), EVENT.seis.drop_duplicates()
+    for result in (chosen, unique, next(EVENT.seis.windows(2))):
+        assert (result.hdr, result.source) == (HDR, SOURCE)
+        pd.testing.assert_frame_equal(result.phases, EVENT.phases)
+    np.testing.assert_allclose(chosen.data[ID], trace() - trace().mean(), atol=0.01)
+    da, rest = EVENT.seis.pull(ID)
+    assert (da.attrs["pha"], rest.hdr, rest.data.ids) == (PICKS, HDR, ["XX.FAR..HHZ"])
+
+
 def test_the_accessor_passes_other_results_on():
     assert EVENT.seis.gaps.empty
     assert "filtfilt" in dir(EVENT.seis)
