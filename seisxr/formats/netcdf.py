@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,9 +10,8 @@ import numpy as np
 import xarray as xr
 
 from seisxr.formats import hdf5, layout, losses, stored_events
-from seisxr.formats.contract import EventRecord, File, Format, Header, Target
+from seisxr.formats.contract import File, Format, Header, Target
 from seisxr.formats.overlay import Sheltered
-from seisxr.model.events import SeisEvent
 from seisxr.model.graphs import stream
 
 _INTERNAL = ("DIMENSION_LIST", "CLASS", "NAME", "REFERENCE_LIST")
@@ -36,16 +36,6 @@ def scan(file: File) -> list[Header]:
 def scan_array(file: File) -> list[Header]:
     """Describe the stored nodal array."""
     return _headers(file, nodal=True)
-
-
-def read_events(file: File) -> list[EventRecord]:
-    """Give the stored events."""
-    return list(stored_events.from_headers(file, scan(file)))
-
-
-def write_events(events: Sequence[SeisEvent], target: Target) -> None:
-    """Write events with their channels."""
-    write(stored_events.as_channels(events), target)
 
 
 def _headers(file: File, *, nodal: bool) -> list[Header]:
@@ -133,8 +123,8 @@ FORMATS = [
         write,
         scan_array,
         read_array,
-        read_events=read_events,
-        write_events=write_events,
+        read_events=functools.partial(stored_events.read_events, scan),
+        write_events=functools.partial(stored_events.write_events, write),
         writes_arrays=True,
         suffixes=(".nc", ".nc4", ".netcdf"),
         aliases=("nc", "netcdf4"),

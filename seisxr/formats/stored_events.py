@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import xarray as xr
 
-from seisxr.formats.contract import EventRecord, File, Header
+from seisxr.formats.contract import EventRecord, File, Header, Target
 from seisxr.model.channel import channel
 from seisxr.model.errors import OtherContents
 from seisxr.model.events import SeisEvent, SeisHdr, SeisSrc
 
 # Stored data holds these names. The first is (position in the list, header, source).
 _EVENT, _STAND_IN = "event", "event_has_no_channels"
+
+
+def read_events(scan: Callable[[File], Iterable[Header]], file: File) -> Iterator[EventRecord]:
+    """Read events with a format's `scan`."""
+    return from_headers(file, scan(file))
+
+
+def write_events(write: Callable[..., None], events: Sequence[SeisEvent], target: Target) -> None:
+    """Write events with a format's `write`."""
+    write(as_channels(events), target)
 
 
 def as_channels(events: Sequence[SeisEvent]) -> list[xr.DataArray]:

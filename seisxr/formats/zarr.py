@@ -12,10 +12,9 @@ import numpy as np
 import xarray as xr
 
 from seisxr.formats import layout, stored_events
-from seisxr.formats.contract import EventRecord, File, Format, Header, Target
+from seisxr.formats.contract import File, Format, Header, Target
 from seisxr.model.channel import is_lazy
 from seisxr.model.errors import SeisError
-from seisxr.model.events import SeisEvent
 
 _CHUNK_SAMPLES = 1 << 20
 _CHUNK_CHANNELS = 256
@@ -34,16 +33,6 @@ def scan(file: File) -> list[Header]:
 def scan_array(file: File) -> list[Header]:
     """Describe the stored nodal array."""
     return _headers(file, nodal=True)
-
-
-def read_events(file: File) -> list[EventRecord]:
-    """Give the stored events."""
-    return list(stored_events.from_headers(file, scan(file)))
-
-
-def write_events(events: Sequence[SeisEvent], target: Target) -> None:
-    """Write events with their channels."""
-    write(stored_events.as_channels(events), target)
 
 
 def _headers(file: File, *, nodal: bool) -> list[Header]:
@@ -190,8 +179,8 @@ FORMATS = [
         write,
         scan_array,
         read_array,
-        read_events=read_events,
-        write_events=write_events,
+        read_events=functools.partial(stored_events.read_events, scan),
+        write_events=functools.partial(stored_events.write_events, write),
         suffixes=(".zarr",),
         writes_arrays=True,
     )

@@ -54,7 +54,7 @@ def read_objects(
         assemble([Piece(origin, known, h) for h in item.headers if not item.array], _ALWAYS)
         for origin, item in found
     ]
-    made = []
+    made: list[Any] = []
     for (origin, item), data in zip(found, with_samples(groups, lazy), strict=True):
         if item.array:
             array = assemble_array([Piece(origin, known, item.array)], _ALWAYS)

@@ -70,7 +70,7 @@ def write(
         )
     path = os.fsdecode(target) if isinstance(target, str | os.PathLike) else ""
     if isinstance(obj, Iterator):
-        obj = list(obj)  # looking at what it holds must not use it up
+        obj = list[Any](obj)  # looking at what it holds must not use it up
     known, role = _choose_writer(obj, path, format)
     writer = getattr(known, role)
     if unknown := set(options) - option_names(writer):

@@ -80,7 +80,11 @@ def to_text(kind: str, value: Any) -> str | None:
             return repr(float(value))
         if kind == "bool":
             return {1.0: "true", 0.0: "false"}.get(float(value))
-        return str(int(float(value))) if float(value).is_integer() and abs(value) < 2**31 else None
+        return (
+            str(int(float(value)))
+            if float(value).is_integer() and abs(float(value)) < 2**31
+            else None
+        )
     if kind == "time":
         return _time_text(value)
     if not isinstance(value, str):

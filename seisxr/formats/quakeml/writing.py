@@ -72,7 +72,9 @@ def _add(flat: Flat, name: str, values: Flat, default_id: str, author: str = "")
 
 def _origin(hdr: SeisHdr, dropped: set[str]) -> Flat:
     loc = hdr.loc
-    values = {"time/value": hdr.ot} | _fields(loc, schema.LOCATION) | _in_their_units(loc)
+    values: dict[str, Any] = (
+        {"time/value": hdr.ot} | _fields(loc, schema.LOCATION) | _in_their_units(loc)
+    )
     is_epicentre_fixed = loc.flags & (X_FIXED | Y_FIXED) == X_FIXED | Y_FIXED
     values |= {
         "type": loc.typ,

@@ -107,7 +107,13 @@ def with_event(
 
     # Mww, Mwc and their like are moment magnitudes too, but mB is not mb.
     scale = "mw" if mag.scale.lower().startswith("mw") else mag.scale.lower()
-    new = {"o": seconds(hdr.ot), "evla": loc.lat, "evlo": loc.lon, "evdp": loc.dep, "mag": mag.val}
+    new: dict[str, Any] = {
+        "o": seconds(hdr.ot),
+        "evla": loc.lat,
+        "evlo": loc.lon,
+        "evdp": loc.dep,
+        "mag": mag.val,
+    }
     new |= {"imagtyp": None if mag.scale == "mB" else _SCALE_CODES.get(scale)}
     new |= {"ievtyp": _TYPE_CODES.get(hdr.typ.lower())} | _identity(hdr, lost)
     if phases:

@@ -145,7 +145,8 @@ def write_columns(channels: Sequence[Channel], is_event: bool) -> tuple[bytes, b
 
 def as_headers(cursor: Cursor, channels: Sequence[Found], runs: Sequence[Run]) -> list[Header]:
     """Join descriptions with their samples. Channels with the same times share one table."""
-    headers, seen = [], Counter[Any]()
+    headers: list[Header] = []
+    seen = Counter[Any]()
     shared: dict[Any, Times] = {}
     for (attrs, columns), run in zip(channels, runs, strict=True):
         sections = extras.restore(cursor, attrs, _EVENT_FIELDS if _PATH in attrs else _FIELDS)
@@ -159,13 +160,14 @@ def as_headers(cursor: Cursor, channels: Sequence[Found], runs: Sequence[Run]) -
             except extras.FAULTS:
                 extras.damaged(cursor)
         times = shared[key]
-        is_regular = isinstance(times, Timeline)
-        rate, starts = (times.rate, times.starts) if is_regular else (Fraction(0), times)  # type: ignore[union-attr]
+        rate, starts = (times.rate, times.starts) if isinstance(times, Timeline) else (0, times)
         attrs |= {k: v for k, v in sections.get("attrs", {}).items() if k not in attrs}
         start, dtype = int(starts.min()) if run.size else 0, np.dtype(run.dtype).newbyteorder("=")
         # Channels that were stored apart stay apart, even if they are alike.
         slot, seen[id, fs] = seen[id, fs], seen[id, fs] + 1
-        headers.append(Header(id, start, rate, run.size, dtype, run, attrs, times=times, slot=slot))
+        header = Header(id, start, Fraction(rate), run.size, dtype, run, attrs, slot=slot)
+        header.times = times
+        headers.append(header)
     return headers
 
 

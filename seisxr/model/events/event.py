@@ -159,7 +159,9 @@ def channel_facts(event: SeisEvent) -> Sequence[Mapping[str, Any]]:
 
 def as_events(given: object) -> list[SeisEvent]:
     """Give an event or a header, or several of them, as a list of events."""
-    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    items: list[Any] = [given]
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        items = list(given)
     for item in items:
         if not isinstance(item, SeisEvent | SeisHdr):
             raise SeisTypeError(f"Expected a SeisEvent or a SeisHdr, not a {type(item).__name__}.")

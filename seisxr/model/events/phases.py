@@ -184,7 +184,7 @@ def union(catalogues: Iterable[PhaseCat]) -> PhaseCat:
 def phase_columns(phases: Iterable[SeisPha]) -> dict[str, np.ndarray]:
     """Give each field of the phases as an array."""
     rows = list(phases)
-    kinds = {"pol": object, "qual": object, "time": MICROSECONDS}
+    kinds: dict[str, Any] = {"pol": object, "qual": object, "time": MICROSECONDS}
     names = (field.name for field in dataclasses.fields(SeisPha))
     return {k: np.array([getattr(row, k) for row in rows], kinds.get(k, float)) for k in names}
 
