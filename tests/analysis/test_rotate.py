@@ -54,8 +54,9 @@ def test_any_sensor_gives_the_ground_motion_despite_its_gains(angles):
 
 def test_radial_and_transverse_are_obspys_and_turn_back():
     S = sx.SeisData(sensor(UPRIGHT) + sensor(UPRIGHT, "B"))
-    got = S.to_dataset().seis.rotate("ZRT", back_azimuth={"XX.A": 77, "XX.B": 300})
-    assert [id[-1] for id in got] == list("ZRTZRT")
+    got = S.to_dataset().assign(depth=7).seis.rotate("ZRT", back_azimuth={"XX.A": 77, "XX.B": 300})
+    assert got["depth"] == 7
+    assert [id[-1] for id in got][:6] == list("ZRTZRT")
     for station, angle in (("A", 77), ("B", 300)):
         assert_close(ground_of(got, station, "RT"), rotate_ne_rt(*GROUND[1:], angle))
     assert_close(ground_of(got.seis.rotate(), "B"), GROUND)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from seisxr.kernels.threads import run_all
 from seisxr.model.channel import is_lazy, label_of
-from seisxr.model.containers import arrays_of, channel_dim, is_nodal, map_arrays, rebuild
+from seisxr.model.containers import arrays_of, channel_dim, is_nodal, like, map_arrays, rebuild
 from seisxr.model.errors import SeisValueError
 from seisxr.model.notes import parse_note
 from seisxr.model.options import get_options
@@ -56,6 +56,14 @@ def map_array(data: Any, function: Callable[[xr.DataArray], xr.DataArray], opera
         for da, row in zip(arrays_of(data), result.data, strict=True)
     )
     return rebuild(data, enumerate(channels))
+
+
+def renewed(data: Any, channels: SeisData) -> Any:
+    """Give channels with new ids in a container like `data`. Variables without time stay."""
+    result = like(data, channels)
+    if isinstance(data, xr.Dataset):
+        return result.assign(data.drop_vars([da.name for da in arrays_of(data)]).data_vars)
+    return result
 
 
 def on_one_scale(da: xr.DataArray, operation: str) -> tuple[Any, float]:

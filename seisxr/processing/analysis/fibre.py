@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from seisxr.model.channel import label_of
-from seisxr.model.containers import channel_dim, like, map_arrays
+from seisxr.model.containers import channel_dim, map_arrays
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.notes import call_text
 from seisxr.model.seisdata import SeisData
@@ -92,7 +92,7 @@ def strain_rate(data: Any, gauge_length: float | None = None) -> Any:
     convert = partial(_strain_rate, gauge_length=gauge_length)
     if across.holds_arrays(data):
         return map_arrays(data, convert)
-    return like(data, SeisData(convert(across.as_array(data, "strain_rate"))))
+    return across.renewed(data, SeisData(convert(across.as_array(data, "strain_rate"))))
 
 
 def _strain_rate(da: xr.DataArray, gauge_length: float | None) -> xr.DataArray:

@@ -65,7 +65,8 @@ def channels_of(data: Any) -> list[xr.DataArray]:
 def timeless_coords(da: xr.DataArray) -> dict[Any, xr.Variable]:
     """Give the coordinates that still hold when time has gone."""
     time, coords = time_dim(da), da.coords.variables
-    return {k: v for k, v in coords.items() if time not in v.dims and k not in _CALIBRATION}
+    left_out = (*_CALIBRATION, "loc", "misc")
+    return {k: v for k, v in coords.items() if time not in v.dims and k not in left_out}
 
 
 def channel_coords(channels: Sequence[xr.DataArray], positions: Sequence[int]) -> dict[Any, Any]:
@@ -73,10 +74,12 @@ def channel_coords(channels: Sequence[xr.DataArray], positions: Sequence[int]) -
     return {"channel": list(positions), "id": ("channel", [id_of(da) for da in channels])}
 
 
-def derived_attrs(da: xr.DataArray, call: str, description: str, **new: Any) -> dict[Any, Any]:
-    """Give the attributes of something computed from `da`."""
-    kept = {k: v for k, v in decode_attrs(da.attrs).items() if k not in _CALIBRATION}
-    return with_notes(kept | new, make_note("processing", call, description))
+def derived_attrs(da: xr.DataArray, call: str, description: str) -> dict[Any, Any]:
+    """Give the attributes of something computed from `da`: those that any xarray writer takes."""
+    attrs = decode_attrs(da.attrs)
+    plain = {k: v for k, v in attrs.items() if isinstance(v, str | float) or k == "notes"}
+    kept = {key: value for key, value in plain.items() if key not in _CALIBRATION}
+    return with_notes(kept, make_note("processing", call, description))
 
 
 def with_units(result: xr.DataArray, dim: Any, units: Any) -> xr.DataArray:

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from seisxr.model.channel import is_lazy, label_of, make_channel, time_dim
-from seisxr.model.containers import channel_dim, like, map_arrays
+from seisxr.model.containers import channel_dim, map_arrays
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.locations import GeoLoc
 from seisxr.model.notes import call_text
@@ -83,7 +83,7 @@ def rotate(
         used |= {number: used[number] + times.size for number in inputs}
     if cut := [label_of(channels[n]) for n, size in used.items() if size < channels[n].size]:
         warn(f"rotate left out the times of {labels.listed(cut)} that another component lacks.")
-    return like(
+    return across.renewed(
         data, SeisData._of(new for n, da in enumerate(channels) for new in made.get(n, [da]))
     )
 
