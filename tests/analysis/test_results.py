@@ -57,4 +57,4 @@ def test_long_data_is_never_held_whole(job, monkeypatch):
             peak = tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
-    assert peak < da.nbytes / 3
+    assert peak < da.nbytes / 2

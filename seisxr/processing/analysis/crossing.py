@@ -91,7 +91,9 @@ def stack_means(
         edges = np.array([group[0], group[-1]])
         return cross(group, *(_spectra_of(source, edges, recipe) for source in sources))
 
-    return join_samples([finish(sum(map(sums, groups))) for groups in chunks], 1)
+    return join_samples(
+        [finish(functools.reduce(np.add, map(sums, groups))) for groups in chunks], 1
+    )
 
 
 def _chunks(stacks: list[int], most: int, together: int) -> Iterator[list[list[int]]]:
@@ -150,7 +152,7 @@ def _as_lazy(data: Any) -> Any:
 
     if is_lazy(data):
         return data
-    key = (f"samples-{uuid.uuid4().hex}", *[0] * data.ndim)
+    key: Any = (f"samples-{uuid.uuid4().hex}", *[0] * data.ndim)
     return new_array(key[0], {key: DataNode(key, data)}, [(n,) for n in data.shape], data.dtype)
 
 
@@ -208,7 +210,7 @@ def _spectra(block: np.ndarray, pieces: np.ndarray, out: np.ndarray, *, recipe: 
         if late := float(pieces["late"][batch.piece]):
             spectrum *= delay(late)
         row = pieces["dst"][batch.piece] + batch.first
-        own = out[batch.columns, row : row + batch.count]
+        own = out[batch.columns, row : row + batch.length]
         scale = np.ones(counts.shape, dtype)
         if recipe.normalize:
             energy = _energy(spectrum, bins, padded)

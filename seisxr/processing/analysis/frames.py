@@ -52,7 +52,7 @@ class Batch(NamedTuple):
 
     piece: int
     first: int  # counted within the piece
-    count: int
+    length: int  # frames
     columns: slice
 
 
@@ -160,7 +160,7 @@ def detrended(
     Those that are not are zeros. The trend is taken off in float64, so an offset costs no digits.
     """
     first, size = int(pieces["src"][batch.piece]) + batch.first * framing.step, framing.size
-    rows = _transposed(block[first : first + framing.span(batch.count), batch.columns])
+    rows = _transposed(block[first : first + framing.span(batch.length), batch.columns])
     frames = np.lib.stride_tricks.sliding_window_view(rows, size, axis=1)[:, :: framing.step]
     out = np.empty((*frames.shape[:2], padded or size), dtype)
     with np.errstate(invalid="ignore"):

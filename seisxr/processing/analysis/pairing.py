@@ -125,7 +125,7 @@ def _against(
     else:
         source = _position(ids, reference)
         name, here = ids[source], None if distance is None else distance.values[source]
-    coords["source"] = name
+    coords["source"] = xr.Variable((), name)
     if distance is not None and here is not None:
         coords["offset"] = distance.copy(data=distance.values - here)
     return _without_unused(Pairing(arrays, np.full(len(usable), source), usable, dim, coords))

@@ -204,7 +204,11 @@ class _Plan:
         self.scale = np.full(size // 2 + 1, 2 / float(timeline.rate) / np.square(taper).sum())
         self.scale[[0] if size % 2 else [0, -1]] /= 2  # these have no negative twin
         taper = taper.astype(float_dtype(da))
-        self.options = {"framing": framing, "taper": taper, "degree": _DEGREES[settings.detrend]}
+        self.options: dict[str, Any] = {
+            "framing": framing,
+            "taper": taper,
+            "degree": _DEGREES[settings.detrend],
+        }
         self.description = f"{self.counts.sum()} windows of {size} samples"
 
         edges = chunk_edges(da.data, time_axis(da), least=size)
@@ -315,7 +319,7 @@ def _each_power(block: np.ndarray, pieces: np.ndarray, out: np.ndarray, **option
         power, finite = _power(block, pieces, batch, **options)
         power[~finite] = np.nan
         row = pieces["dst"][batch.piece] + batch.first
-        out[batch.columns, row : row + batch.count] = power
+        out[batch.columns, row : row + batch.length] = power
 
     run_all(work, frames.all_batches(block, pieces, options["framing"]), block.size)
 
