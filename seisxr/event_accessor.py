@@ -10,6 +10,7 @@ from seisxr.model.seisdata import SeisData
 
 # These join channels or leave out empty ones, which must not cost the event its picks.
 _REGROUPING = ("merge", "sync", "drop_duplicates")
+_WITH_PICKS = ("plot", "plot_waveforms", "plot_waterfall", "plot_section")
 
 
 class EventAccessor:
@@ -28,6 +29,8 @@ class EventAccessor:
 
         @functools.wraps(found)
         def method(*args: Any, **kwargs: Any) -> Any:
+            if name in _WITH_PICKS:
+                kwargs.setdefault("event", self._event)
             return self._as_event(name, found(*args, **kwargs))
 
         return method

@@ -11,6 +11,7 @@ from seisxr import __version__
 from seisxr.cli.fetching import fetch
 from seisxr.cli.inspecting import index, info
 from seisxr.cli.pipeline import convert, demo, process
+from seisxr.cli.plotting import plot
 from seisxr.cli.streaming import stream
 from seisxr.model.errors import SeisError
 
@@ -23,6 +24,10 @@ _AS_FLAGS = {
     "verify=True": "--option verify=true",
     "pass it as format=": "pass it as --format",
     "these as format=": "these as --to",
+    "Pass event=": "Pass --event",
+    "after sx.attach_meta": "and --meta",
+    "plot_section or plot_waterfall": "--kind section or waterfall",
+    "plot_waterfall shows": "--kind waterfall shows",
     "See the channels XX.FAIL and XX.FMT, or pass errors='raise'.": "",
     "attach_meta=False": "--no-meta",
     "stop_on_error=False": "--keep-going",
@@ -69,5 +74,5 @@ def main() -> None:
     """Inspect, convert and process seismic data."""
 
 
-for _command in (info, index, convert, process, fetch, stream, demo):
+for _command in (info, index, convert, process, plot, fetch, stream, demo):
     main.add_command(_command)

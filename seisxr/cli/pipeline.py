@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,10 @@ import click
 import seisxr as sx
 from seisxr.cli.cluster import cluster_options
 from seisxr.cli.options import Output, array_options, output_options
+from seisxr.cli.plotting import picture_saver
 from seisxr.demo import write_archive
 from seisxr.io.progress import showing_progress
-from seisxr.io.targets import staging
+from seisxr.viz.comparison import before_and_after
 
 Band = tuple[float, float] | None
 Load = Callable[[], Any]
@@ -117,12 +117,12 @@ def _removal(
 
 
 def _run(load: Load, output: Output, plot: str | None, **steps: Any) -> None:
-    save_plot = None if plot is None else _plot_saver(plot, output.options["overwrite"])
+    save_plot = None if plot is None else picture_saver(plot, output.options["overwrite"])
     raw = load()
     paths = output.write(_processed(raw, **steps))
     if save_plot:
         reopen = sx.open if isinstance(raw, sx.SeisData) else sx.open_nodal
-        save_plot(raw, reopen(paths))  # what was written, and without processing it again
+        save_plot(before_and_after(raw, reopen(paths)))  # what was written, not processed again
         click.echo(f"Wrote {plot}")
 
 
@@ -155,21 +155,3 @@ def _processed(
     if bandstop:
         data = data.seis.filtfilt(*bandstop, order=order, stop=True)
     return data if resample is None else data.seis.resample(resample)
-
-
-def _plot_saver(path: str, overwrite: bool) -> Callable[[Any, Any], None]:
-    """Check the picture's name now, so that a slip does not show only after hours of work."""
-    kind = os.path.splitext(path)[1].lower().lstrip(".")
-    if kind not in ("png", "pdf", "svg", "jpg", "jpeg"):
-        raise click.UsageError(f"The plot {path!r} must end in .png, .pdf, .svg or .jpg.")
-    if os.path.exists(path) and not overwrite:
-        raise click.ClickException(f"{path} exists. Pass --overwrite to replace it.")
-
-    def save(before: Any, after: Any) -> None:
-        from seisxr.viz.comparison import before_and_after
-
-        figure = before_and_after(list(sx.SeisData(before)), list(sx.SeisData(after)))
-        with staging(path, None, overwrite) as target, target.open() as file:
-            figure.savefig(file, format=kind)
-
-    return save

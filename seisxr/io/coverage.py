@@ -7,7 +7,7 @@ import dataclasses
 import hashlib
 import html
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -62,6 +62,10 @@ class Coverage:
     segments: pd.DataFrame
     gaps: pd.DataFrame
     rate_changes: pd.DataFrame
+
+    if TYPE_CHECKING:  # seisxr.accessor attaches it: io does not import viz
+
+        def plot(self, *, ax: Any = None) -> Any: ...
 
     def __repr__(self) -> str:
         return as_text(self, _ROWS_SHOWN)
