@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import html
+import itertools
 from collections.abc import Sequence
 
+import numpy as np
 import xarray as xr
 
 from seisxr.model.channel import is_lazy, times_of
@@ -13,6 +15,8 @@ from seisxr.model.times import format_time
 
 _COLUMNS = ("", "id", "fs (Hz)", "start", "end", "samples", "dtype", "gaps")
 _ROWS_AT_EACH_END = 15
+_BAR_STEPS = 100
+_BAR_COLOURS = ("rgba(128,128,128,0.2)", "#3f7cac", "#f0a202")  # by the segments in a step
 
 
 def as_text(channels: Sequence[xr.DataArray], *, every_row: bool = False) -> str:
@@ -26,15 +30,47 @@ def as_text(channels: Sequence[xr.DataArray], *, every_row: bool = False) -> str
 
 
 def as_html(channels: Sequence[xr.DataArray]) -> str:
-    """Lay the channels out as a table for a notebook."""
+    """Lay the channels out as a table for a notebook, with a bar for the times that each covers."""
+    numbers = _shown(len(channels))
+    covered = {n: _covered(channels[n]) for n in numbers if n is not None and channels[n].size}
+    first = min((int(starts.min()) for starts, _ in covered.values()), default=0)
+    last = max((int(ends.max()) for _, ends in covered.values()), default=0)
+    rows = []
+    for number, cells in zip(numbers, _rows(channels), strict=True):
+        units = "" if number is None else str(channels[number].attrs["units"])
+        if units and number is not None and channels[number].attrs["gain"] != 1:
+            units = f"counts, {channels[number].attrs['gain']:.4g} per {units}"
+        bar = _bar(*covered[number], first, last) if number in covered else ""
+        rows.append([*map(escaped, (*cells, units)), bar])
+    table = html_table((*_COLUMNS, "units", "coverage"), rows, right=(2, 5)) if rows else ""
+    return html_box(_title(channels), table)
+
+
+def html_box(title: str, body: str) -> str:
+    """Put a title above some HTML. In Jupyter, dollar signs in it do not start a formula."""
+    opening = '<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">'
+    return f"{opening}<strong>{escaped(title)}</strong>{body}</div>"
+
+
+def html_table(
+    head: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[int] = ()
+) -> str:
+    """Make a table of cells that are HTML already. The columns in `right` hold numbers."""
 
     def line(tag: str, cells: Sequence[str]) -> str:
-        opening = f'<{tag} style="text-align:left;padding:0.2em 0.7em">'
-        return "<tr>" + "".join(f"{opening}{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
+        sides = ("right" if column in right else "left" for column in range(len(cells)))
+        styles = (f"text-align:{side};padding:0.2em 0.6em;white-space:nowrap" for side in sides)
+        pairs = zip(styles, cells, strict=True)
+        return "<tr>" + "".join(f'<{tag} style="{s}">{c}</{tag}>' for s, c in pairs) + "</tr>"
 
-    body = "".join(line("td", row) for row in _rows(channels))
-    table = f"<table><thead>{line('th', _COLUMNS)}</thead><tbody>{body}</tbody></table>"
-    return f"<div><strong>{_title(channels)}</strong>{table}</div>"
+    top = f"<thead>{line('th', head)}</thead>" * bool(head)
+    body = "".join(line("td", row) for row in rows)
+    return f'<table style="margin-left:0">{top}<tbody>{body}</tbody></table>'
+
+
+def escaped(text: str) -> str:
+    """Make any text safe to put in HTML."""
+    return html.escape(printable(text))
 
 
 def printable(text: str) -> str:
@@ -51,12 +87,39 @@ def _title(channels: Sequence[xr.DataArray]) -> str:
     return f"SeisData: {len(channels)} channel{'s' * (len(channels) != 1)}, {size:.3g} {unit}{lazy}"
 
 
-def _rows(channels: Sequence[xr.DataArray], every_row: bool = False) -> list[tuple[str, ...]]:
-    count, edge = len(channels), _ROWS_AT_EACH_END
+def _shown(count: int, every_row: bool = False) -> list[int | None]:
+    """Number the channels that get a row. None stands for those between."""
+    edge = _ROWS_AT_EACH_END
     if every_row or count <= 2 * edge + 1:
-        return [_row(i, channels[i]) for i in range(count)]
-    rows = [_row(i, channels[i]) for i in (*range(edge), *range(count - edge, count))]
-    return [*rows[:edge], ("...",) + ("",) * (len(_COLUMNS) - 1), *rows[edge:]]
+        return list(range(count))
+    return [*range(edge), None, *range(count - edge, count)]
+
+
+def _rows(channels: Sequence[xr.DataArray], every_row: bool = False) -> list[tuple[str, ...]]:
+    dots = ("...",) + ("",) * (len(_COLUMNS) - 1)
+    return [dots if n is None else _row(n, channels[n]) for n in _shown(len(channels), every_row)]
+
+
+def _covered(da: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    times = times_of(da)
+    return (times.starts, times.ends) if isinstance(times, Timeline) else (times, times)
+
+
+def _bar(starts: np.ndarray, ends: np.ndarray, first: int, last: int) -> str:
+    """Draw the steps from `first` to `last` that have data. One with a break in it is amber."""
+    scale = _BAR_STEPS / max(last - first, 1)
+    low, high = (
+        ((t.astype(float) - first) * scale).clip(0, _BAR_STEPS - 1).astype(int)
+        for t in (starts, ends)
+    )
+    opened, closed = (np.bincount(steps, minlength=_BAR_STEPS + 1) for steps in (low, high + 1))
+    counts = (opened - closed).cumsum()[:-1].clip(0, 2 if starts is not ends else 1)
+    spans = (
+        f'<span style="display:inline-block;height:0.8em;width:{len(list(run))}px;'
+        f'background-color:{_BAR_COLOURS[count]}"></span>'
+        for count, run in itertools.groupby(counts.tolist())
+    )
+    return "".join(spans)
 
 
 def _row(number: int, da: xr.DataArray) -> tuple[str, ...]:

@@ -27,8 +27,8 @@ class UtcFormatter(ticker.Formatter):
         if decimals or any(time.second for time in times):
             return [clock[: 9 + decimals].rstrip(".") for clock in clocks]
         # Over several days, midnight says which day begins.
-        is_dated = len({time.date() for time in times}) > 1
-        return [f"{t:%m-%d}" if is_dated and t.time() == dt.time() else f"{t:%H:%M}" for t in times]
+        is_dated = max(values, default=0) - min(values, default=0) > 0.9
+        return [f"{t:%b %d}" if is_dated and t.time() == dt.time() else f"{t:%H:%M}" for t in times]
 
     def get_offset(self) -> str:
         axis: Any = self.axis

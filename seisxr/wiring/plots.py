@@ -1,10 +1,11 @@
 """Public names and methods: plots, and the exchange with ObsPy."""
 
 from seisxr.io.coverage import Coverage
+from seisxr.io.interop.converting import from_obspy, to_obspy
 from seisxr.viz import availability, choice, responses, section, spectra, waterfall, waveforms
 from seisxr.wiring.base import Base, Container, expose_query
 
-__all__: list[str] = []
+__all__ = ["from_obspy"]
 
 Coverage.plot = availability.plot_coverage  # type: ignore  # io does not import viz
 
@@ -18,3 +19,5 @@ class Methods(Base[Container]):
     plot_psd = expose_query(spectra.plot_psd)
     plot_coverage = expose_query(availability.plot_coverage)
     plot_response = expose_query(responses.plot_response)
+
+    to_obspy = expose_query(to_obspy)

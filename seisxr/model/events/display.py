@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import html
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,8 +10,12 @@ import xarray as xr
 
 from seisxr.model import display
 from seisxr.model.events.header import EQLoc, SeisHdr
+from seisxr.model.events.phases import arrival_time
 from seisxr.model.events.source import SeisSrc
 from seisxr.model.events.tables import Facts, description
+
+_PICK_COLUMNS = ("id", "phase", "time", "tt (s)", "residual (s)", "dist (deg)", "polarity")
+_MOST_PICKS = 100
 
 
 def as_text(hdr: SeisHdr, source: SeisSrc, facts: Facts, waveforms: Sequence[xr.DataArray]) -> str:
@@ -23,19 +27,16 @@ def as_text(hdr: SeisHdr, source: SeisSrc, facts: Facts, waveforms: Sequence[xr.
 
 def as_html(hdr: SeisHdr, source: SeisSrc, facts: Facts, waveforms: Sequence[xr.DataArray]) -> str:
     """Describe an event for a notebook."""
-    style = 'style="text-align:left;padding:0.2em 0.7em"'
-    body = "".join(
-        f"<tr><th {style}>{label}</th><td {style}>{_escaped(text)}</td></tr>"
-        for label, text in _rows(hdr, source, facts)
-    )
+    rows = [(f"<b>{key}</b>", display.escaped(text)) for key, text in _rows(hdr, source, facts)]
     channels = display.as_html(waveforms) if waveforms else ""
-    return f"<div><strong>{_escaped(_title(hdr))}</strong><table>{body}</table>{channels}</div>"
+    return display.html_box(
+        _title(hdr), display.html_table((), rows) + _picks(hdr, facts) + channels
+    )
 
 
 def origin_text(hdr: SeisHdr) -> str:
     """Say when and where an event was."""
-    time = "" if hdr.ot is None else str(np.datetime_as_string(hdr.ot)).rstrip("0").rstrip(".")
-    return ", ".join(filter(None, [time, *_place(hdr.loc)]))
+    return ", ".join(filter(None, [_time_text(hdr.ot), *_place(hdr.loc)]))
 
 
 def magnitude_text(hdr: SeisHdr) -> str:
@@ -43,8 +44,25 @@ def magnitude_text(hdr: SeisHdr) -> str:
     return "" if hdr.mag.val is None else f"{hdr.mag.val:.3g} {hdr.mag.scale}".rstrip()
 
 
-def _escaped(text: str) -> str:
-    return html.escape(display.printable(text))
+def _picks(hdr: SeisHdr, facts: Facts) -> str:
+    """List the first picks in a table that opens on a click."""
+    every = ((attrs, *pair) for attrs in facts for pair in attrs["pha"].phases)
+    rows = []
+    for attrs, name, phase in itertools.islice(every, _MOST_PICKS + 1):
+        numbers = ("" if v is None else f"{v:.3f}" for v in (phase.tt, phase.res, attrs["dist"]))
+        cells = (attrs["id"], name, _time_text(arrival_time(phase, hdr.ot)), *numbers, phase.pol)
+        rows.append(list(map(display.escaped, cells)))
+    if not rows:
+        return ""
+    title = (
+        "Picks" if len(rows) <= _MOST_PICKS else f"The first {_MOST_PICKS} picks; .phases has all"
+    )
+    table = display.html_table(_PICK_COLUMNS, rows[:_MOST_PICKS], right=(3, 4, 5))
+    return f'<details style="margin-bottom:0.6em"><summary>{title}</summary>{table}</details>'
+
+
+def _time_text(time: np.datetime64 | None) -> str:
+    return "" if time is None else str(np.datetime_as_string(time)).rstrip("0").rstrip(".")
 
 
 def _title(hdr: SeisHdr) -> str:

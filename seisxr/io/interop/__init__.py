@@ -1,0 +1,1 @@
+"""The exchange with ObsPy, which is imported only here and only when it is asked for."""

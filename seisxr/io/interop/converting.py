@@ -1,0 +1,174 @@
+"""`from_obspy` and ``.seis.to_obspy()``."""
+
+from __future__ import annotations
+
+import sys
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seisxr.formats.text import decode_text
+from seisxr.io.events import read_events
+from seisxr.io.interop.responses import written
+from seisxr.io.interop.stats import attrs_of, codes_of, stats_of
+from seisxr.io.metadata import read_meta
+from seisxr.model.channel import is_lazy, label_of, make_channel, timeline_of
+from seisxr.model.containers import arrays_of
+from seisxr.model.errors import SeisError, SeisTypeError, SeisValueError, warn
+from seisxr.model.rates import exact_rate
+from seisxr.model.seisdata import SeisData
+from seisxr.model.timeline import Timeline, check_range, join_pieces
+from seisxr.model.times import to_datetime64
+from seisxr.processing.analysis.labels import listed
+
+_GATHERS = ("segy", "su", "seg2")  # each of their traces is a channel, though all share an id
+_MUST_MATCH = ("id", "gain", "units", "loc", "resp")
+
+
+class MissingObsPy(SeisError, ImportError):
+    """ObsPy is not installed."""
+
+
+def from_obspy(given: Any) -> Any:
+    """Convert ObsPy's waveforms, station metadata or events. The samples are copied.
+
+    Traces are joined into channels as `read` joins files, and masked samples become gaps. A
+    channel gets its ``gain``, ``units`` and ``resp`` from ``stats.response`` or ``stats.calib``,
+    as they are after the steps in ``stats.processing``. Other stats go to ``misc["obspy"]``.
+
+    Parameters
+    ----------
+    given : Trace, Stream, list of Trace, Inventory, Network, Catalog or Event
+
+    Returns
+    -------
+    xarray.DataArray, SeisData, list of SeisEvent or SeisEvent
+        A channel for a Trace, and a SeisData for several. For an Inventory or a Network, epochs
+        as from `read_meta`. For a Catalog, a list as from `read_events`.
+
+    Examples
+    --------
+    >>> import obspy
+    >>> trace = obspy.Trace(np.arange(5), {"station": "A", "channel": "HHZ", "delta": 0.01})
+    >>> sx.from_obspy(trace).seis.fs, sx.from_obspy(obspy.Stream([trace])).ids
+    (100.0, ['.A..HHZ'])
+    """
+    obspy = sys.modules.get("obspy")  # whoever holds one of its objects has imported it
+    if obspy is not None:
+        if isinstance(given, obspy.Trace):
+            return _channels([given])[0]
+        if isinstance(given, obspy.Stream | list | tuple):
+            if all(isinstance(trace, obspy.Trace) for trace in given):
+                return SeisData._of(_channels(list(given)))
+        elif isinstance(given, obspy.Inventory | obspy.core.inventory.Network):
+            whole = given if isinstance(given, obspy.Inventory) else obspy.Inventory([given])
+            return read_meta(written(whole, "STATIONXML"), "stationxml")
+        elif isinstance(given, obspy.Catalog):
+            return read_events(written(given, "QUAKEML"), "quakeml")
+        elif isinstance(given, obspy.core.event.Event):
+            return from_obspy(obspy.Catalog([given]))[0]
+    raise SeisTypeError(
+        "from_obspy takes a Trace, a Stream, a list of traces, an Inventory, a Network, a Catalog "
+        f"or an Event, not this {type(given).__name__}. For files, use sx.read."
+    )
+
+
+def to_obspy(data: Any) -> Any:
+    """Give an ObsPy Stream with a trace for each segment. The samples are computed and copied.
+
+    A response goes to ``stats.response``, or else the inverse of the gain to ``stats.calib``. The
+    other attributes travel in ``stats.seisxr``, from where `from_obspy` restores them. Channels
+    that are empty or irregular are left out, with a warning.
+
+    Returns
+    -------
+    obspy.Stream
+        Also for one channel, as that may have gaps.
+
+    Examples
+    --------
+    >>> da = sx.channel(np.ma.masked_equal([1, 2, 0, 4], 0), id="XX.A..HHZ", fs=1, start="2024")
+    >>> [(str(trace.stats.starttime), trace.data.tolist()) for trace in da.seis.to_obspy()]
+    [('2024-01-01T00:00:00.000000Z', [1, 2]), ('2024-01-01T00:00:03.000000Z', [4])]
+    """
+    try:
+        import obspy
+    except ImportError:
+        raise MissingObsPy("to_obspy needs ObsPy: pip install obspy.") from None
+    arrays = arrays_of(data)
+    if wrong := [da for da in arrays if da.ndim > 2 or {"frequency", "lag"} & set(da.dims)]:
+        raise SeisValueError(f"{label_of(wrong[0])}, on {wrong[0].dims}, is no recording.")
+    if any(is_lazy(da.data) for da in arrays):
+        import dask
+
+        # Before an array is split, so that each of its chunks is read once.
+        samples = dask.compute(*(da.data for da in arrays))
+        arrays = [da.copy(deep=False, data=own) for da, own in zip(arrays, samples, strict=True)]
+    traces, others = [], []
+    for da in SeisData(arrays):
+        timeline = timeline_of(da)
+        if timeline is None or not da.size:
+            others += [label_of(da)] * (bool(da.size) or not da.attrs.get("pha"))
+            continue
+        names = ("network", "station", "location", "channel")
+        shared: dict[str, Any] = dict(zip(names, codes_of(da.attrs["id"]), strict=True))
+        shared["sampling_rate"] = float(timeline.rate)
+        parts = np.split(da.values, timeline.bounds[1:-1])
+        for start, part in zip(timeline.starts.tolist(), parts, strict=True):
+            stats = stats_of(da.attrs, part) | shared | {"starttime": obspy.UTCDateTime(ns=start)}
+            traces.append(obspy.Trace(part.copy(), stats))  # ObsPy works in place
+    if others:
+        warn(f"to_obspy left out what is empty or not regularly sampled: {listed(others)}.")
+    return obspy.Stream(traces)
+
+
+def _channels(traces: list[Any]) -> list[xr.DataArray]:
+    groups: dict[Any, list[tuple[Any, dict[str, Any]]]] = {}
+    responses: list[tuple[Any, Any]] = []
+    for number, trace in enumerate(traces):
+        attrs = attrs_of(trace, responses)
+        slot = number if any(name in trace.stats for name in _GATHERS) else None
+        key = (_rate(trace), slot, *(attrs[name] for name in _MUST_MATCH))
+        groups.setdefault(key, []).append((trace, attrs))
+    return [_joined(key[0], group) for key, group in groups.items()]
+
+
+def _rate(trace: Any) -> Fraction | None:
+    """Give the rate, or None for a log, whose samples are letters."""
+    if trace.data.dtype.kind == "S":
+        return None
+    if trace.data.dtype.kind not in "biufc":
+        raise SeisTypeError(f"The samples of {trace.id} must be numbers, not {trace.data.dtype}.")
+    try:
+        rate = exact_rate(trace.stats.sampling_rate)
+        check_range(rate, trace.stats.starttime.ns, len(trace.data))
+    except SeisValueError as error:
+        raise SeisValueError(f"Cannot convert the trace {trace.id}. {error}") from None
+    return rate
+
+
+def _joined(rate: Fraction | None, group: list[tuple[Any, dict[str, Any]]]) -> xr.DataArray:
+    group.sort(key=lambda member: member[0].stats.starttime.ns)
+    traces, attrs = [trace for trace, _ in group], group[0][1]
+    if rate is None:
+        lines = [
+            (to_datetime64(trace.stats.starttime.ns), decode_text(trace.data.tobytes()))
+            for trace in traces
+        ]
+        attrs["misc"] = {**attrs["misc"], "log": lines}
+        return make_channel(np.empty(0, np.int32), np.empty(0, np.int64), attrs)
+    runs = []
+    for trace in traces:
+        whole = Timeline(rate, trace.stats.starttime.ns, len(trace.data))
+        for part in np.ma.clump_unmasked(np.ma.asarray(trace.data)) if whole.size else ():
+            runs.append((whole.part(part.start, part.stop), np.ma.getdata(trace.data)[part]))
+    dtype = np.result_type(*{trace.data.dtype.newbyteorder("=") for trace in traces})
+    if len(traces) == 1 and runs:
+        order, timeline = list(range(len(runs))), Timeline.concat([times for times, _ in runs])
+    else:
+        runs.sort(key=lambda run: run[0].starts[0])
+        order, timeline = join_pieces(rate, ((int(t.starts[0]), t.size, (0, 0)) for t, _ in runs))
+    samples = np.concatenate([np.empty(0, dtype), *(runs[number][1] for number in order)])
+    return make_channel(samples, timeline, attrs)
