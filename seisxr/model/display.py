@@ -65,7 +65,7 @@ def html_table(
 
     top = f"<thead>{line('th', head)}</thead>" * bool(head)
     body = "".join(line("td", row) for row in rows)
-    return f'<table style="margin-left:0">{top}<tbody>{body}</tbody></table>'
+    return f'<table style="margin-left:0;color:inherit">{top}<tbody>{body}</tbody></table>'
 
 
 def escaped(text: str) -> str:
@@ -113,7 +113,11 @@ def _bar(starts: np.ndarray, ends: np.ndarray, first: int, last: int) -> str:
         for t in (starts, ends)
     )
     opened, closed = (np.bincount(steps, minlength=_BAR_STEPS + 1) for steps in (low, high + 1))
-    counts = (opened - closed).cumsum()[:-1].clip(0, 2 if starts is not ends else 1)
+    counts = (opened - closed).cumsum()[:-1].clip(0, 2)
+    if starts is ends:  # irregular samples have no breaks
+        counts = counts.clip(0, 1)
+    else:  # a short gap may lie across the edge of a step
+        counts[np.intersect1d(low, high + 1)] = 2
     spans = (
         f'<span style="display:inline-block;height:0.8em;width:{len(list(run))}px;'
         f'background-color:{_BAR_COLOURS[count]}"></span>'
@@ -130,5 +134,12 @@ def _row(number: int, da: xr.DataArray) -> tuple[str, ...]:
     else:
         rate, starts, ends, breaks = "irregular", times, times, ""
     span = (format_time(starts.min()), format_time(ends.max())) if da.size else ("", "")
+    if not da.size and isinstance(epoch := da.attrs.get("epoch"), tuple) and len(epoch) == 2:
+        span = (_date(epoch[0]), _date(epoch[1]))
     id = printable(da.attrs["id"])
     return (str(number), id, rate, *span, f"{da.size:,}", str(da.dtype), breaks * bool(da.size))
+
+
+def _date(edge: object) -> str:
+    """Write an end of an epoch of station metadata."""
+    return "open" if edge is None else printable(str(edge)).removesuffix(".000000")

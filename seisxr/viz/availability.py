@@ -84,7 +84,7 @@ def plot_coverage(data: Any, *, ax: Axes | None = None) -> Figure:
     axes.set_yticks(range(len(table)), [name.strip() for name in names], fontsize="small")
     axes.tick_params(axis="y", length=0)
     axes.set(ylim=(len(table) - 0.4, -0.6), axisbelow=True)
-    axes.grid(axis="x", color=canvas.NO_DATA, linewidth=0.7)
+    axes.grid(axis="x", color=canvas.RULE, linewidth=0.7)
     canvas.time_axis([axes], span)
     canvas.add_key([axes], ["data", *canvas.BREAK_COLOURS, _RATE_CHANGE])
     return canvas.figure_of(axes)

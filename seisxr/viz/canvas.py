@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 Panels: TypeAlias = "Axes | Sequence[Axes] | np.ndarray"
 
 WIDTH = 11  # inches
-INK, FAINT, NO_DATA = "#1e3a5f", "#8b93a1", "#d9dce1"
+INK, FAINT, NO_DATA, RULE = "#1e3a5f", "#8b93a1", "#b4b9c2", "#d9dce1"
 BREAK_COLOURS = {"gap": "#f0a202", "overlap": "#a0459b"}
 
 _DPI = 120
@@ -162,6 +162,6 @@ def colour_bar(axes: Any, image: Any, label: str, extend: str = "both") -> None:
 
 def log_grid(axes: Any) -> None:
     """Rule axes whose horizontal scale is logarithmic, and label it in plain numbers."""
-    axes.grid(which="major", color=NO_DATA, linewidth=0.7)
-    axes.grid(which="minor", axis="x", color=NO_DATA, linewidth=0.3)
+    axes.grid(which="major", color=RULE, linewidth=0.7)
+    axes.grid(which="minor", axis="x", color=RULE, linewidth=0.3)
     axes.xaxis.set_major_formatter("{x:g}")

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_ROWS = 24
-_BEHIND_TEXT = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
+_BEHIND_TEXT = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 1.5}
 
 
 def plot_waveforms(

@@ -37,3 +37,13 @@ def test_a_figure_that_a_cell_has_shown_is_not_shown_again(monkeypatch):
     monkeypatch.setattr(pyplot, "get_backend", lambda: "module://matplotlib_inline.backend_inline")
     figure._repr_html_()
     assert pyplot.get_fignums() == []
+
+
+def test_a_gap_of_one_sample_is_amber_even_at_the_edge_of_a_step():
+    S = sx.SeisData(pieces((0, np.ones(5000)), (50.01, np.ones(5000))))
+    assert S._repr_html_().count("#f0a202") == 1
+
+
+def test_metadata_shows_its_epochs():
+    epoch = sx.channel(id="XX.A..HHZ").assign_attrs(epoch=(np.datetime64("2020", "us"), None))
+    assert "2020-01-01T00:00:00  open" in repr(sx.SeisData(epoch))
