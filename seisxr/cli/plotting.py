@@ -118,7 +118,7 @@ def _loaded(
         return sx.coverage(source.sources, source.format, **source.selection)
     if kind == "response" and not meta:
         return sx.read_meta(source.sources, source.format, **source.selection)
-    data = source.open_nodal(_slice(channels)) if is_array else source.open_as_stored()
+    data: Any = source.open_nodal(_slice(channels)) if is_array else source.open_as_stored()
     if meta:
         data = sx.attach_meta(data, sx.read_meta(list(meta)))
     if detrend:

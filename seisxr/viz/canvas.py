@@ -97,8 +97,10 @@ def time_axis(rows: Sequence[Any], span: Span) -> None:
     first, last = span if span[1] > span[0] else (span[0] - SECOND, span[1] + SECOND)
     for axes in rows:
         axes.xaxis_date(dt.UTC)
-        most = min(max(int(axes.bbox.width / axes.figure.dpi * 1.1), 6), 10)
-        locator = dates.AutoDateLocator(dt.UTC, minticks=2, maxticks=most)
+        most = min(max(int(axes.bbox.width / axes.figure.dpi * 1.1), 7), 10)
+        locator = dates.AutoDateLocator(dt.UTC, minticks=3, maxticks=most)
+        for unit in (dates.MINUTELY, dates.SECONDLY):
+            locator.intervald[unit] = [1, 2, 5, 10, 15, 30]
         axes.xaxis.set(major_locator=locator, major_formatter=UtcFormatter())
         axes.update_datalim([(day, 0) for day in as_days([first, last])], updatey=False)
         axes.set_xmargin(0)  # and no fixed limits, so that a second plot on these axes shows too

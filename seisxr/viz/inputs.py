@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from seisxr.model.channel import label_of
-from seisxr.model.containers import arrays_of
+from seisxr.model.containers import arrays_of, channel_dim
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.events import SeisEvent, SeisHdr
 from seisxr.model.events.event import as_events
@@ -51,6 +51,16 @@ def first_few(items: Sequence[Item], most: int, remedy: str = "Select some") -> 
     if len(items) > most:
         warn(f"The plot shows the first {most} of {len(items)} channels. {remedy}.")
     return items[:most]
+
+
+def single_channels(data: Any, most: int, remedy: str = "Select some") -> list[xr.DataArray]:
+    """List channels that have samples. A wide array is cut first: splitting it all is slow."""
+    arrays = with_samples(recordings(data))
+    if len(arrays) == 1 and arrays[0].ndim == 2:
+        dim = channel_dim(arrays[0])
+        kept = first_few(range(arrays[0].sizes[dim]), most, remedy)
+        arrays = [arrays[0].isel({dim: slice(len(kept))})]
+    return list(SeisData(arrays))
 
 
 def as_event(given: Event | None) -> SeisEvent | None:

@@ -108,10 +108,8 @@ def plot_section(
     places = places_of(facts, by, event)
     chosen = _chosen(facts, places)
 
-    is_timed = event is not None and event.hdr.ot is not None
-    origin = (
-        parse_time(event.hdr.ot) if is_timed else span_of(times_of(facts[n]) for n in chosen)[0]
-    )  # type: ignore[union-attr, arg-type]
+    ot = None if event is None else event.hdr.ot
+    origin = span_of(times_of(facts[n]) for n in chosen)[0] if ot is None else parse_time(ot)
     delays = _delays(places, velocity)
     picks = inputs.picks_of([facts[n] for n in chosen], event)
     traces = {
@@ -133,7 +131,7 @@ def plot_section(
         limits = (min(np.min(t.seconds) for t in shown), max(np.max(t.seconds) for t in shown))
     axes.set_xlim(limits if limits[1] > limits[0] else (limits[0] - 1, limits[0] + 1))
     _label_places(axes, shown, places, reach)
-    since = "the origin" if is_timed else f"{format_time(origin)} UTC"
+    since = f"{format_time(origin)} UTC" if ot is None else "the origin"
     reduction = "" if velocity is None else f" - distance / {_speed(velocity)}"
     axes.set_xlabel(f"Time{reduction} (s after {since})")
     if event is not None:

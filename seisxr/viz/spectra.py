@@ -12,7 +12,6 @@ import xarray as xr
 from seisxr.model.channel import label_of, times_of
 from seisxr.model.containers import arrays_of, id_of
 from seisxr.model.errors import SeisValueError
-from seisxr.model.seisdata import SeisData
 from seisxr.model.timeline import Integers
 from seisxr.processing.analysis import frames, labels, power
 from seisxr.processing.calibration import distinct
@@ -87,7 +86,7 @@ def plot_spectrogram(
         grams = [one for da in arrays for one in _each_channel(da)]
         grams = list(inputs.first_few(grams, _MOST_SPECTROGRAMS))
     else:
-        channels = list(SeisData(inputs.with_samples(inputs.recordings(data))))
+        channels = inputs.single_channels(data, _MOST_SPECTROGRAMS)
         channels = [channels[n] for n in labels.regular_only(channels, "plot_spectrogram")]
         channels = list(inputs.first_few(channels, _MOST_SPECTROGRAMS))
         grams = [
@@ -273,7 +272,8 @@ def _in_band(da: xr.DataArray, band: Any, log: bool) -> tuple[xr.DataArray, np.n
 def _bin_groups(frequencies: np.ndarray, most: int, log: bool) -> Integers:
     if not log:
         return even_groups(len(frequencies), most)
-    return np.unique(frequencies.searchsorted(np.geomspace(*frequencies[[0, -1]], most + 1)[:-1]))
+    limits = np.geomspace(frequencies[0], frequencies[-1], most, endpoint=False)
+    return np.unique(frequencies.searchsorted(limits))
 
 
 def _decibels(values: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@ import xarray as xr
 
 from seisxr.model.channel import times_of
 from seisxr.model.events import SeisEvent
-from seisxr.model.seisdata import SeisData
 from seisxr.model.times import parse_time
 from seisxr.viz import canvas, inputs, wording
 from seisxr.viz.canvas import Panels
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_ROWS = 24
+_TOO_MANY = "Select some, or use plot_section or plot_waterfall"
 _BEHIND_TEXT = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 1.5}
 
 
@@ -60,7 +60,7 @@ def plot_waveforms(
     'counts'
     """
     event = inputs.as_event(event)
-    rows = _rows(inputs.with_samples(inputs.recordings(data)))
+    rows = _rows(inputs.single_channels(data, _MOST_ROWS, _TOO_MANY))
     channels = inputs.with_picks([da for row in rows for da in row], event)
     span = span_of(map(times_of, channels))
     lines = computed([for_lines(da, span) for da in channels])
@@ -126,18 +126,17 @@ def label_row(axes: Any, name: str, units: str) -> None:
     axes.set_ymargin(0.12)
 
 
-def _rows(arrays: Sequence[xr.DataArray]) -> list[list[xr.DataArray]]:
+def _rows(channels: Sequence[xr.DataArray]) -> list[list[xr.DataArray]]:
     """Put channels in one row if they have the same id and units, and follow each other."""
     rows: list[list[xr.DataArray]] = []
     latest: dict[tuple[str, str], list[xr.DataArray]] = {}
-    for da in SeisData(arrays):
+    for da in channels:
         key = (da.attrs["id"], wording.sample_units(da))
         if key not in latest or not _is_apart(da, latest[key]):
             rows.append([])
             latest[key] = rows[-1]
         latest[key].append(da)
-    remedy = "Select some, or use plot_section or plot_waterfall"
-    return list(inputs.first_few(rows, _MOST_ROWS, remedy))
+    return list(inputs.first_few(rows, _MOST_ROWS, _TOO_MANY))
 
 
 def _is_apart(da: xr.DataArray, others: Sequence[xr.DataArray]) -> bool:

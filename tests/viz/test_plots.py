@@ -277,6 +277,9 @@ def test_what_is_left_out_is_reported():
         sx.SeisData([GAPPY, sx.channel(id="XX.B")]).seis.plot()
     with pytest.warns(sx.SeisWarning, match="place is not known"):
         sx.SeisData([GAPPY, GAPPY]).seis.plot_section([1, np.nan])
+    wide = sx.nodal(np.ones((2, 3000)), fs=1).chunk()
+    with pytest.warns(sx.SeisWarning, match="first 24 of 3000"):
+        assert len(wide.seis.plot_waveforms(ax=pyplot.figure().gca()).axes[0].lines) == 24
     with pytest.warns(sx.SeisWarning, match="one in 2 of 301"):
         assert len(sx.nodal(np.ones((2, 301)), fs=1).seis.plot_section().axes[0].lines) == 151
 

@@ -191,7 +191,7 @@ def _location(trace: Any, kept: Kept | None) -> Any:
     else:
         sac = stats.get("sac", {})
         stated = {ours: sac[name] for ours, name in LOCATION.items() if name in sac}
-        known = {ours: as_typed(value) for ours, value in stated.items()}
+        known: dict[str, Any] = {ours: as_typed(value) for ours, value in stated.items()}
         if sac.get("kcmpnm", stats.channel).strip() != stats.channel:  # it was rotated since
             known |= {"az": None, "inc": None}
         loc = GeoLoc(**known) if known else None
@@ -208,7 +208,7 @@ def _still_oriented(trace: Any, kept: Kept) -> Any:
         return loc
     if code == codes_of(kept.attrs["id"])[3][-1:]:
         pairs = zip(angles, _NOMINAL.get(code, (None, None)), strict=True)
-        is_nominal = all(None in pair or (pair[0] - pair[1]) % 360 == 0 for pair in pairs)
+        is_nominal = all(a is None or b is None or (a - b) % 360 == 0 for a, b in pairs)
         if is_nominal or _checksum(trace.data) == kept.checksum:
             return loc
         warn(
@@ -219,7 +219,7 @@ def _still_oriented(trace: Any, kept: Kept) -> Any:
 
 
 def _checksum(samples: np.ndarray) -> int:
-    return zlib.crc32(np.ascontiguousarray(samples))
+    return zlib.crc32(np.ascontiguousarray(samples).data)
 
 
 def _plain(value: Any) -> Any:
