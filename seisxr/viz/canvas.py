@@ -103,7 +103,9 @@ def time_axis(rows: Sequence[Any], span: Span) -> None:
             locator.intervald[unit] = [1, 2, 5, 10, 15, 30]
         axes.xaxis.set(major_locator=locator, major_formatter=UtcFormatter())
         axes.update_datalim([(day, 0) for day in as_days([first, last])], updatey=False)
-        axes.set_xmargin(0)  # and no fixed limits, so that a second plot on these axes shows too
+        # No fixed limits, so that a second plot on these axes shows too.
+        for sibling in axes.get_shared_x_axes().get_siblings(axes):
+            sibling.set_xmargin(0)
         axes.autoscale(axis="x")
     rows[-1].set_xlabel("Time (UTC)")
 

@@ -241,6 +241,13 @@ def test_a_response_is_that_of_a_pendulum():
     assert upper.get_legend().texts[0].get_text() == " Z and 1 more"
 
 
+def test_before_and_after_spans_just_the_data():
+    S = sx.SeisData([GAPPY, GAPPY.assign_attrs(id="XX.B..HHZ")])
+    figure = before_and_after(S, sx.SeisData(da / 2 for da in S))
+    assert [axes.get_ylabel() for axes in figure.axes] == ["counts"] * 4
+    np.testing.assert_allclose(seconds(figure.axes[0].get_xlim()), [0, 79.99], atol=1e-5)
+
+
 def test_before_and_after_is_two_waterfalls_for_an_array():
     figure = before_and_after(varied_array(), (varied_array() // 2).chunk(time=50))
     assert [axes.images[0].get_array().max() for axes in figure.axes] == [359, 179]

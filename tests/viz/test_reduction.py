@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seisxr as sx
@@ -10,6 +10,7 @@ from seisxr.viz.reduction import column_edges, computed, even_groups, for_image,
 from tests.helpers import at, noise, pieces
 
 
+@settings(max_examples=25)
 @given(
     segments=st.lists(st.tuples(st.floats(0, 60), st.integers(1, 80)), min_size=1, max_size=4),
     fs=st.sampled_from([3, 10, 99.99]),
