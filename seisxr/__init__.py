@@ -1,48 +1,142 @@
 """Seismic, nodal and fibre-optic data on xarray and dask. These are the public names."""
 
 from seisxr import accessor as _accessor  # noqa: F401  (registers .seis)
+from seisxr import asdf, codes, dates, random
+from seisxr import event_accessor as _event_accessor  # noqa: F401  (attaches event.seis)
+from seisxr.clients.fdsn.event_data import get_event_data
+from seisxr.clients.fdsn.events import get_events
+from seisxr.clients.fdsn.servers import ServerError, fdsn_servers
+from seisxr.clients.fdsn.stations import get_stations
+from seisxr.clients.fdsn.waveforms import get_data
+from seisxr.clients.seedlink.inquiries import (
+    has_station,
+    has_stream,
+    seedlink_info,
+    seedlink_streams,
+)
+from seisxr.clients.seedlink.packets import SeedLinkPacket
+from seisxr.clients.seedlink.session import SeedLinkSession, seedlink
+from seisxr.clients.traveltimes import get_pha
+from seisxr.formats.guide import formats
+from seisxr.io.archive import Archive
+from seisxr.io.coverage import Coverage, coverage
+from seisxr.io.events import read_events
 from seisxr.io.headers import header
+from seisxr.io.interop.converting import from_obspy
+from seisxr.io.metadata import read_meta
 from seisxr.io.nodal import open_nodal, read_nodal
+from seisxr.io.objects import get_file_ver, read_objects, set_file_ver
 from seisxr.io.reading import guess, open, read, scan
 from seisxr.io.writing import write
 from seisxr.model.channel import channel
 from seisxr.model.errors import FormatError, SeisError, SeisWarning
+from seisxr.model.events import (
+    EQLoc,
+    EQMag,
+    PhaseCat,
+    SeisEvent,
+    SeisHdr,
+    SeisPha,
+    SeisSrc,
+    SourceTime,
+)
+from seisxr.model.events.event import event_table
+from seisxr.model.events.geometry import distaz, gcdist
 from seisxr.model.locations import GenLoc, GeoLoc, NodalLoc, UTMLoc, XYLoc
 from seisxr.model.nodal import nodal
-from seisxr.model.responses import PZResp
+from seisxr.model.options import get_options, set_options
+from seisxr.model.responses import (
+    CoeffResp,
+    DigitalPZResp,
+    GenResp,
+    ListResp,
+    MultiStageResp,
+    PolyResp,
+    PZResp,
+    PZResp64,
+)
 from seisxr.model.seisdata import SeisData
-from seisxr.wiring.analysis import *  # noqa: F403
-from seisxr.wiring.archive import *  # noqa: F403
-from seisxr.wiring.asdf import *  # noqa: F403
-from seisxr.wiring.events import *  # noqa: F403
-from seisxr.wiring.fdsn import *  # noqa: F403
-from seisxr.wiring.housekeeping import *  # noqa: F403
-from seisxr.wiring.meta import *  # noqa: F403
-from seisxr.wiring.native import *  # noqa: F403
-from seisxr.wiring.plots import *  # noqa: F403
-from seisxr.wiring.seedlink import *  # noqa: F403
+from seisxr.model.units import units2ucum, vucum
+from seisxr.processing.attaching import attach_meta
+from seisxr.processing.instruments import fctoresp, resp_a0, resptofc
+from seisxr.processing.scaling import validate_units
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Archive",
+    "CoeffResp",
+    "Coverage",
+    "DigitalPZResp",
+    "EQLoc",
+    "EQMag",
     "FormatError",
     "GenLoc",
+    "GenResp",
     "GeoLoc",
+    "ListResp",
+    "MultiStageResp",
     "NodalLoc",
     "PZResp",
+    "PZResp64",
+    "PhaseCat",
+    "PolyResp",
+    "SeedLinkPacket",
+    "SeedLinkSession",
     "SeisData",
     "SeisError",
+    "SeisEvent",
+    "SeisHdr",
+    "SeisPha",
+    "SeisSrc",
     "SeisWarning",
+    "ServerError",
+    "SourceTime",
     "UTMLoc",
     "XYLoc",
+    "asdf",
+    "attach_meta",
     "channel",
+    "codes",
+    "coverage",
+    "dates",
+    "distaz",
+    "event_table",
+    "fctoresp",
+    "fdsn_servers",
+    "formats",
+    "from_obspy",
+    "gcdist",
+    "get_data",
+    "get_event_data",
+    "get_events",
+    "get_file_ver",
+    "get_options",
+    "get_pha",
+    "get_stations",
     "guess",
+    "has_station",
+    "has_stream",
     "header",
     "nodal",
     "open",
     "open_nodal",
+    "random",
     "read",
+    "read_events",
+    "read_meta",
     "read_nodal",
+    "read_objects",
+    "resp_a0",
+    "resptofc",
     "scan",
+    "seedlink",
+    "seedlink_info",
+    "seedlink_streams",
+    "set_file_ver",
+    "set_options",
+    "units2ucum",
+    "validate_units",
+    "vucum",
     "write",
 ]

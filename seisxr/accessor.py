@@ -5,23 +5,45 @@ from __future__ import annotations
 import functools
 from fractions import Fraction
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from seisxr.io.coverage import Coverage
+from seisxr.io.interop import converting
 from seisxr.model import channel
 from seisxr.model.errors import SeisTypeError
 from seisxr.model.seisdata import SeisData
 from seisxr.model.tables import gap_table
-from seisxr.processing import filtering, gaps, merging, resampling, tapering, trend
-from seisxr.wiring import analysis, housekeeping, meta, plots
-from seisxr.wiring.base import Container, _arrays, _collection, _like, _map, expose
+from seisxr.processing import (
+    deconvolution,
+    filtering,
+    gaps,
+    instruments,
+    merging,
+    resampling,
+    scaling,
+    tapering,
+    trend,
+)
+from seisxr.processing.analysis import correlation, fibre, fk, power, ratios, rotation, triggering
+from seisxr.viz import availability, choice, responses, section, spectra, waterfall, waveforms
+from seisxr.wiring import housekeeping
+from seisxr.wiring.base import (
+    Container,
+    _arrays,
+    _collection,
+    _like,
+    _map,
+    expose,
+    expose_query,
+    expose_whole,
+)
 
 
 class SeisAccessor(
-    meta.Methods[Container],
-    analysis.Methods[Container],
     housekeeping.Methods[Container],
-    plots.Methods[Container],
 ):
     """Seismological methods on a DataArray, a Dataset, a DataTree or a SeisData.
 
@@ -34,6 +56,45 @@ class SeisAccessor(
     taper = expose(tapering.taper)
     filtfilt = expose(filtering.filtfilt)
     ungap = expose(gaps.ungap)
+
+    unscale = expose(scaling.unscale)
+    convert_seis = expose(scaling.convert_seis)
+    remove_resp = expose(deconvolution.remove_resp)
+    translate_resp = expose(deconvolution.translate_resp)
+
+    psd = expose_query(power.psd)
+    spectrogram = expose_query(power.spectrogram)
+    sta_lta = expose(ratios.sta_lta)
+    triggers = expose_query(triggering.triggers)
+    correlate = expose_query(correlation.correlate)
+
+    rotate = expose_whole(rotation.rotate)
+    fk_filter = expose_whole(fk.fk_filter)
+    remove_common_mode = expose_whole(fibre.remove_common_mode)
+    strain_rate = expose_whole(fibre.strain_rate)
+
+    plot = expose_query(choice.plot)
+    plot_waveforms = expose_query(waveforms.plot_waveforms)
+    plot_waterfall = expose_query(waterfall.plot_waterfall)
+    plot_section = expose_query(section.plot_section)
+    plot_spectrogram = expose_query(spectra.plot_spectrogram)
+    plot_psd = expose_query(spectra.plot_psd)
+    plot_coverage = expose_query(availability.plot_coverage)
+    plot_response = expose_query(responses.plot_response)
+
+    to_obspy = expose_query(converting.to_obspy)
+
+    def rescale(self, gain: float | xr.DataArray | SeisData | None = None) -> Container:
+        return _map(self._data, scaling.rescaler(_arrays(self._data), gain))
+
+    rescale.__doc__ = scaling.rescaler.__doc__
+
+    def response(self, freqs: ArrayLike) -> np.ndarray:
+        if isinstance(self._data, xr.DataArray):
+            return instruments.response(self._data, freqs)
+        return np.array([instruments.response(da, freqs) for da in _arrays(self._data)])
+
+    response.__doc__ = instruments.response.__doc__
 
     def resample(self, fs: float | Fraction | None = None) -> Container:
         if fs is None:
@@ -113,3 +174,4 @@ xr.register_dataarray_accessor("seis")(SeisAccessor)
 xr.register_dataset_accessor("seis")(SeisAccessor)
 xr.register_datatree_accessor("seis")(SeisAccessor)
 SeisData.seis = property(SeisAccessor)  # type: ignore[assignment, method-assign]
+Coverage.plot = availability.plot_coverage  # type: ignore[assignment, method-assign]

@@ -38,7 +38,9 @@ _FOUR = (float, float, float, float)
 @click.option("--detrend", is_flag=True, help="Remove the linear trend.")
 @click.option("--taper", is_flag=True, help="Taper the ends of each segment.")
 @click.option("--ungap", is_flag=True, help="Fill gaps with the mean.")
-@click.option("--remove-resp", is_flag=True, help="Remove the instrument response.")
+@click.option(
+    "--remove-response", "remove_resp", is_flag=True, help="Remove the instrument response."
+)
 @click.option("--sync", is_flag=True, help="Make the channels start together.")
 @click.option("--user", help=f"Log in. The password is asked for, or taken from {_PASSWORD}.")
 @click.option("--token-file", type=Path, metavar="FILE", help="Holds an EIDA or bearer token.")
