@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import csv
 import itertools
 import math
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
+import xarray as xr
 
 from seisxr.formats.text import decode_text
+from seisxr.model.containers import ids_of
 from seisxr.model.errors import (
     FormatError,
     SeisFileNotFoundError,
@@ -23,12 +26,14 @@ from seisxr.model.ids import ChannelSpec
 from seisxr.model.seisdata import SeisData
 
 Specification: TypeAlias = (
-    str | os.PathLike[str] | Iterable[str | Sequence[str]] | pd.DataFrame | SeisData
+    str | os.PathLike[str] | Iterable[str | Sequence[str]] | pd.DataFrame | xr.DataArray | SeisData
 )
 
 _WIDTHS = {"network": 8, "station": 8, "location": 8, "channel": 8, "flag": 1}
 _COLUMNS = {"net": "network", "sta": "station", "loc": "location", "cha": "channel"}
 _COLUMNS |= {"chan": "channel"} | {name: name for name in _WIDTHS}
+_ABSENT = {"location": "*", "channel": "*", "flag": ""}  # what a column that is not there means
+_DELIMITER = re.compile(r"[,;|\t]")
 _CODE = re.compile(r"(?:[A-Z0-9?*_-]|\[[A-Z0-9]+\])*")
 _LETTER = re.compile(r"\[(\w+)\]|(.)")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a\"'"))  # marks, and a spreadsheet's quotes
@@ -49,7 +54,9 @@ def parse_channels(channels: Specification) -> list[ChannelSpec]:
     channels : str, path, list, table or SeisData
         Entries separated by commas; a list of entries or of rows of codes; a DataFrame with the
         column ``id``, or with ``network``, ``station``, ``location`` and ``channel``; or a text
-        file with an entry or a row on each line, where ``#`` starts a comment.
+        file with an entry or a row on each line, where ``#`` starts a comment. Under a heading
+        with those names, columns may come in any order and others are ignored. Text that is
+        itself an entry, such as "CHANS.TXT", is never taken for a file: pass a `pathlib.Path`.
 
     Returns
     -------
@@ -81,8 +88,8 @@ def _specs(channels: Any) -> Iterable[ChannelSpec]:
             raise SeisValueError(f"{error}{hint}") from None
     if isinstance(channels, ChannelSpec):
         channels = [channels]
-    elif isinstance(channels, SeisData):
-        channels = channels.ids
+    elif isinstance(channels, SeisData | xr.DataArray | xr.Dataset | xr.DataTree):
+        channels = ids_of(channels)
     elif isinstance(channels, pd.DataFrame):
         channels = _rows(channels)
     elif not isinstance(channels, Iterable) or isinstance(channels, bytes):
@@ -92,10 +99,10 @@ def _specs(channels: Any) -> Iterable[ChannelSpec]:
 
 
 def _rows(table: pd.DataFrame) -> list[Any]:
-    names = {_COLUMNS.get(key := str(name).strip("# ").lower(), key): name for name in table}
+    names = {_column_name(name): name for name in table}
     if "network" in names and "station" in names:
-        absent = {"location": "*", "channel": "*", "flag": ""}
-        columns = [table[names[k]] if k in names else [absent[k]] * len(table) for k in _WIDTHS]
+        _check_columns(list(names))
+        columns = [table[names[k]] if k in names else [_ABSENT[k]] * len(table) for k in _WIDTHS]
         return list(zip(*columns, strict=True))
     if "id" in names:
         return table[names["id"]].tolist()
@@ -105,6 +112,19 @@ def _rows(table: pd.DataFrame) -> list[Any]:
         "A table of channels needs the column id, or network, station, location and channel. "
         f"This one has {', '.join(map(str, table))}."
     )
+
+
+def _column_name(heading: object) -> str:
+    name = re.sub(r"[\s_-]*code$", "", str(heading).strip("# ").lower())
+    return _COLUMNS.get(name, name)
+
+
+def _check_columns(names: list[str]) -> None:
+    """Refuse to ask for every channel because a column of codes has a name that is not known."""
+    for code, stems in (("location", ("loc",)), ("channel", ("cha", "comp"))):
+        other = next((name for name in names if name.startswith(stems)), None)
+        if other and code not in names:
+            raise SeisValueError(f"The column {other!r} may hold codes. If so, name it {code}.")
 
 
 def _from_file(path: str) -> list[ChannelSpec]:
@@ -117,10 +137,15 @@ def _from_file(path: str) -> list[ChannelSpec]:
     if len(raw) > _LARGEST_FILE:
         raise FormatError(f"{path}: it is over 16 MiB, too large for a list of channels.")
     specs: list[ChannelSpec] = []
-    for number, whole in enumerate(decode_text(raw).split("\n"), 1):
-        line = whole.partition("#")[0].translate(_INVISIBLE).strip()
+    heading: _Heading | None = None
+    for number, line in enumerate(decode_text(raw).split("\n"), 1):
         try:
-            specs += _from_text(line) if "." in line else _from_columns(line)
+            if found := _heading(line):
+                heading = found
+            elif heading and heading.fits(line):
+                specs += heading.read(line)
+            elif not line.strip('"').startswith("sep="):  # a hint for spreadsheets
+                specs += _from_line(line)
         except SeisValueError as error:
             raise FormatError(f"{path}: line {number}: {error}") from None
     if not specs:
@@ -128,19 +153,56 @@ def _from_file(path: str) -> list[ChannelSpec]:
     return specs
 
 
-def _from_columns(line: str) -> Iterable[ChannelSpec]:
-    """Read a line of a table. Its heading, if it is in the usual order, gives nothing."""
-    codes = re.split(r"[,;|\t]", line) if re.search(r"[,;|\t]", line) else line.split()
-    codes = _trimmed([code.strip() for code in codes])
-    headings = [_COLUMNS.get(code.lower(), code.lower()) for code in codes]
-    if headings in (list(_WIDTHS)[: len(codes)], ["id"]):
-        return ()
-    if "network" in headings:
-        raise SeisValueError(
-            "the columns must be network, station, location, channel, in that order. "
-            "Read any other table with pandas, and pass the DataFrame."
-        )
-    return _from_row(codes)
+class _Heading(NamedTuple):
+    """The names of a table's columns."""
+
+    names: list[str]
+    delimiter: str
+
+    def fits(self, line: str) -> bool:
+        """Tell a row from a comment, a blank line or a plain entry."""
+        cells = _cells(line, self.delimiter)
+        if len(_trimmed(cells)) < 2 or len(self.names) < 2 or cells[0].startswith("#"):
+            return False
+        return self.names[0] != "network" or "." not in cells[0]
+
+    def read(self, line: str) -> Iterable[ChannelSpec]:
+        cells = _cells(line, self.delimiter)
+        row = _ABSENT | {k: v.partition("#")[0] for k, v in zip(self.names, cells, strict=False)}
+        if not {"network", "station"} <= set(self.names):
+            return _from_text(row.get("id", ""))
+        return _from_row(row.get(name, "") for name in _WIDTHS)
+
+
+def _heading(line: str) -> _Heading | None:
+    """Recognise a table's heading. FDSN's text tables have theirs in a comment."""
+    found = _DELIMITER.search(line)
+    delimiter = found[0] if found else " "
+    names = _trimmed([_column_name(cell) for cell in _cells(line.lstrip("# "), delimiter)])
+    if "#" in line and delimiter != "|" and not set(names) <= _WIDTHS.keys():
+        return None  # prose
+    if "network" in names and "station" in names:
+        _check_columns(names)
+    elif "id" not in names or (len(names) > 1 and delimiter == " "):
+        return None
+    return _Heading(names, delimiter)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = line.split() if delimiter == " " else next(csv.reader([line], delimiter=delimiter))
+    except csv.Error as error:
+        raise SeisValueError(f"it is no row of a table: {error}.") from None
+    return [cell.translate(_INVISIBLE).strip() for cell in cells]
+
+
+def _from_line(line: str) -> Iterable[ChannelSpec]:
+    """Read entries, or one row of codes in their usual order."""
+    text = line.partition("#")[0].translate(_INVISIBLE).strip()
+    if "." in text:
+        return _from_text(text)
+    codes = _trimmed([code.strip() for code in _DELIMITER.split(text)])
+    return _from_row(codes if _DELIMITER.search(text) else text.split()) if codes else ()
 
 
 def _from_text(text: str) -> Iterator[ChannelSpec]:

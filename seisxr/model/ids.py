@@ -119,6 +119,8 @@ def namestrip(text: str, convention: Convention = "file") -> str:
     >>> sx.codes.namestrip("Vault 2: N/S?")
     'Vault 2 NS'
     """
+    if not isinstance(text, str):
+        raise SeisTypeError(f"Give text, not a {type(text).__name__}. Data has .seis.namestrip.")
     unwanted = _UNWANTED.get(str(convention).lower())
     if unwanted is None:
         raise SeisValueError(f"Unknown convention {convention!r}. Use {', '.join(_UNWANTED)}.")

@@ -28,6 +28,7 @@ TABLE = "Network,Station,Location,Channel\nPB,B004,01,BS1\nUW,TDH,,EHZ\n"
         pd.DataFrame({"channel": [0, 1], "id": ["PB.B004.01.BS1", "UW.TDH..EHZ"]}),
         sx.SeisData(sx.channel(id=id) for id in ("PB.B004.01.BS1", "UW.TDH..EHZ")),
         [sx.codes.ChannelSpec(*row) for row in TWO],
+        sx.nodal(np.ones((1, 2)), fs=1, ids=["PB.B004.01.BS1", "UW.TDH..EHZ"]),
     ],
 )
 def test_every_form_of_specification_gives_the_same_codes(channels):
@@ -42,6 +43,13 @@ def test_every_form_of_specification_gives_the_same_codes(channels):
         TABLE,
         '"PB";"B004";"01";"BS1";;\n;;;\n"UW";"TDH";"";"EHZ";;\n',
         "PB B004 01 BS1\nUW TDH  -- EHZ\n",
+        "CHA,STA,NET,LOC\nBS1,B004,PB,01\nEHZ,TDH,UW,\n",
+        'sep=;\n;Site;Net;Sta;Location code;Channel\n;"No. #2; top";PB;B004;01;BS1\n;;UW;TDH;;EHZ',
+        "#Network|Station|Location|Channel|Lat\nPB|B004|01|BS1|48.2\nUW|TDH||EHZ|45.3\n",
+        "# network, station, location, channel\nPB.B004.01.BS1, UW.TDH..EHZ\n",
+        "# station and network first\nPB B004 01 BS1\nUW TDH -- EHZ\n",
+        "id\nPB.B004.01.BS1\nUW.TDH..EHZ\n",
+        "channel,id,fs\n0,PB.B004.01.BS1,20.0\n1,UW.TDH..EHZ,100.0\n",
     ],
 )
 def test_files_read_as_people_save_them(text, encoding):
@@ -98,10 +106,11 @@ def test_an_error_in_a_file_gives_the_line():
         sx.codes.parse_channels("a.cfg")
 
 
-def test_columns_in_another_order_are_not_taken_for_codes():
-    Path("a.csv").write_text("STA,NET\nSEP,UW\n")
-    with pytest.raises(sx.FormatError, match="line 1: the columns must be"):
-        sx.codes.parse_channels("a.csv")
+def test_a_column_under_another_name_does_not_widen_the_request():
+    Path("a.csv").write_text("network,station,component\nUW,SEP,EHZ\n")
+    for table in ("a.csv", pd.read_csv("a.csv")):
+        with pytest.raises(sx.SeisError, match="'component' may hold codes"):
+            sx.codes.parse_channels(table)
 
 
 def test_a_file_named_after_a_channel_is_not_read_and_specifications_select_ids():
