@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import functools
 import re
-from collections import deque
-from collections.abc import Iterable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable
+from typing import Any, Concatenate, ParamSpec, TypeAlias
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from seisxr.model import containers
@@ -17,13 +15,39 @@ from seisxr.model.channel import label_of
 from seisxr.model.comparing import in_order, same_channel
 from seisxr.model.containers import arrays_of, collection_of, ids_of, is_nodal, take
 from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError
+from seisxr.model.events import SeisEvent
 from seisxr.model.ids import ChannelSpec, id_matcher, instrument_code, is_seismic
-from seisxr.model.notes import call_text, make_note, with_notes
 from seisxr.model.seisdata import SeisData
 
-Channels: TypeAlias = (
-    int | str | slice | re.Pattern[str] | Iterable[int | str | ChannelSpec] | np.ndarray
-)
+_Key: TypeAlias = int | str | re.Pattern[str] | ChannelSpec | xr.DataArray
+Channels: TypeAlias = _Key | slice | Iterable[_Key] | np.ndarray
+Other: TypeAlias = xr.DataArray | xr.Dataset | xr.DataTree | SeisData | SeisEvent
+Arguments = ParamSpec("Arguments")
+
+
+def opened(data: Any) -> Any:
+    """Give what holds the channels: an event's data, or the one nodal array of a Dataset."""
+    if isinstance(data, SeisEvent):
+        return data.data
+    arrays = arrays_of(data) if isinstance(data, xr.Dataset | xr.DataTree) else ()
+    return arrays[0] if len(arrays) == 1 and is_nodal(arrays[0]) else data
+
+
+def like_opened(data: Any, result: Any) -> Any:
+    """Undo `opened` for a result."""
+    return result if opened(data) is data else containers.rebuild(data, [(0, result)])
+
+
+def inside(
+    function: Callable[Concatenate[Any, Arguments], Any],
+) -> Callable[Concatenate[Any, Arguments], Any]:
+    """Let a function that gives a container work on the nodal array in a Dataset or DataTree."""
+
+    @functools.wraps(function)
+    def wrapped(data: Any, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
+        return like_opened(data, function(opened(data), *args, **kwargs))
+
+    return wrapped
 
 
 def find(
@@ -38,9 +62,9 @@ def find(
 
     Parameters
     ----------
-    channels : str, int, slice, regular expression, list or mask, optional
+    channels : str, int, slice, regular expression, channel, list or mask, optional
         Ids or patterns, as ``ids`` of `sx.read`, or positions. A compiled regular expression
-        may match anywhere in the id.
+        may match anywhere in the id. A channel or a collection stands for its exact ids.
     containing : str, optional
         Text that occurs anywhere in the id.
     instrument : str, optional
@@ -59,16 +83,19 @@ def find(
     >>> S.seis.find("UW.*..EH?"), S.seis.find(containing="HN"), S.seis.find(seismic=False)
     ([0, 1], [1], [2])
     """
-    ids = ids_of(data)
+    if not isinstance(containing, str) or not isinstance(instrument, str | None):
+        raise SeisTypeError(f"containing and instrument are text: {containing!r}, {instrument!r}.")
+    ids = ids_of(opened(data))
     return [
         position
         for position in (range(len(ids)) if channels is None else _positions(ids, channels))
         if containing in ids[position]
-        and (instrument is None or instrument_code(ids[position]) in set(instrument))
+        and (instrument is None or instrument_code(ids[position]) in set(instrument.upper()))
         and seismic in (None, is_seismic(ids[position]))
     ]
 
 
+@inside
 def select(data: Any, channels: Channels) -> Any:
     """Keep some channels, in the order that they have. `channels` is as for `find`.
 
@@ -81,6 +108,7 @@ def select(data: Any, channels: Channels) -> Any:
     return take(data, _positions(ids_of(data), channels))
 
 
+@inside
 def drop(data: Any, channels: Channels) -> Any:
     """Leave out some channels. `channels` is as for `find`, and need not match any.
 
@@ -109,10 +137,11 @@ def pull(data: Any, channel: int | str) -> tuple[xr.DataArray, Any]:
     >>> vertical.name, rest.ids
     ('UW.SEP..EHZ', ['UW.SEP..EHN'])
     """
-    position = _some_positions(data, channel)[0]
-    return collection_of(take(data, [position]))[0], drop(data, position)
+    position = some_positions(opened(data), channel)[0]
+    return collection_of(take(opened(data), [position]))[0], drop(data, position)
 
 
+@inside
 def sort(data: Any) -> Any:
     """Order the channels by id, then by rate and start, as ``+`` does.
 
@@ -127,6 +156,7 @@ def sort(data: Any) -> Any:
     return take(data, in_order(list(SeisData(arrays_of(data)))))
 
 
+@inside
 def prune(data: Any) -> Any:
     """Leave out the channels that have no samples.
 
@@ -141,6 +171,7 @@ def prune(data: Any) -> Any:
     return containers.rebuild(data, kept)
 
 
+@inside
 def drop_duplicates(data: Any) -> Any:
     """Leave out empty channels, and those equal to an earlier one. Nothing is merged.
 
@@ -167,7 +198,8 @@ def drop_duplicates(data: Any) -> Any:
     return take(data, kept)
 
 
-def append(data: Any, *others: xr.DataArray | xr.Dataset | xr.DataTree | SeisData) -> Any:
+@inside
+def append(data: Any, *others: Other) -> Any:
     """Give the channels followed by those of `others`. Unlike ``+``, it neither sorts nor prunes.
 
     Channels for a nodal array must have its times. They are numbered on from its last.
@@ -177,9 +209,10 @@ def append(data: Any, *others: xr.DataArray | xr.Dataset | xr.DataTree | SeisDat
     >>> sx.SeisData([sx.channel(id="XX.B..HHZ")]).seis.append(sx.channel(id="XX.A..HHZ")).ids
     ['XX.B..HHZ', 'XX.A..HHZ']
     """
+    added = list(map(opened, others))
     if not is_nodal(data):
-        return containers.like(data, SeisData(map(collection_of, (data, *others))))
-    parts = [other if is_nodal(other) else collection_of(other).to_nodal() for other in others]
+        return containers.like(data, SeisData(map(collection_of, (data, *added))))
+    parts = [other if is_nodal(other) else collection_of(other).to_nodal() for other in added]
     joined = containers.join_nodal([data, *parts])
     labels, count = joined["channel"].values.copy(), len(ids_of(data))
     if labels.dtype.kind in "iu":
@@ -187,83 +220,8 @@ def append(data: Any, *others: xr.DataArray | xr.Dataset | xr.DataTree | SeisDat
     return joined.assign_coords(channel=labels)
 
 
-_NO_RECORDINGS = ("correlate", "psd", "spectrogram")  # methods whose results cannot be put back
-
-
-class Chosen:
-    """Stands in for ``.seis``: runs any of its methods on some channels, and keeps the rest."""
-
-    def __init__(self, data: Any, channels: Channels) -> None:
-        self._data, self._positions = data, _some_positions(data, channels)
-        self._part = take(data, self._positions)
-
-    def __dir__(self) -> list[str]:
-        return dir(self._part.seis)
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        if name == "only":
-            return self._narrowed
-        member = getattr(self._part.seis, name)
-        if not callable(member):
-            return self._renumbered(member)
-
-        @functools.wraps(member)
-        def method(*args: Any, **kwargs: Any) -> Any:
-            result = member(*args, **kwargs)
-            if name == "find":
-                return [self._positions[position] for position in result]
-            if name == "pull":
-                return result[0], self._put_back(result[1], name)
-            is_container = isinstance(result, type(self._data)) and name not in _NO_RECORDINGS
-            return self._put_back(result, name) if is_container else self._renumbered(result)
-
-        return method
-
-    def _narrowed(self, channels: Channels) -> Chosen:
-        within = _some_positions(self._part, channels)
-        return Chosen(self._data, [self._positions[position] for position in within])
-
-    def _renumbered(self, table: Any) -> Any:
-        """Make a table's channel positions count in the whole container."""
-        if is_nodal(self._data) or not (isinstance(table, pd.DataFrame) and "channel" in table):
-            return table
-        positions = table["channel"].map(dict(enumerate(self._positions)))
-        return table.assign(channel=positions.astype(table["channel"].dtype))
-
-    def _put_back(self, result: Any, step: str) -> Any:
-        ids = ids_of(self._data)
-        if len(self._positions) == len(ids):
-            return result
-        others = sorted(set(range(len(ids))).difference(self._positions))
-        places = [*_places(ids, self._positions, ids_of(result)), *others]
-        order = np.argsort(places, kind="stable").tolist()
-        if is_nodal(result):
-            joined = take(containers.join_nodal([result, take(self._data, others)]), order)
-            if joined.attrs["notes"] and joined.attrs["notes"] != self._part.attrs.get("notes"):
-                scope = f"{step} treated {len(self._positions)} of {len(ids)} channels"
-                note = make_note("processing", call_text("only", channels=self._positions), scope)
-                joined.attrs = with_notes(joined.attrs, note)
-            return joined
-        before = arrays_of(self._data)
-        arrays = [*arrays_of(result), *(before[position] for position in others)]
-        if max(places) >= len(ids):  # new channels have no names to take
-            return containers.like(self._data, SeisData(arrays[number] for number in order))
-        return containers.rebuild(self._data, ((places[n], arrays[n]) for n in order))
-
-
-def _places(ids: list[str], chosen: list[int], made: list[str]) -> list[int]:
-    """Give each result the position of the chosen channel that it came from, or a new one."""
-    if len(made) == len(chosen) and sorted(made) != sorted(ids[place] for place in chosen):
-        return chosen  # they were renamed
-    free: dict[str, deque[int]] = {}
-    for place in chosen:
-        free.setdefault(ids[place], deque()).append(place)
-    return [free[id].popleft() if free.get(id) else len(ids) for id in made]
-
-
-def _some_positions(data: Any, channels: Channels) -> list[int]:
+def some_positions(data: Any, channels: Channels) -> list[int]:
+    """Give the positions of `channels`, of which there must be one at least."""
     ids = ids_of(data)
     positions = _positions(ids, channels)
     if not positions and isinstance(channels, str | re.Pattern):
@@ -279,13 +237,14 @@ def _positions(ids: list[str], channels: Any) -> list[int]:
     count = len(ids)
     if isinstance(channels, slice):
         return sorted(range(count)[channels])
-    if isinstance(channels, re.Pattern):
-        return [position for position, id in enumerate(ids) if channels.search(id)]
     if isinstance(channels, str):
         return np.flatnonzero(list(map(id_matcher(channels), ids))).tolist()
-    if isinstance(channels, xr.DataArray | np.ndarray):
+    is_data = isinstance(channels, SeisData) or _is_recording(channels)
+    if isinstance(channels, xr.DataArray | np.ndarray) and not is_data:
         channels = np.asarray(channels).tolist()
-    is_one = isinstance(channels, ChannelSpec) or not isinstance(channels, Iterable)
+    is_one = (
+        is_data or isinstance(channels, str | ChannelSpec) or not isinstance(channels, Iterable)
+    )
     keys = [channels] if is_one else list(channels)
     if keys and not is_one and all(isinstance(key, bool | np.bool_) for key in keys):
         if len(keys) != count:
@@ -294,11 +253,25 @@ def _positions(ids: list[str], channels: Any) -> list[int]:
     matches = id_matcher([key for key in keys if isinstance(key, str | ChannelSpec)])
     found = {position for position, id in enumerate(ids) if matches(id)}
     for key in (key for key in keys if not isinstance(key, str | ChannelSpec)):
-        if isinstance(key, bool) or not isinstance(key, int | np.integer):
-            raise SeisTypeError(
-                f"Choose channels by id, pattern, position or mask, not by a {type(key).__name__}."
-            )
-        if not -count <= key < count:
-            raise SeisIndexError(f"There is no channel {key} among {count}.")
-        found.add(int(key) % count)
+        found.update(_positions_of_key(ids, key))
     return sorted(found)
+
+
+def _positions_of_key(ids: list[str], key: Any) -> list[int]:
+    if isinstance(key, re.Pattern):
+        return [position for position, id in enumerate(ids) if key.search(id)]
+    if isinstance(key, SeisData) or _is_recording(key):
+        wanted = set(ids_of(key))
+        return [position for position, id in enumerate(ids) if id in wanted]
+    if isinstance(key, bool) or not isinstance(key, int | np.integer):
+        raise SeisTypeError(
+            f"Choose channels by id, pattern, position or mask, not by a {type(key).__name__}."
+        )
+    if not -len(ids) <= key < len(ids):
+        raise SeisIndexError(f"There is no channel {key} among {len(ids)}.")
+    return [int(key) % len(ids)]
+
+
+def _is_recording(key: Any) -> bool:
+    """Tell a channel or a nodal array from a mask or a list of ids that xarray holds."""
+    return isinstance(key, xr.DataArray) and any(key[dim].dtype.kind == "M" for dim in key.dims)

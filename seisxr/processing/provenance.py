@@ -15,6 +15,7 @@ from seisxr.model.errors import SeisTypeError, SeisValueError
 from seisxr.model.notes import KINDS, Note, call_arguments, parse_note, with_notes
 from seisxr.model.seisdata import SeisData
 from seisxr.model.values import equal_values
+from seisxr.processing.choosing import Other, opened
 
 Kind = Literal["source", "metadata", "processing", "write", "name", "note"]
 
@@ -53,12 +54,11 @@ def history(data: Any, kind: Kind | None = None) -> pd.DataFrame:
     return table.assign(time=pd.to_datetime(table["time"], format="ISO8601", errors="coerce"))
 
 
-def changes(
-    data: Any, before: xr.DataArray | xr.Dataset | xr.DataTree | SeisData, *, samples: bool = False
-) -> pd.DataFrame:
+def changes(data: Any, before: Other, *, samples: bool = False) -> pd.DataFrame:
     """List the channels that were added, changed or removed since `before`.
 
-    Channels are paired by id, and those of one id in their order.
+    Channels are paired by id, and those of one id in their order. The channels of a nodal array
+    share their notes, so a step on some of them shows as "processing" on all.
 
     Parameters
     ----------
@@ -81,10 +81,10 @@ def changes(
        channel         id   change         fields
     0        1  XX.A..HHN  changed  (processing,)
     """
-    if not isinstance(before, xr.DataArray | xr.Dataset | xr.DataTree | SeisData):
+    if not isinstance(before, Other):
         raise SeisTypeError(f"Compare with channels, not with a {type(before).__name__}.")
     earlier: dict[str, deque[xr.DataArray]] = {}
-    for da in SeisData(arrays_of(before)):
+    for da in SeisData(arrays_of(opened(before))):
         earlier.setdefault(da.attrs["id"], deque()).append(da)
     rows: list[tuple[Any, ...]] = []
     for number, da in enumerate(SeisData(arrays_of(data))):

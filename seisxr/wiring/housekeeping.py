@@ -10,7 +10,16 @@ import xarray as xr
 from seisxr import codes, dates, random
 from seisxr.model.options import get_options, set_options
 from seisxr.model.times import TimeSpec
-from seisxr.processing import choosing, describing, envelope, gaps, provenance, windowing
+from seisxr.processing import (
+    choosing,
+    chosen,
+    combining,
+    describing,
+    envelope,
+    gaps,
+    provenance,
+    windowing,
+)
 from seisxr.wiring.base import Base, Container, expose, expose_query, expose_whole
 
 __all__ = ["codes", "dates", "get_options", "random", "set_options"]
@@ -19,6 +28,7 @@ __all__ = ["codes", "dates", "get_options", "random", "set_options"]
 class Methods(Base[Container]):
     env = expose(envelope.env)
     nanfill = expose(gaps.nanfill)
+    merge = expose_whole(combining.merge)
     sync = expose_whole(windowing.sync)
     window = expose_whole(windowing.window)
 
@@ -57,7 +67,7 @@ class Methods(Base[Container]):
         >>> [da.values.tolist() for da in S.seis.only("*Z").demean()]
         [[-1.0, 1.0], [1, 3]]
         """
-        return cast(Self, choosing.Chosen(self._data, channels))
+        return cast(Self, chosen.Chosen(self._data, channels))
 
     def pull(self, channel: int | str) -> tuple[xr.DataArray, Container]:
         return choosing.pull(self._data, channel)

@@ -220,3 +220,37 @@ def test_samples_are_compared_only_on_request():
     after = before.copy(data=-before.data)
     assert after.seis.changes(before).empty
     assert after.seis.changes(before, samples=True).fields.tolist() == [("samples",)]
+
+
+def test_a_channel_or_a_collection_stands_for_its_ids(data):
+    S = four()
+    assert data.seis.find(S[2]) == [2]
+    assert data.seis.find([re.compile("BDF$"), S[0], 1]) == [0, 1, 3]
+    assert channels_of(data.seis.drop(S[1:])).ids == IDS[:1]
+    assert data.seis.find(xr.DataArray([False, True, False, False])) == [1]
+
+
+@pytest.mark.parametrize("as_tree", [False, True])
+def test_the_nodal_array_in_a_dataset_has_channels_too(as_tree):
+    whole = four().chunk(64).to_nodal().to_dataset(name="samples")
+    whole = xr.DataTree(whole) if as_tree else whole
+    with never_computing():
+        assert whole.seis.find("*Z") == [0, 2]
+        assert whole.seis.sort()["samples"].id.values.tolist() == sorted(IDS)
+        pulled, rest = whole.seis.pull(1)
+        assert (pulled.name, type(rest), rest["samples"].shape) == (IDS[1], type(whole), (3, 200))
+        assert rest.seis.append(pulled)["samples"].id.values[-1] == IDS[1]
+        done = whole.seis.only("*Z").demean()
+    assert done["samples"].mean("time").round(6).astype(bool).values.tolist() == [0, 1, 0, 1]
+
+
+def test_the_shared_notes_of_an_array_are_not_cleared_for_one_channel():
+    with pytest.raises(sx.SeisError, match="share their notes"):
+        four().to_nodal().seis.only(0).clear_notes()
+
+
+def test_an_event_can_be_appended_and_compared():
+    event = sx.random.event(2, seed=0, size=10)
+    both = four().seis.append(event)
+    assert both.ids == IDS + event.data.ids
+    assert both.seis.changes(event).id.tolist() == IDS
