@@ -50,6 +50,7 @@ class SeisxrBackend(BackendEntrypoint):
         sources, window = resolve(filename_or_obj, storage_options), parse_window(start, end)
         found = find_contents(sources, format, ids, window, options)
         # The layout is made with stand-ins, since building it would load xarray's lazy arrays.
+        stored: list[StoredSamples]
         if isinstance(found, ArrayRecording):
             dataset, stored = found.outline().to_dataset(name="samples"), [found.samples]
         else:

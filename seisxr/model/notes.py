@@ -117,7 +117,7 @@ def _condensed(notes: list[str]) -> list[str]:
 
 
 def _typed(value: Any) -> str:
-    if isinstance(value, np.ndarray | list | tuple) and getattr(value, "ndim", 1):
+    if isinstance(value, np.ndarray | list | tuple) and getattr(value, "ndim", 1) > 0:
         items = [*map(_typed, value[:_MOST_ITEMS]), *["..."] * (len(value) > _MOST_ITEMS)]
         if isinstance(value, tuple):
             return f"({', '.join(items)}{',' * (len(items) == 1)})"

@@ -46,7 +46,8 @@ def coverage_tables(
 
     A channel here has several time axes, one for each rate, gain or response that it has had.
     """
-    summary, segments, gaps, changes = [], [], [], []
+    summary: list[tuple] = []
+    segments, gaps, changes = [], [], []
     for number, (id, axes) in enumerate(channels):
         parts = [_segments(times) for times in axes]
         columns = [*map(np.concatenate, zip(*parts, strict=True))]
@@ -59,7 +60,8 @@ def coverage_tables(
         segments.append((number, id, starts, ends, sizes, rates))
         changed = np.flatnonzero(np.diff(rates)) + 1
         changes.append((number, id, starts[changed], rates[changed - 1], rates[changed]))
-        regular, share, missing = rates > 0, np.nan, np.empty(0)
+        regular, share = rates > 0, np.nan
+        missing: Integers = np.empty(0, np.int64)
         if regular.any():
             first, last = starts[regular], ends[regular]
             periods = np.rint(SECOND / rates[regular]).astype(np.int64)
