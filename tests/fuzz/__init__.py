@@ -1,0 +1,1 @@
+"""A seeded mutation fuzzer for every parser. docs/limits.md says how to run it."""

@@ -1,0 +1,124 @@
+"""Running inputs in a child process, under caps on memory and time. It needs Linux."""
+
+import contextlib
+import faulthandler
+import gc
+import json
+import mmap
+import os
+import re
+import resource
+import signal
+import tempfile
+import time
+import traceback
+from pathlib import Path
+from random import Random
+
+import numpy as np
+import psutil
+
+import seisxr as sx
+
+MEMORY = 256 << 20  # bytes beyond what the process holds at its start; seeds are under 100 kB
+CPU_SECONDS = 2  # for one input
+WALL_SECONDS = 20
+_NUMBER, _READ, _IS_READING = range(3)
+
+
+def run(name, target, numbers, seed, kept, deadline=float("inf")):
+    """Try the numbered inputs. Give how many ran, how many gave data, and the faults.
+
+    A fault is (number, kind, details). Its input is saved in the folder `kept`.
+    """
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        make = target(folder)
+        _warm_up(make, min(len(numbers), 25))
+        state = np.frombuffer(mmap.mmap(-1, 24), np.int64)  # it outlives a child that dies
+        state[_NUMBER] = numbers.start
+        report, trace = folder / "faults", folder / "trace"
+
+        def record(kind, details, content):
+            kept.mkdir(parents=True, exist_ok=True)
+            (kept / f"{name}-{state[_NUMBER]}").write_bytes(content)
+            with report.open("a") as file:
+                print(json.dumps([int(state[_NUMBER]), kind, details]), file=file)
+
+        def current():
+            return make(Random(f"{seed} {name} {state[_NUMBER]}"))
+
+        def has_more():
+            return state[_NUMBER] < numbers.stop and time.monotonic() < deadline
+
+        report.touch()
+        gc.freeze()
+        while has_more():
+            if not (child := os.fork()):
+                try:
+                    _apply_caps(log := trace.open("w"))
+                    while has_more():
+                        _try_one(*current(), state, record)
+                    log.close()
+                except BaseException:
+                    traceback.print_exc()
+                finally:
+                    os._exit(0)
+            code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+            if state[_IS_READING]:
+                details = trace.read_text()
+                record(_death(code, details), details, current()[0])
+                state[_NUMBER], state[_IS_READING] = state[_NUMBER] + 1, False
+            elif has_more():
+                raise RuntimeError(f"The fuzzer could not make input {state[_NUMBER]} of {name}.")
+        faults = [json.loads(line) for line in report.read_text().splitlines()]
+        return int(state[_NUMBER]) - numbers.start, int(state[_READ]), faults
+
+
+def _warm_up(make, count):
+    """Import and compile before the caps apply, and check that the seeds are sound."""
+    for number in range(count):
+        refusals = []
+        for call in (calls := make(Random(number), is_sound=True)[1]):
+            try:
+                call()
+            except sx.SeisError as error:
+                refusals.append(error)
+        if len(refusals) == len(calls):
+            raise refusals[0]
+
+
+def _apply_caps(log):
+    most = psutil.Process().memory_info().data + MEMORY
+    resource.setrlimit(resource.RLIMIT_DATA, (most, most))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    faulthandler.enable(log)
+    for timer in (signal.SIGPROF, signal.SIGALRM):  # each ends the process, even in compiled code
+        faulthandler.register(timer, log, chain=True)
+
+
+def _try_one(content, calls, state, record):
+    state[_IS_READING], gave_data = True, False
+    signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS)
+    signal.alarm(WALL_SECONDS)
+    try:
+        for call in calls:
+            with contextlib.suppress(sx.SeisError):
+                call()
+                gave_data = True
+    except Exception as error:
+        details = "".join(traceback.format_exception(error))
+        own = "".join(traceback.format_tb(error.__traceback__))
+        record(f"{type(error).__name__} at {_places(own)[-1]}", details, content)
+    state += [1, gave_data, -1]
+
+
+def _death(code, details):
+    cause = signal.Signals(-code).name if code < 0 else f"exit {code}"
+    what = "hang" if cause in ("SIGPROF", "SIGALRM") else f"crash ({cause})"
+    return f"{what} at {_places(details)[0]}"
+
+
+def _places(details):
+    found = re.findall(r'/seisxr/(\S+\.py)", line (\d+)', details)
+    return [":".join(place) for place in found] or ["no line of seisxr"]
