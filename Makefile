@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench fuzz clean
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-core
@@ -18,6 +18,9 @@ lint: $(VENV)/.has-lint
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+fuzz: $(VENV)/.has-test
+	$(BIN)/python -m tests.fuzz $(ONLY) --inputs $(or $(INPUTS),20000)
 
 clean:
 	rm -rf $(VENV) seisxr-demo build dist

@@ -32,7 +32,7 @@ def parse_arguments(names):
 
 def main():
     began = time.monotonic()
-    from tests.fuzz.running import run
+    from tests.fuzz.running import IN_HDF5, run
     from tests.fuzz.targets import TARGETS
 
     given = parse_arguments(TARGETS)
@@ -55,7 +55,7 @@ def main():
             number, _, details = alike[0]
             shown = details if given.verbose else details.strip().rpartition("\n")[2].strip()[:120]
             print(f"  {len(alike)} x {kind}, first in input {number}: {shown}", flush=True)
-            has_failed = True
+            has_failed |= not kind.startswith(IN_HDF5)
         if given.tally:
             given.tally.write_text(json.dumps(tally))
     return has_failed

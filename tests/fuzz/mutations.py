@@ -132,6 +132,8 @@ def _hdf5_items(content):
     with h5py.File(io.BytesIO(content)) as root:
         root.visit((paths := []).append)
         attributes = [(path, name) for path in ["/", *paths] for name in root[path].attrs]
+    # A DIMENSION_LIST of another type makes the HDF5 library corrupt memory: see docs/limits.md.
+    attributes = [item for item in attributes if not item[1].endswith("_LIST")]
     return [(path, None) for path in paths] * 2 + attributes
 
 

@@ -9,6 +9,7 @@ import os
 import re
 import resource
 import signal
+import sys
 import tempfile
 import time
 import traceback
@@ -23,6 +24,7 @@ import seisxr as sx
 MEMORY = 256 << 20  # bytes beyond what the process holds at its start; seeds are under 100 kB
 CPU_SECONDS = 2  # for one input
 WALL_SECONDS = 20
+IN_HDF5 = "inside the HDF5 library"  # such faults are reported, but are not ours to fix
 _NUMBER, _READ, _IS_READING = range(3)
 
 
@@ -33,8 +35,7 @@ def run(name, target, numbers, seed, kept, deadline=float("inf")):
     """
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        make = target(folder)
-        _warm_up(make, min(len(numbers), 25))
+        _warm_up(makers := target(folder))
         state = np.frombuffer(mmap.mmap(-1, 24), np.int64)  # it outlives a child that dies
         state[_NUMBER] = numbers.start
         report, trace = folder / "faults", folder / "trace"
@@ -46,7 +47,8 @@ def run(name, target, numbers, seed, kept, deadline=float("inf")):
                 print(json.dumps([int(state[_NUMBER]), kind, details]), file=file)
 
         def current():
-            return make(Random(f"{seed} {name} {state[_NUMBER]}"))
+            random = Random(f"{seed} {name} {state[_NUMBER]}")
+            return random.choice(makers)(random)
 
         def has_more():
             return state[_NUMBER] < numbers.stop and time.monotonic() < deadline
@@ -66,7 +68,7 @@ def run(name, target, numbers, seed, kept, deadline=float("inf")):
                     os._exit(0)
             code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
             if state[_IS_READING]:
-                details = trace.read_text()
+                details = trace.read_text().partition("\nExtension modules")[0]
                 record(_death(code, details), details, current()[0])
                 state[_NUMBER], state[_IS_READING] = state[_NUMBER] + 1, False
             elif has_more():
@@ -75,11 +77,11 @@ def run(name, target, numbers, seed, kept, deadline=float("inf")):
         return int(state[_NUMBER]) - numbers.start, int(state[_READ]), faults
 
 
-def _warm_up(make, count):
+def _warm_up(makers):
     """Import and compile before the caps apply, and check that the seeds are sound."""
-    for number in range(count):
+    for make in makers:
         refusals = []
-        for call in (calls := make(Random(number), is_sound=True)[1]):
+        for call in (calls := make(Random(0), is_sound=True)[1]):
             try:
                 call()
             except sx.SeisError as error:
@@ -95,12 +97,28 @@ def _apply_caps(log):
     faulthandler.enable(log)
     for timer in (signal.SIGPROF, signal.SIGALRM):  # each ends the process, even in compiled code
         faulthandler.register(timer, log, chain=True)
+    if events := sys.modules.get("numba.core.event"):
+
+        class Compiling(events.Listener):
+            """Compiling a kernel is no hang."""
+
+            def on_start(self, event):
+                _set_timers(0, 0)
+
+            def on_end(self, event):
+                _set_timers(WALL_SECONDS, 10 * WALL_SECONDS)
+
+        events.register("numba:compiler_lock", Compiling())
+
+
+def _set_timers(cpu, wall):
+    signal.setitimer(signal.ITIMER_PROF, cpu)
+    signal.alarm(wall)
 
 
 def _try_one(content, calls, state, record):
     state[_IS_READING], gave_data = True, False
-    signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS)
-    signal.alarm(WALL_SECONDS)
+    _set_timers(CPU_SECONDS, WALL_SECONDS)
     try:
         for call in calls:
             with contextlib.suppress(sx.SeisError):
@@ -116,6 +134,9 @@ def _try_one(content, calls, state, record):
 def _death(code, details):
     cause = signal.Signals(-code).name if code < 0 else f"exit {code}"
     what = "hang" if cause in ("SIGPROF", "SIGALRM") else f"crash ({cause})"
+    innermost = re.search(r'(?:Current thread|Stack).*\n +File "(.*)"', details)
+    if innermost and re.search(r"/h5py/|/formats/hdf5\.py", innermost[1]):
+        return f"{IN_HDF5}: {what} at {_places(details)[0]}"
     return f"{what} at {_places(details)[0]}"
 
 

@@ -1,4 +1,8 @@
-"""What is fuzzed. A target turns a `random.Random` into a damaged input and calls that read it."""
+"""What is fuzzed.
+
+A target gives a function for each of its seeds. That turns a `random.Random` into a damaged
+input and the calls that read it.
+"""
 
 import functools
 import io
@@ -49,7 +53,10 @@ def _calls(format, source, options, random):
     """Call every reader. Some inputs are also recognised by content, read in full, or shown."""
     named = format if random.random() < 0.85 or not FORMATS[format].detect else None
     options = options | ({"full": True} if random.random() < 0.15 else {})
-    calls = [lambda read=read: read(source(), named, **options) for read in _readers(format)]
+    readers = _readers(format)
+    if not FORMATS[format].scan and sx.read in readers and random.random() < 0.9:
+        readers.remove(sx.read)  # of an array, it repeats `read_nodal` and then splits the result
+    calls = [lambda read=read: read(source(), named, **options) for read in readers]
     if "full" in options and not _takes_full(format):
         del options["full"]
     if format == "seisio":
@@ -67,7 +74,6 @@ def _takes_full(format):
 
 def file_format(format, folder):
     paths, options = seeds.build(format, folder)
-    sound = [path.read_bytes() for path in paths]
     (path := folder / "damaged" / paths[0].name).parent.mkdir()
 
     def in_memory(content):
@@ -78,13 +84,12 @@ def file_format(format, folder):
         path.write_bytes(content)
         return path
 
-    def make(random, is_sound=False):
-        content = random.choice(sound)
+    def make(content, random, is_sound=False):
         content = content if is_sound else _mutation(format, content)(content, random)
         source = functools.partial(on_disk if random.random() < 0.1 else in_memory, content)
         return content, _calls(format, source, options, random)
 
-    return make
+    return [functools.partial(make, seed.read_bytes()) for seed in paths]
 
 
 def zarr_store(folder):
@@ -92,11 +97,10 @@ def zarr_store(folder):
     files = {s: {p: p.read_bytes() for p in sorted(s.rglob("*")) if p.is_file()} for s in stores}
     note = folder / "changed"  # on disk, since the process that changed the file may have died
 
-    def make(random, is_sound=False):
+    def make(store, random, is_sound=False):
         if note.exists():
             last = Path(note.read_text())
             last.write_bytes(next(found[last] for found in files.values() if last in found))
-        store = random.choice(stores)
         weights = [4 if path.suffix else 1 for path in files[store]]
         path, content = random.choices(list(files[store].items()), weights)[0]
         content = content if is_sound else _mutation("zarr", content)(content, random)
@@ -106,16 +110,15 @@ def zarr_store(folder):
             path.unlink()
         return content, _calls("zarr", lambda: store, {}, random)
 
-    return make
+    return [functools.partial(make, store) for store in stores]
 
 
 def _parser(sound, ways, *readers):
-    def make(random, is_sound=False):
-        content = random.choice(sound)
+    def make(content, random, is_sound=False):
         content = content if is_sound else several(ways)(content, random)
         return content, [functools.partial(read, content) for read in readers]
 
-    return make
+    return [functools.partial(make, content) for content in sound]
 
 
 def compressed(folder):
