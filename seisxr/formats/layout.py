@@ -10,7 +10,7 @@ import json
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from fractions import Fraction
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,10 @@ import xarray as xr
 from seisxr.formats.contract import ArrayLayout, File, Header
 from seisxr.model.channel import Times, label_of, times_of
 from seisxr.model.datasets import unique_names
-from seisxr.model.encoding import decode_attrs, dumps, encode_attrs, loads
-from seisxr.model.errors import OtherContents, SeisError, warn
+from seisxr.model.encoding import decode_attrs, dumps, encode_attrs, loads, parse_fraction
+from seisxr.model.errors import FormatError, OtherContents, warn
+from seisxr.model.locations import Location
+from seisxr.model.responses import Response
 from seisxr.model.timeline import Timeline
 
 VERSION = 1
@@ -30,6 +32,9 @@ CONTENTS_KEY = "seisxr_contents"
 _ARRAY = "samples"
 _TABLE = ("segment_start", "segment_size", "segment_phase")
 _AS_TIME = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+_FIELDS: dict[str, Any] = {"id": str, "gain": Real, "units": str, "misc": Mapping}
+_FIELDS |= {"loc": Location | None, "resp": Response | None, "notes": list | tuple | str}
+_MOST_PADDING = 1 << 10  # characters by which a text coordinate may be wider than its values
 
 
 @dataclass
@@ -106,39 +111,47 @@ def headers(
         raise file.error(
             "the root", "seisxr did not write it, or not to the end. Open it with xarray."
         )
-    if version != VERSION:
+    if not isinstance(version, Real) or version != VERSION:
         raise file.error(
             "the root", f"it has layout {version}; this reads {VERSION}. Upgrade seisxr."
         )
     try:
         contents = json.loads(root[CONTENTS_KEY])
+        if not all(isinstance(entry, dict) for entry in contents):
+            raise TypeError("an entry is not a mapping")
         if any("coords" in entry for entry in contents) != nodal:
             holds = "channels. Use sx.read" if nodal else "a nodal array. Use sx.read_nodal"
             raise OtherContents(*file.error("the contents", f"it holds {holds}.").args)
-        return list(_headers(contents, get))
-    except (SeisError, Warning):
+        return list(_headers(file, contents, get))
+    except FormatError:
         raise
-    except (LookupError, ValueError, TypeError, ArithmeticError) as error:
+    except (LookupError, ValueError, TypeError, ArithmeticError, RecursionError) as error:
         raise file.error(
             "the contents", f"they are damaged ({error!r}). Write it again."
         ) from error
 
 
-def _headers(contents: list[dict[str, Any]], get: Callable[[str], Variable]) -> Iterator[Header]:
+def _headers(
+    file: File, contents: list[dict[str, Any]], get: Callable[[str], Variable]
+) -> Iterator[Header]:
     is_tabled = any("rate" in entry for entry in contents)
     table = [np.asarray(get(name).data[...]) for name in _TABLE] if is_tabled else []
     seen: Counter[Any] = Counter()
     for entry in contents:
-        variable, rate = get(entry["name"]), Fraction(entry.get("rate", 0))
+        variable, rate = _named(get, entry["name"]), parse_fraction(entry.get("rate", "0"))
         times: Times
         if rate:
-            times = Timeline(rate, *(column[slice(*entry["segments"])] for column in table))
+            times = Timeline.stored(rate, *(column[slice(*entry["segments"])] for column in table))
         else:
-            times = np.asarray(get(entry["time"]).data[...], np.int64)
+            times = np.asarray(_named(get, entry["time"]).data[...]).astype("i8", casting="equiv")
         sizes = dict(zip(variable.dims, variable.data.shape, strict=True))
-        if times.size != sizes[entry["time"]]:
+        dims = ["channel", "time"] if "coords" in entry else [entry["time"]]
+        if sorted(variable.dims) != dims or variable.data.dtype.kind not in "biufc":
+            raise ValueError(f"{entry['name']} does not hold numbers along {dims}")
+        if getattr(times, "shape", (times.size,)) != (sizes[entry["time"]],):
             raise ValueError(f"the times of {entry['name']} do not fit its samples")
         attrs = decode_attrs({k: v for k, v in variable.attrs.items() if k != "coordinates"})
+        _set_aside_odd_fields(file, entry["name"], attrs)
         starts = times.starts if isinstance(times, Timeline) else times
         start, dtype = int(starts.min()) if times.size else 0, np.dtype(variable.data.dtype)
         header = Header(attrs.get("id", ""), start, rate, times.size, dtype, entry["name"], attrs)
@@ -146,17 +159,45 @@ def _headers(contents: list[dict[str, Any]], get: Callable[[str], Variable]) -> 
         header.times, header.slot = times, seen[header.id, rate]
         seen[header.id, rate] += 1
         if "coords" in entry:
-            coords = {k: _column(get(v["name"]), v) for k, v in entry["coords"].items()}
+            coords = {
+                key: _column(_named(get, column["name"]), column, sizes["channel"])
+                for key, column in dict(entry["coords"]).items()
+            }
             first, second = variable.dims
             header.layout = ArrayLayout((first, second), sizes["channel"], coords)
         yield header
 
 
-def _column(variable: Variable, entry: dict[str, str]) -> xr.Variable:
+def _named(get: Callable[[str], Variable], name: object) -> Variable:
+    if not isinstance(name, str):
+        raise TypeError(f"{name!r} is not the name of a variable")
+    return get(name)
+
+
+def _set_aside_odd_fields(file: File, place: str, attrs: dict[Any, Any]) -> None:
+    """Move to ``misc`` each field whose value is not of the field's type."""
+    odd = [
+        key for key, kind in _FIELDS.items() if key in attrs and not isinstance(attrs[key], kind)
+    ]
+    if odd:
+        moved = {key: attrs.pop(key) for key in odd}
+        attrs["misc"] = {**attrs.get("misc", {}), **moved}
+        file.warn(place, f"moved to misc, for being of the wrong type: {', '.join(odd)}.")
+
+
+def _column(variable: Variable, entry: dict[str, str], count: int) -> xr.Variable:
+    if variable.data.shape != (count,):
+        raise ValueError(f"{entry['name']} does not have a value for each channel")
     values = np.asarray(variable.data[...])
     if entry["kind"] != "number":
         texts = [text.decode() if isinstance(text, bytes) else text for text in values.tolist()]
         items = texts if entry["kind"] == "text" else map(loads, texts)
         values = np.fromiter(items, object, len(texts))
-        values = values if entry["dtype"].startswith("Str") else values.astype(entry["dtype"])
+        if not str(entry["dtype"]).startswith("Str"):
+            dtype = np.dtype(entry["dtype"])
+            if dtype.itemsize > 4 * (max(map(len, texts), default=0) + _MOST_PADDING):
+                dtype = np.dtype(dtype.kind)  # as wide as its values
+            values = values.astype(dtype)
+    elif values.dtype.kind not in "iuf":
+        raise ValueError(f"{entry['name']} does not hold numbers")
     return xr.Variable("channel", values, decode_attrs(variable.attrs))

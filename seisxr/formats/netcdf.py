@@ -19,8 +19,7 @@ _INTERNAL = ("DIMENSION_LIST", "CLASS", "NAME", "REFERENCE_LIST")
 
 def detect(file: File) -> bool:
     """Tell an HDF5 file that has our version mark."""
-    root = hdf5.root_if_hdf5(file)
-    return root is not None and layout.VERSION_KEY in root.attrs
+    return hdf5.fits(file, lambda tree: tree.has(f"@{layout.VERSION_KEY}"))
 
 
 def detect_damaged(file: File) -> bool:
@@ -42,6 +41,10 @@ def _headers(file: File, *, nodal: bool) -> list[Header]:
     root = hdf5.root(file)
 
     def get(name: str) -> layout.Variable:
+        stored = hdf5.tree(file).dataset(name)
+        hdf5.require_plausible(file, name, stored.shape, stored.dtype)
+        if all(stored.shape) and not hdf5.is_written(stored, stored.shape):
+            raise file.error(name, "some of its values were never written. Write it again.")
         dataset = root[name]
         names = (key for key in dataset.attrs if key not in _INTERNAL and key[0] != "_")
         dims = tuple(dim[0].name[1:] if len(dim) else name for dim in dataset.dims)

@@ -5,7 +5,10 @@ from __future__ import annotations
 import contextlib
 import functools
 import json
+import math
+import struct
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,6 +21,11 @@ from seisxr.model.errors import SeisError
 
 _CHUNK_SAMPLES = 1 << 20
 _CHUNK_CHANNELS = 256
+_UNCHECKED_BYTES = 1 << 24  # one smaller chunk is not worth a request to see that it is there
+_BEST_COMPRESSION = 40_000  # Zstandard reaches 32,768
+# zarr checks little of its metadata, so damage shows as any of these.
+_ERRORS = (LookupError, ValueError, RuntimeError, TypeError, AttributeError, ArithmeticError)
+_BLOSC_HEAD = struct.Struct("<4xI4xI")  # the sizes unpacked and stored
 
 
 def detect(file: File) -> bool:
@@ -38,10 +46,24 @@ def scan_array(file: File) -> list[Header]:
 def _headers(file: File, *, nodal: bool) -> list[Header]:
     def get(name: str) -> layout.Variable:
         array = _array(file, name)
-        return layout.Variable(array.metadata.dimension_names, array, array.attrs.asdict())
+        _require_stored(file, name, array)
+        values = _Values(file, name, array.shape, array.dtype)
+        return layout.Variable(array.metadata.dimension_names, values, array.attrs.asdict())
 
-    with _explaining(file, "the metadata"):
-        return layout.headers(file, _group(file).attrs.asdict(), get, nodal=nodal)
+    return layout.headers(file, _group(file).attrs.asdict(), get, nodal=nodal)
+
+
+@dataclass
+class _Values:
+    """A stored array that fails with our errors."""
+
+    file: File
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return _read(self.file, self.name, index)
 
 
 def read(file: File, where: str, window: slice, out: np.ndarray) -> None:
@@ -131,7 +153,8 @@ def _group(file: File) -> Any:
     if file.store is None:
         raise file.error(0, "a Zarr store is a folder with a file zarr.json.")
     store = _strict_store()(_store(*file.store, read_only=True))
-    return file.cached("zarr", lambda: zarr.open_group(store, mode="r", zarr_format=3))
+    with _explaining(file, "zarr.json"):
+        return file.cached("zarr", lambda: zarr.open_group(store, mode="r", zarr_format=3))
 
 
 @functools.cache
@@ -139,33 +162,81 @@ def _strict_store() -> type:
     from zarr.storage import WrapperStore
 
     class StrictStore(WrapperStore):
-        """Zarr would read a lost chunk as zeros."""
+        """Zarr would read a lost chunk as zeros, and believe the sizes in a damaged one."""
+
+        def __init__(self, store: Any) -> None:
+            super().__init__(store)
+            self.in_blosc: dict[str, np.dtype] = {}  # by the name of the array
 
         async def get(self, key: str, *args: Any, **kwargs: Any) -> Any:
             value = await super().get(key, *args, **kwargs)
-            if value is None and "/c/" in key:
+            name, is_chunk, _ = key.partition("/c/")
+            if is_chunk and value is None:
                 raise ValueError(f"the chunk {key} is missing")
+            dtype = self.in_blosc.get(name) if is_chunk else None
+            if dtype is not None and not _is_sound_frame(value.as_numpy_array(), dtype):
+                raise ValueError(f"the chunk {key} does not have the size that it states")
             return value
 
     return StrictStore
 
 
+def _is_sound_frame(frame: np.ndarray, dtype: np.dtype) -> bool:
+    """Check the counts that the codecs would allocate for, and read up to."""
+    from numcodecs import blosc
+
+    size, stored = _BLOSC_HEAD.unpack_from(frame) if len(frame) >= _BLOSC_HEAD.size else (0, -1)
+    if stored != len(frame) or size > _BEST_COMPRESSION * stored:
+        return False
+    is_text = dtype.kind in "OT"  # it starts with the number of strings
+    return not is_text or 4 * int.from_bytes(blosc.decompress(frame)[:4], "little") <= size
+
+
 def _array(file: File, name: str) -> Any:
-    return file.cached(("zarr", name), lambda: _group(file)[name])
+    def opened() -> Any:
+        from zarr.codecs import BloscCodec
+
+        group = _group(file)
+        with _explaining(file, name):
+            array = group[name]
+            if isinstance(array.metadata.codecs[-1], BloscCodec):
+                group.store.in_blosc[name] = array.dtype
+        return array
+
+    return file.cached(("zarr", name), opened)
+
+
+def _require_stored(file: File, name: str, array: Any) -> None:
+    """Refuse a shape, before it is allocated, unless its last chunk is there."""
+    from zarr.core.sync import sync
+
+    with _explaining(file, name):
+        chunks, size = array.shards or array.chunks, math.prod(array.shape)
+        last = tuple((n - 1) // chunk for n, chunk in zip(array.shape, chunks, strict=True))
+        if not size or (not any(last) and size * array.dtype.itemsize <= _UNCHECKED_BYTES):
+            return
+        key = f"{name}/{array.metadata.encode_chunk_key(last)}"
+        try:
+            stored = sync(array.store._store.getsize(key))
+        except FileNotFoundError:
+            raise ValueError(f"the chunk {key} is missing") from None
+        if math.prod(chunks) * array.dtype.itemsize > _BEST_COMPRESSION * stored:
+            raise ValueError(f"the chunk {key} is too small for shape {chunks}")
 
 
 def _read(file: File, name: str, index: tuple[slice, ...]) -> np.ndarray:
+    array = _array(file, name)
     with _explaining(file, name):
-        return _array(file, name)[index]
+        return array[index]
 
 
 @contextlib.contextmanager
 def _explaining(file: File, place: str) -> Iterator[None]:
     try:
         yield
-    except SeisError:
+    except (SeisError, Warning):
         raise
-    except (KeyError, ValueError, RuntimeError, TypeError) as error:
+    except _ERRORS as error:
         raise file.error(place, f"the store is damaged ({error}). Write it again.") from error
 
 

@@ -10,6 +10,7 @@ import dataclasses
 import datetime as dt
 import json
 import math
+import re
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
@@ -69,6 +70,13 @@ def dumps(value: object, place: str = "the value") -> str:
 def loads(text: str) -> Any:
     """Undo `dumps`."""
     return json.loads(text, object_hook=_unpack)
+
+
+def parse_fraction(text: str) -> Fraction:
+    """Undo ``str`` of a Fraction. `Fraction` itself would spend hours on "1e999999999"."""
+    if not re.fullmatch(r"-?\d+(/\d+)?", text):
+        raise ValueError(f"{text[:40]!r} is not a fraction")
+    return Fraction(text)
 
 
 def _is_plain(value: object) -> bool:
@@ -154,7 +162,7 @@ _CONTAINERS: dict[str, Callable[[Any], Any]] = {
 # A subclass comes before its base.
 _AS_TEXT: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
     "$complex": (complex, repr, complex),
-    "$fraction": (Fraction, str, Fraction),
+    "$fraction": (Fraction, str, parse_fraction),
     "$bytes": (bytes, lambda raw: base64.b64encode(raw).decode(), base64.b64decode),
     "$timestamp": (pd.Timestamp, pd.Timestamp.isoformat, pd.Timestamp),
     "$datetime": (dt.datetime, dt.datetime.isoformat, dt.datetime.fromisoformat),

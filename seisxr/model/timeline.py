@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seisxr.model.rates import exact_rate
 from seisxr.model.times import SECOND, format_time, to_datetime64
 
 Integers: TypeAlias = NDArray[np.int64]
@@ -51,6 +52,26 @@ class Timeline:
         """Make one segment, checking that its times fit ``datetime64[ns]``."""
         check_range(rate, start, size)
         return cls(rate, start, size)
+
+    @classmethod
+    def stored(
+        cls, rate: Fraction, starts: ArrayLike, sizes: ArrayLike, phases: ArrayLike
+    ) -> Timeline:
+        """Make one from a table in a file, checking all that the other methods rely on."""
+        columns = [np.asarray(column) for column in (starts, sizes, phases)]
+        if any(c.dtype.kind != "i" or c.shape != (columns[0].size,) for c in columns):
+            raise ValueError("the table of segments is not three columns of whole numbers")
+        first, counts, parts = (column.tolist() for column in columns)
+        period = _period(exact_rate(rate))
+        if min(counts, default=0) < 0 or sum(counts) >= 2**63:
+            raise ValueError("the size of a segment is impossible")
+        if not all(0 <= phase < period.denominator for phase in parts):
+            raise ValueError("the phase of a segment is impossible")
+        ticks, scale = period.as_integer_ratio()
+        ends = (start + count * ticks // scale for start, count in zip(first, counts, strict=True))
+        to_datetime64(min(first, default=0))
+        to_datetime64(max(ends, default=0))
+        return cls(rate, *columns)
 
     @classmethod
     def concat(cls, timelines: Sequence[Timeline]) -> Timeline:

@@ -7,13 +7,13 @@ here, or segments would start late or early at rates such as 60 Hz.
 from __future__ import annotations
 
 import itertools
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from seisxr.formats.seisio.cursor import Cursor
 from seisxr.model.channel import Times
+from seisxr.model.encoding import parse_fraction
 from seisxr.model.rates import exact_rate
 from seisxr.model.timeline import Integers, Timeline, check_range
 from seisxr.model.times import to_datetime64
@@ -93,9 +93,7 @@ def refined(found: Times, fs: float, columns: Integers, form: dict[str, Any]) ->
     if "stamps" in form:
         exact = np.asarray(form["stamps"], np.int64).ravel()
     else:
-        exact = Timeline(exact_rate(Fraction(form["rate"])), *(form[name] for name in _TABLE))
-        if ((exact.phases < 0) | (exact.phases >= exact.period.denominator)).any():
-            raise ValueError("a phase is no part of a nanosecond")
+        exact = Timeline.stored(parse_fraction(str(form["rate"])), *(form[name] for name in _TABLE))
     agrees = (fs_of(exact), exact.size) == (fs, found.size)
     return exact if agrees and np.array_equal(to_matrix(exact), columns) else found
 
