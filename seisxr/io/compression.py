@@ -35,7 +35,7 @@ def members(file: File, depth: int) -> list[tuple[Step, str]] | None:
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")) or head[257:262] == b"ustar":
         kind = "zip" if head.startswith(b"PK") else "tar"
         with _explaining(file, kind):
-            names = [name for name, _ in _listing(file, kind)]
+            names = [name for name, _, _ in _listing(file, kind)]
         found = [
             ((kind, number), f"{file.name}/{name}")
             for number, name in enumerate(names)
@@ -51,7 +51,9 @@ def unpack(file: File, step: Step) -> bytes:
     kind, number = step
     with _explaining(file, kind):
         if kind in ("zip", "tar"):
-            stream = _listing(file, kind)[number][1]()
+            _, size, opener = _listing(file, kind)[number]
+            _check_size(file, size)
+            stream = opener()
         else:
             file.stream.seek(0)
             stream = importlib.import_module(kind).open(file.stream, "rb")
@@ -60,8 +62,7 @@ def unpack(file: File, step: Step) -> bytes:
             try:
                 while block := stream.read1(1 << 22):
                     content.write(block)
-                    if content.tell() > LIMIT:
-                        raise file.error(0, f"it unpacks to over {LIMIT:,} bytes. Unpack it first.")
+                    _check_size(file, content.tell())
             except EOFError:
                 if not content.tell():
                     raise
@@ -71,23 +72,28 @@ def unpack(file: File, step: Step) -> bytes:
         return content.getvalue()
 
 
-def _listing(file: File, kind: str) -> list[tuple[str, Any]]:
-    """Give the name of each member, and a function that opens it."""
+def _check_size(file: File, size: int) -> None:
+    if size > LIMIT:
+        raise file.error(0, f"it unpacks to over {LIMIT:,} bytes. Unpack it first.")
 
-    def read() -> list[tuple[str, Any]]:
+
+def _listing(file: File, kind: str) -> list[tuple[str, int, Any]]:
+    """Give the name and the stated size of each member, and a function that opens it."""
+
+    def read() -> list[tuple[str, int, Any]]:
         import tarfile
         import zipfile
 
         file.stream.seek(0)
-        entries: list[tuple[str, Any]]
+        entries: list[tuple[str, int, Any]]
         if kind == "zip":
             archive = zipfile.ZipFile(file.stream)
-            entries = [(e.filename, e) for e in archive.infolist() if not e.is_dir()]
+            entries = [(e.filename, e.file_size, e) for e in archive.infolist() if not e.is_dir()]
             opener: Any = archive.open
         else:
             tape = tarfile.TarFile(fileobj=file.stream)
-            entries, opener = [(e.name, e) for e in tape if e.isfile()], tape.extractfile
-        return [(name, functools.partial(opener, entry)) for name, entry in entries]
+            entries, opener = [(e.name, e.size, e) for e in tape if e.isfile()], tape.extractfile
+        return [(name, size, functools.partial(opener, entry)) for name, size, entry in entries]
 
     return file.cached(kind, read)
 
