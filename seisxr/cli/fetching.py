@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 import seisxr as sx
-from seisxr.cli.options import Output, _time, output_options
+from seisxr.cli.options import Output, cleaning_options, output_options, time_or_seconds
 from seisxr.io.progress import showing_progress
 from seisxr.io.writing import _choose_writer
 
@@ -34,10 +34,7 @@ _FOUR = (float, float, float, float)
 @click.option("--cache", metavar="FOLDER", help="Keep replies here, so that a rerun resumes.")
 @click.option("--no-meta", is_flag=True, help="Do not attach station metadata.")
 @click.option("--unscale", is_flag=True, help="Divide by the gain.")
-@click.option("--demean", is_flag=True, help="Remove the mean.")
-@click.option("--detrend", is_flag=True, help="Remove the linear trend.")
-@click.option("--taper", is_flag=True, help="Taper the ends of each segment.")
-@click.option("--ungap", is_flag=True, help="Fill gaps with the mean.")
+@cleaning_options
 @click.option(
     "--remove-response", "remove_resp", is_flag=True, help="Remove the instrument response."
 )
@@ -86,7 +83,7 @@ def _as_keywords(options: dict[str, Any]) -> dict[str, Any]:
     if not all(equals for _, equals, _ in pairs):
         raise click.UsageError("A parameter must be KEY=VALUE.")
     keywords: dict[str, Any] = {"parameters": {key: value for key, _, value in pairs}}
-    keywords |= {key: _time(options.pop(key)) for key in ("start", "end")}
+    keywords |= {key: time_or_seconds(options.pop(key)) for key in ("start", "end")}
     keywords |= {"attach_meta": not options.pop("no_meta"), "token": options.pop("token_file")}
     keywords["errors"] = "raise" if options.pop("strict") else "warn"
     if options["user"] is not None:

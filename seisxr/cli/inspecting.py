@@ -8,12 +8,12 @@ import warnings
 import click
 import pandas as pd
 
-from seisxr.cli.options import Input, _keywords, input_options
+from seisxr.cli.options import Input, input_options, parse_keywords
 from seisxr.io.archive import Archive, database
 from seisxr.io.coverage import Coverage, as_text, coverage
 from seisxr.io.progress import showing_scans
-from seisxr.model.display import printable
 from seisxr.model.errors import SeisWarning
+from seisxr.model.wording import printable
 
 _index_option = click.option(
     "--index",
@@ -57,7 +57,7 @@ def index(
 ) -> None:
     """Build or update the index of a folder, and list the files that have faults."""
     index_path = index_path or database.default_path(_absolute(folder), writing=True)
-    archive = Archive(folder, format_, index=index_path, update=False, **_keywords(option))
+    archive = Archive(folder, format_, index=index_path, update=False, **parse_keywords(option))
     with showing_scans(), warnings.catch_warnings():
         warnings.simplefilter("ignore", SeisWarning)  # each file gets a line below
         counts = archive.update(rebuild=rebuild)

@@ -19,6 +19,14 @@ from seisxr.model.times import parse_window
 
 Command = Callable[..., Any]
 
+# The processing steps that are plain switches, in the order in which they run.
+CLEANING_STEPS = {
+    "demean": "Remove the mean.",
+    "detrend": "Remove the linear trend.",
+    "taper": "Taper the ends of each segment.",
+    "ungap": "Fill gaps with the mean.",
+}
+
 
 @dataclass
 class Input:
@@ -83,25 +91,43 @@ def input_options(command: Command) -> Command:
         option: tuple[str, ...],
         **rest: Any,
     ) -> Any:
-        selection = {"ids": ids, "start": _time(start), "end": _time(end), **_keywords(option)}
+        selection = {
+            "ids": ids,
+            "start": time_or_seconds(start),
+            "end": time_or_seconds(end),
+            **parse_keywords(option),
+        }
         return command(source=Input(list(sources), format_, selection), **rest)
 
     return wrapped
+
+
+def nodal_options(command: Command) -> Command:
+    """Add ``--nodal`` and ``--channels``."""
+    nodal = click.option("--nodal", is_flag=True, help="Open files of channels as one array.")
+    part = click.option("--channels", metavar="FIRST:STOP[:STEP]", help="Part of an array, from 0.")
+    return nodal(part(command))
 
 
 def array_options(command: Command) -> Command:
     """Add the options for nodal arrays. The command gets `load`, which opens the data."""
 
     @input_options
-    @click.option("--nodal", is_flag=True, help="Open files of channels as one array.")
-    @click.option("--channels", metavar="FIRST:STOP[:STEP]", help="Part of an array, from 0.")
+    @nodal_options
     @functools.wraps(command)
     def wrapped(source: Input, nodal: bool, channels: str | None, **rest: Any) -> Any:
         if not nodal and channels is None:
             return command(load=source.open_as_stored, **rest)
-        return command(load=functools.partial(source.open_nodal, _slice(channels)), **rest)
+        return command(load=functools.partial(source.open_nodal, channel_slice(channels)), **rest)
 
     return wrapped
+
+
+def cleaning_options(command: Command) -> Command:
+    """Add a flag for each of `CLEANING_STEPS`."""
+    for name, text in reversed(CLEANING_STEPS.items()):
+        command = click.option(f"--{name}", is_flag=True, help=text)(command)
+    return command
 
 
 def output_options(command: Command) -> Command:
@@ -123,13 +149,13 @@ def output_options(command: Command) -> Command:
     ) -> Any:
         if target is None:
             raise click.UsageError("Name the output with -o.")
-        options = {**_keywords(write_option), "overwrite": overwrite}
+        options = {**parse_keywords(write_option), "overwrite": overwrite}
         return command(output=Output(target, to, options), **rest)
 
     return wrapped
 
 
-def _time(text: str | None) -> str | float | None:
+def time_or_seconds(text: str | None) -> str | float | None:
     """Tell seconds from a date: 600 and +3600 are seconds, 2024 and 20240301 are dates."""
     if text is None or re.fullmatch(r"(19|20)\d\d|\d{8,}", text):
         return text
@@ -139,7 +165,8 @@ def _time(text: str | None) -> str | float | None:
         return text
 
 
-def _slice(text: str | None) -> slice | None:
+def channel_slice(text: str | None) -> slice | None:
+    """Read ``--channels``."""
     if text is None:
         return None
     if not re.fullmatch(r"(-?\d+)?:(-?\d+)?(:[1-9]\d*)?", text):
@@ -147,7 +174,8 @@ def _slice(text: str | None) -> slice | None:
     return slice(*(int(part) if part else None for part in text.split(":")))
 
 
-def _keywords(pairs: tuple[str, ...]) -> dict[str, Any]:
+def parse_keywords(pairs: tuple[str, ...]) -> dict[str, Any]:
+    """Read KEY=VALUE pairs. A value is JSON, or else text."""
     keywords = {}
     for pair in pairs:
         key, equals, value = pair.partition("=")

@@ -10,7 +10,13 @@ import click
 
 import seisxr as sx
 from seisxr.cli.cluster import cluster_options
-from seisxr.cli.options import Output, array_options, output_options
+from seisxr.cli.options import (
+    CLEANING_STEPS,
+    Output,
+    array_options,
+    cleaning_options,
+    output_options,
+)
 from seisxr.cli.plotting import picture_saver
 from seisxr.demo import write_archive
 from seisxr.io.progress import showing_progress
@@ -40,10 +46,7 @@ def convert(load: Load, output: Output) -> None:
     metavar="FILE",
     help="Attach StationXML, RESP, dataless SEED or SAC poles and zeros. May be repeated.",
 )
-@click.option("--demean", is_flag=True, help="Remove the mean.")
-@click.option("--detrend", is_flag=True, help="Remove the linear trend.")
-@click.option("--taper", is_flag=True, help="Taper the ends of each segment.")
-@click.option("--ungap", is_flag=True, help="Fill gaps with the mean.")
+@cleaning_options
 @click.option("--remove-response", is_flag=True, help="Turn counts into physical units.")
 @click.option(
     "--output-unit",
@@ -144,7 +147,7 @@ def _processed(
         data = data.seis.merge()
     if meta:  # before the taper, as a change of epoch makes new ends
         data = sx.attach_meta(data, sx.read_meta(list(meta)))
-    for name in ("demean", "detrend", "taper", "ungap"):
+    for name in CLEANING_STEPS:
         if switches.get(name):
             data = getattr(data.seis, name)()
     if removal is not None:

@@ -11,7 +11,7 @@ import click
 
 import seisxr as sx
 from seisxr.cli.cluster import cluster_options
-from seisxr.cli.options import Input, _keywords, _slice, input_options
+from seisxr.cli.options import Input, channel_slice, input_options, nodal_options, parse_keywords
 from seisxr.io.targets import staging
 
 _KINDS = ("waveforms", "waterfall", "section", "spectrogram", "psd", "coverage", "response")
@@ -20,8 +20,7 @@ _WITH_PICKS = (None, "waveforms", "waterfall", "section")
 
 @click.command()
 @input_options
-@click.option("--nodal", is_flag=True, help="Open files of channels as one array.")
-@click.option("--channels", metavar="FIRST:STOP[:STEP]", help="Part of an array, from 0.")
+@nodal_options
 @click.option(
     "--kind",
     type=click.Choice(_KINDS),
@@ -57,7 +56,7 @@ def plot(
         _need_a_window()
     elif not pyplot.get_fignums():
         pyplot.switch_backend("agg")  # quicker than finding a screen that is not needed
-    options = _keywords(plot_option)
+    options = parse_keywords(plot_option)
     if event is not None:
         if kind not in _WITH_PICKS:
             raise click.UsageError(f"--kind {kind} does not draw an --event.")
@@ -118,7 +117,7 @@ def _loaded(
         return sx.coverage(source.sources, source.format, **source.selection)
     if kind == "response" and not meta:
         return sx.read_meta(source.sources, source.format, **source.selection)
-    data: Any = source.open_nodal(_slice(channels)) if is_array else source.open_as_stored()
+    data: Any = source.open_nodal(channel_slice(channels)) if is_array else source.open_as_stored()
     if meta:
         data = sx.attach_meta(data, sx.read_meta(list(meta)))
     if detrend:

@@ -14,14 +14,14 @@ from typing import Any
 import click
 
 import seisxr as sx
-from seisxr.cli.options import _time
+from seisxr.cli.options import time_or_seconds
 from seisxr.clients.seedlink.inquiries import LEVELS
 from seisxr.clients.seedlink.server import Access
 from seisxr.clients.seedlink.session import MODES
 from seisxr.io.specs import parse_channels
-from seisxr.model.display import printable
 from seisxr.model.options import or_option
 from seisxr.model.times import format_time
+from seisxr.model.wording import printable
 
 _SECONDS: dict[str, Any] = {"type": click.FloatRange(1e-3, 1e9), "metavar": "SECONDS"}
 _BUFFER_BYTES = 1 << 23  # nothing here looks back
@@ -82,7 +82,7 @@ def _access(options: dict[str, Any]) -> Access:
 
 
 def _receive(specs: Any, duration: float | None, keep_going: bool, **options: Any) -> None:
-    options |= {key: _time(options[key]) for key in ("start", "end")}
+    options |= {key: time_or_seconds(options[key]) for key in ("start", "end")}
     options["stop_on_error"] = False if keep_going else None
     folder = options["save_folder"]
     with (

@@ -6,21 +6,17 @@ import functools
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from seisxr.clients.fdsn.queries import some
-from seisxr.model.errors import SeisError, SeisTypeError, SeisValueError, warn
+from seisxr.model.errors import SeisImportError, SeisTypeError, SeisValueError, warn
 from seisxr.model.events import PhaseCat, SeisEvent, SeisHdr, SeisPha
 from seisxr.model.events.geometry import gcdist, is_located
 from seisxr.model.events.phases import union
 from seisxr.model.notes import call_text, make_note
 from seisxr.model.options import checked_option, or_option
+from seisxr.model.wording import listed
 
 Phases = str | Sequence[str]
 
 _DEEPEST = 2800  # km: the source must lie above the core
-
-
-class MissingExtra(SeisError, ImportError):
-    """An optional dependency is not installed."""
 
 
 class Predictor:
@@ -113,11 +109,11 @@ def with_phases(
             added = ", ".join(name for name in attrs["pha"] if name not in old) or "nothing new"
             attrs["notes"].append(make_note("processing", call, f"predicted {added}"))
     if unplaced:
-        warn(f"No phases for {some(unplaced)}: the distance is unknown. Use sx.attach_meta.")
+        warn(f"No phases for {listed(unplaced)}: the distance is unknown. Use sx.attach_meta.")
     if shadowed:
         warn(
             f"{predictor.model} has no {', '.join(predictor.phases)} at the distance of "
-            f"{some(shadowed)}. The phases 'ttp' and 'tts' include every first arrival."
+            f"{listed(shadowed)}. The phases 'ttp' and 'tts' include every first arrival."
         )
     return event.replace(data=channels)
 
@@ -144,7 +140,9 @@ def _load(model: str) -> Any:
     try:
         from obspy.taup import TauPyModel
     except ImportError:
-        raise MissingExtra('Travel times need ObsPy: pip install "seisxr[traveltimes]".') from None
+        raise SeisImportError(
+            'Travel times need ObsPy: pip install "seisxr[traveltimes]".'
+        ) from None
     try:
         return TauPyModel(model)
     except (OSError, ValueError, KeyError, EOFError):

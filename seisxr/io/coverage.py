@@ -19,11 +19,11 @@ from seisxr.io.assembly import Piece, Window, assemble
 from seisxr.io.reading import Ids
 from seisxr.io.scanning import call, check_options, visit_with
 from seisxr.io.sources import SourceLike, resolve
-from seisxr.model.display import printable
 from seisxr.model.errors import FormatError, OtherContents
 from seisxr.model.ids import id_matcher
 from seisxr.model.tables import aligned, coverage_tables
 from seisxr.model.times import TimeSpec, format_time, parse_window
+from seisxr.model.wording import printable
 
 ROLES = ("scan", "scan_array")
 

@@ -10,8 +10,8 @@ from seisxr.formats import registry
 from seisxr.formats.contract import File
 from seisxr.io.scanning import recognise
 from seisxr.io.sources import SourceLike, resolve
-from seisxr.model.display import printable
 from seisxr.model.errors import FormatError, SeisIndexError, SeisTypeError, SeisValueError
+from seisxr.model.wording import printable
 
 
 class Listing(dict[str, Any]):

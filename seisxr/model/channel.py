@@ -225,6 +225,32 @@ def timeline_of(da: xr.DataArray) -> Timeline | None:
     return times if isinstance(times, Timeline) else None
 
 
+def rate_of(times: Times) -> Fraction:
+    """Give the sampling rate in Hz, which is 0 for irregular times."""
+    return times.rate if isinstance(times, Timeline) else Fraction(0)
+
+
+def extents(times: Times) -> tuple[Integers, Integers]:
+    """Give the first and the last time of each segment. Each irregular sample is one."""
+    return (times.starts, times.ends) if isinstance(times, Timeline) else (times, times)
+
+
+def span_of(axes: Iterable[Times]) -> tuple[int, int]:
+    """Give the first and the last time of some time axes, which have samples."""
+    pairs = [extents(times) for times in axes]
+    return min(int(first.min()) for first, _ in pairs), max(int(last.max()) for _, last in pairs)
+
+
+def stand_in(shape: tuple[int, ...]) -> np.ndarray:
+    """Give something to put in the place of samples, which takes no memory."""
+    return np.broadcast_to(np.int8(0), shape)
+
+
+def hollow(da: xr.DataArray) -> xr.DataArray:
+    """Give an array without its samples, which splits into thousands of channels quickly."""
+    return da.copy(deep=False, data=stand_in(da.shape))
+
+
 def label_of(da: xr.DataArray) -> str:
     """Name an array in a message."""
     return str(da.attrs.get("id") or da.name or "The array")

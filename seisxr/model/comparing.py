@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import times_of
+from seisxr.model.channel import span_of, times_of
 from seisxr.model.timeline import Timeline
 from seisxr.model.values import equal_values
 
@@ -45,8 +45,7 @@ def _identity(da: xr.DataArray) -> dict[Any, Any]:
 
 
 def _start(da: xr.DataArray) -> int:
-    times = times_of(da)
-    return int((times.starts if isinstance(times, Timeline) else times).min()) if da.size else 0
+    return span_of([times_of(da)])[0] if da.size else 0
 
 
 def _digest(da: xr.DataArray) -> str:

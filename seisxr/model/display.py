@@ -9,9 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import is_lazy, times_of
+from seisxr.model.channel import extents, is_lazy, span_of, times_of
+from seisxr.model.tables import aligned
 from seisxr.model.timeline import Timeline
 from seisxr.model.times import format_time
+from seisxr.model.wording import plural, printable
 
 _COLUMNS = ("", "id", "fs (Hz)", "start", "end", "samples", "dtype", "gaps")
 _ROWS_AT_EACH_END = 15
@@ -19,28 +21,25 @@ _BAR_STEPS = 100
 _BAR_COLOURS = ("rgba(128,128,128,0.2)", "#3f7cac", "#f0a202")  # by the segments in a step
 
 
-def as_text(channels: Sequence[xr.DataArray], *, every_row: bool = False) -> str:
+def as_text(channels: Sequence[xr.DataArray]) -> str:
     """Lay the channels out as a table in plain text."""
     if not channels:
         return _title(channels)
-    rows = [_COLUMNS, *_rows(channels, every_row)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-    return "\n".join([_title(channels), *lines])
+    return "\n".join([_title(channels), *aligned([_COLUMNS, *_rows(channels)])])
 
 
 def as_html(channels: Sequence[xr.DataArray]) -> str:
     """Lay the channels out as a table for a notebook, with a bar for the times that each covers."""
     numbers = _shown(len(channels))
-    covered = {n: _covered(channels[n]) for n in numbers if n is not None and channels[n].size}
-    first = min((int(starts.min()) for starts, _ in covered.values()), default=0)
-    last = max((int(ends.max()) for _, ends in covered.values()), default=0)
+    filled = [n for n in numbers if n is not None and channels[n].size]
+    axes = {n: times_of(channels[n]) for n in filled}
+    first, last = span_of(axes.values()) if axes else (0, 0)
     rows = []
     for number, cells in zip(numbers, _rows(channels), strict=True):
         units = "" if number is None else str(channels[number].attrs["units"])
         if units and number is not None and channels[number].attrs["gain"] != 1:
             units = f"counts, {channels[number].attrs['gain']:.4g} per {units}"
-        bar = _bar(*covered[number], first, last) if number in covered else ""
+        bar = _bar(*extents(axes[number]), first, last) if number in axes else ""
         rows.append([*map(escaped, (*cells, units)), bar])
     table = html_table((*_COLUMNS, "units", "coverage"), rows, right=(2, 5)) if rows else ""
     return html_box(_title(channels), table)
@@ -73,36 +72,26 @@ def escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
-def printable(text: str) -> str:
-    """Replace control characters: those from a file must not reach the terminal."""
-    return "".join(c if c.isprintable() else "\ufffd" for c in text)
-
-
 def _title(channels: Sequence[xr.DataArray]) -> str:
     size, unit = float(sum(da.nbytes for da in channels)), "B"
     for larger in ("kB", "MB", "GB", "TB", "PB"):
         if size >= 999.5:
             size, unit = size / 1000, larger
     lazy = ", lazy" * any(is_lazy(da.data) for da in channels)
-    return f"SeisData: {len(channels)} channel{'s' * (len(channels) != 1)}, {size:.3g} {unit}{lazy}"
+    return f"SeisData: {plural(len(channels), 'channel')}, {size:.3g} {unit}{lazy}"
 
 
-def _shown(count: int, every_row: bool = False) -> list[int | None]:
+def _shown(count: int) -> list[int | None]:
     """Number the channels that get a row. None stands for those between."""
     edge = _ROWS_AT_EACH_END
-    if every_row or count <= 2 * edge + 1:
+    if count <= 2 * edge + 1:
         return list(range(count))
     return [*range(edge), None, *range(count - edge, count)]
 
 
-def _rows(channels: Sequence[xr.DataArray], every_row: bool = False) -> list[tuple[str, ...]]:
+def _rows(channels: Sequence[xr.DataArray]) -> list[tuple[str, ...]]:
     dots = ("...",) + ("",) * (len(_COLUMNS) - 1)
-    return [dots if n is None else _row(n, channels[n]) for n in _shown(len(channels), every_row)]
-
-
-def _covered(da: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
-    times = times_of(da)
-    return (times.starts, times.ends) if isinstance(times, Timeline) else (times, times)
+    return [dots if n is None else _row(n, channels[n]) for n in _shown(len(channels))]
 
 
 def _bar(starts: np.ndarray, ends: np.ndarray, first: int, last: int) -> str:
@@ -128,12 +117,10 @@ def _bar(starts: np.ndarray, ends: np.ndarray, first: int, last: int) -> str:
 
 def _row(number: int, da: xr.DataArray) -> tuple[str, ...]:
     times = times_of(da)
+    rate, breaks = "irregular", ""
     if isinstance(times, Timeline):
-        rate, starts, ends = f"{float(times.rate):g}", times.starts, times.ends
-        breaks = times.describe_breaks()
-    else:
-        rate, starts, ends, breaks = "irregular", times, times, ""
-    span = (format_time(starts.min()), format_time(ends.max())) if da.size else ("", "")
+        rate, breaks = f"{float(times.rate):g}", times.describe_breaks()
+    span = tuple(map(format_time, span_of([times]))) if da.size else ("", "")
     if not da.size and isinstance(epoch := da.attrs.get("epoch"), tuple) and len(epoch) == 2:
         span = (_date(epoch[0]), _date(epoch[1]))
     id = printable(da.attrs["id"])

@@ -80,18 +80,23 @@ class SeisFileExistsError(SeisOSError, FileExistsError):
     """A target exists and may not be replaced."""
 
 
+class SeisImportError(SeisError, ImportError):
+    """An optional dependency is not installed."""
+
+
 def warn(message: str) -> None:
     """Give a `SeisWarning` that points at the first caller outside seisxr."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    if _is_on_a_worker():  # its own warnings go to a log that nobody reads
+    if is_on_a_worker():  # its own warnings go to a log that nobody reads
         sys.modules["distributed"].warn(message, SeisWarning)
     else:
         warnings.warn(message, SeisWarning, stacklevel=level)
 
 
-def _is_on_a_worker() -> bool:
+def is_on_a_worker() -> bool:
+    """Tell whether this is a worker of a dask cluster, without importing distributed."""
     try:
         sys.modules["distributed"].get_worker()
     except (KeyError, AttributeError, ValueError):

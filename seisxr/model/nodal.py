@@ -18,6 +18,7 @@ from seisxr.model.channel import (
     channel_attrs,
     make_array,
     make_channel,
+    rate_of,
     time_dim,
     times_of,
 )
@@ -122,7 +123,7 @@ def make_nodal(
     count = data.shape[dims.index("channel")]
     facts = {"channel": np.arange(count), "gain": 1.0, **coords}
     if "id" not in facts:
-        band = band_code(float(getattr(times, "rate", 0)), corner=0)
+        band = band_code(float(rate_of(times)), corner=0)
         numbers = np.asarray(facts["channel"]).tolist()
         facts["id"] = np.array([f"{network}.{n:0>5}..{band}{code}" for n in numbers], str)
     variables = {}

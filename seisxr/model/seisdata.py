@@ -10,13 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from seisxr.model import datasets, display
-from seisxr.model.channel import as_channel, is_lazy, times_of
+from seisxr.model.channel import as_channel, is_lazy, stand_in, times_of
 from seisxr.model.comparing import in_order, same_channel
 from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError
 from seisxr.model.nodal import split_channels
 from seisxr.model.notes import with_notes
 from seisxr.model.stacking import stack_channels
 from seisxr.model.tables import gap_table, segment_table
+from seisxr.model.wording import listed
 
 if TYPE_CHECKING:
     from seisxr.accessor import SeisAccessor
@@ -240,8 +241,8 @@ class SeisData:
         if isinstance(key, str):
             if found := self._places_by_id().get(key):
                 return found
-            shown = ", ".join(self.ids[:5]) + ", ..." * (count > 5)
-            raise SeisKeyError(f"No channel has the id {key!r}. The ids are: {shown or 'none'}.")
+            shown = listed(self.ids) or "none"
+            raise SeisKeyError(f"No channel has the id {key!r}. The ids are: {shown}.")
         if isinstance(key, int | np.integer):
             if -count <= key < count:
                 return [int(key) % count]
@@ -313,7 +314,7 @@ class SeisData:
     def __dask_postcompute__(self) -> tuple[Callable[..., SeisData], tuple[()]]:
         # Stand-ins for the lazy samples keep the graph out of the task that joins the results.
         lazy = [is_lazy(da.data) for da in self._channels]
-        shells = self._with_samples(np.broadcast_to(np.int8(0), a.shape) for a in self._lazy())
+        shells = self._with_samples(stand_in(a.shape) for a in self._lazy())
 
         def finish(results: list[list[np.ndarray]]) -> SeisData:
             fresh = map(np.concatenate, results)

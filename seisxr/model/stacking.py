@@ -10,6 +10,7 @@ import xarray as xr
 
 from seisxr.model.channel import GEO_COORDS, GRID_COORDS, is_lazy, label_of, timeline_of
 from seisxr.model.datasets import join_samples
+from seisxr.model.epochs import processing_steps
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.locations import GeoLoc, NodalLoc
 from seisxr.model.nodal import ALWAYS_COORDS, make_nodal
@@ -26,16 +27,29 @@ def stack_channels(channels: Sequence[xr.DataArray], *, trim: bool = False) -> x
     """Give the channels as rows of one array, on the times of the first."""
     if not channels:
         raise SeisValueError("There are no channels to make an array from.")
-    timelines = _checked_timelines(channels)
-    rows = [da.data for da in channels]
-    if trim:
-        rows, timelines = _trimmed(rows, timelines)
-    for da, timeline in zip(channels[1:], timelines[1:], strict=True):
-        _check_same_times(channels[0], timelines[0], da, timeline)
+    rows, timeline = aligned_samples(channels, trim=trim)
     every = [da.attrs for da in channels]
     coords, attrs = split_facts(every)
     attrs["notes"] = _notes(every)
-    return make_nodal(_stacked(rows), ("channel", "time"), timelines[0], coords, attrs)
+    return make_nodal(_stacked(rows), ("channel", "time"), timeline, coords, attrs)
+
+
+def aligned_samples(channels: Sequence[xr.DataArray], *, trim: bool) -> tuple[list[Any], Timeline]:
+    """Give the samples of each channel, and their times. `trim` keeps what all of them cover."""
+    timelines, rows = _checked_timelines(channels), [da.data for da in channels]
+    if trim and not all(timelines[0].equals(timeline) for timeline in timelines):
+        rows, timelines = _trimmed(rows, timelines)
+    for da, timeline in zip(channels[1:], timelines[1:], strict=True):
+        _check_same_times(channels[0], timelines[0], da, timeline)
+    return rows, timelines[0]
+
+
+def chunked_alike(rows: Sequence[Any]) -> list[Any]:
+    """Give all the chunks of the first lazy one: the union of their edges would be tiny chunks."""
+    import dask.array
+
+    chunks = next(row for row in rows if is_lazy(row)).chunks
+    return [dask.array.asarray(row).rechunk(chunks) for row in rows]
 
 
 def _refusal(cause: str) -> SeisValueError:
@@ -109,10 +123,8 @@ def _stacked(rows: list[Any]) -> Any:
         return np.stack(rows)
     import dask.array
 
-    # Channels are cut at their own files; the union of all those edges would be tiny chunks.
-    chunks = next(row for row in rows if is_lazy(row)).chunks
-    stacked = dask.array.stack([dask.array.asarray(row).rechunk(chunks) for row in rows])
-    together = get_options().chunk_bytes // (max(chunks[0]) * stacked.dtype.itemsize)
+    stacked = dask.array.stack(chunked_alike(rows))
+    together = get_options().chunk_bytes // (max(stacked.chunks[1]) * stacked.dtype.itemsize)
     return stacked.rechunk({0: max(together, 1)})
 
 
@@ -151,11 +163,7 @@ def _positions(places: list[Any]) -> dict[str, Any]:
 
 def _notes(every: list[dict[Any, Any]]) -> list[str]:
     """Keep the first channel's history: that of thousands would be thousands of lines."""
-    steps = {
-        tuple(n.split(" ¦ ")[2] for n in attrs["notes"] if " ¦ processing ¦ " in n)
-        for attrs in every
-    }
-    if len(steps) > 1:
+    if len({tuple(processing_steps(attrs["notes"])) for attrs in every}) > 1:
         warn("The channels were processed differently; the array keeps the notes of the first.")
     return [*every[0]["notes"], make_note("processing", "to_nodal()", f"{len(every)} channels")]
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from seisxr.model.rates import exact_rate
 from seisxr.model.times import SECOND, format_time, to_datetime64
+from seisxr.model.wording import counted
 
 Integers: TypeAlias = NDArray[np.int64]
 
@@ -95,9 +96,7 @@ class Timeline:
         """Count gaps and overlaps in words."""
         lengths = self.breaks()[2]
         overlaps = int((lengths < 0).sum())
-        counts = {"gap": len(lengths) - overlaps, "overlap": overlaps}
-        words = [f"{n} {kind}{'s' * (n > 1)}" for kind, n in counts.items() if n]
-        return ", ".join(words) or "no gaps"
+        return counted({"gap": len(lengths) - overlaps, "overlap": overlaps}) or "no gaps"
 
     @cached_property
     def ends(self) -> Integers:

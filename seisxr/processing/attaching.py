@@ -11,7 +11,15 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import Times, as_channel, make_channel, time_dim, times_of
+from seisxr.model.channel import (
+    GEO_COORDS,
+    Times,
+    as_channel,
+    hollow,
+    make_channel,
+    time_dim,
+    times_of,
+)
 from seisxr.model.containers import arrays_of, collection_of, like, map_arrays
 from seisxr.model.datasets import join_samples
 from seisxr.model.epochs import (
@@ -25,12 +33,13 @@ from seisxr.model.epochs import (
 )
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.locations import GeoLoc
-from seisxr.model.nodal import GEO_COORDS, as_nodal, split_channels
+from seisxr.model.nodal import as_nodal, split_channels
 from seisxr.model.notes import make_note, with_notes
 from seisxr.model.seisdata import SeisData
 from seisxr.model.stacking import stack_channels
 from seisxr.model.timeline import Timeline
 from seisxr.model.times import format_time
+from seisxr.model.wording import listed
 
 Data = TypeVar("Data", SeisData, xr.DataArray, xr.Dataset, xr.DataTree)
 
@@ -49,8 +58,7 @@ class _Matcher:
 
     def report(self) -> None:
         for message, ids in self.doubts.items():
-            ids = list(dict.fromkeys(ids))
-            warn(message.format(", ".join(ids[:8]) + f" and {len(ids) - 8} more" * (len(ids) > 8)))
+            warn(message.format(listed(ids, 8)))
 
     def stretches(self, id: str, times: Times) -> list[Stretch]:
         """Divide time into stretches that have samples, and differ in their metadata."""
@@ -143,9 +151,7 @@ def _attach_to_array(da: xr.DataArray, matcher: _Matcher) -> xr.DataArray:
     if da.ndim not in (1, 2):
         raise SeisValueError(f"Metadata goes on a channel or a nodal array, not on {da.dims}.")
     times, every = times_of(da), []
-    # Without its samples, a lazy array splits into thousands of channels quickly.
-    hollow = da.copy(deep=False, data=np.broadcast_to(np.int8(0), da.shape))
-    for channel in split_channels(hollow) if da.ndim == 2 else [as_channel(hollow)]:
+    for channel in split_channels(hollow(da)) if da.ndim == 2 else [as_channel(hollow(da))]:
         stretches = matcher.stretches(channel.attrs["id"], times)
         if len(stretches) > 1:
             raise SeisValueError(

@@ -19,6 +19,7 @@ import numpy as np
 
 from seisxr.kernels.threads import serial
 from seisxr.model.channel import is_lazy
+from seisxr.model.datasets import join_samples
 from seisxr.model.graphs import STATISTIC, building, compute_again, new_array
 from seisxr.model.timeline import Integers, Timeline
 
@@ -91,11 +92,11 @@ def map_pieces(
     if statistic is not None:
         data = compute_again(data, after=statistic)
     token = tokenize(kernel, data.name, axis, pieces.tobytes(), edges, dtype)
-    name = f"{_name_of(kernel)}-{token}"
+    name = f"{kernel_name(kernel)}-{token}"
     sizes = np.diff(edges).tolist()
     call = partial(_apply_to_parts, kernel, axis, dtype)
     tasks: dict[Any, Any] = {}
-    for key, own, parts in _chunk_inputs(name, data, axis, pieces, edges, tasks):
+    for key, own, parts in chunk_inputs(name, data, axis, pieces, edges, tasks):
         fit = None if statistic is None else TaskRef(_along(key, statistic.name, axis, 0))
         tasks[key] = Task(key, call, sizes[key[1 + axis]], own, fit, *parts)
     chunks = _replaced(data.chunks, axis, tuple(sizes))
@@ -118,7 +119,7 @@ def reduce_pieces(
     in a tree, and ``finish(totals)`` turns them into shape (count, channel).
     """
     if not is_lazy(data):
-        return _finish(finish, axis, data.shape, kernel(_as_columns(data, axis), pieces))
+        return _finish(finish, axis, data.shape, kernel(as_columns(data, axis), pieces))
     from dask.base import tokenize
     from dask.task_spec import Task, TaskRef
 
@@ -126,21 +127,17 @@ def reduce_pieces(
     name, call = f"{STATISTIC}-{token}", partial(_sum_parts, kernel, axis)
     tasks: dict[Any, Any] = {}
     columns: dict[Any, list[Any]] = {}
-    for key, own, parts in _chunk_inputs(f"sums-{token}", data, axis, pieces, edges, tasks):
+    for key, own, parts in chunk_inputs(f"sums-{token}", data, axis, pieces, edges, tasks):
         tasks[key] = Task(key, call, own, *parts)
         columns.setdefault(_along(key, name, axis, 0), []).append(key)
     for result, keys in columns.items():
-        while len(keys) > 1:
-            groups = [keys[first : first + _FAN_IN] for first in range(0, len(keys), _FAN_IN)]
-            keys = [(f"total-{token}", len(tasks) + number) for number in range(len(groups))]
-            for key, group in zip(keys, groups, strict=True):
-                tasks[key] = Task(key, _total, *map(TaskRef, group))
+        total = add_up(tasks, keys, f"total-{token}", _FAN_IN)
         shape = [sizes[i] for sizes, i in zip(data.chunks, result[1:], strict=True)]
-        tasks[result] = Task(result, partial(_finish, finish, axis, shape), TaskRef(keys[0]))
+        tasks[result] = Task(result, partial(_finish, finish, axis, shape), TaskRef(total))
     return new_array(name, tasks, _replaced(data.chunks, axis, (count,)), np.float64, [data])
 
 
-def _chunk_inputs(
+def chunk_inputs(
     name: str, data: Any, axis: int, pieces: np.ndarray, edges: Integers, tasks: dict[Any, Any]
 ) -> Any:
     """Yield each output chunk's key, its own pieces, and the parts of its input.
@@ -167,6 +164,38 @@ def _chunk_inputs(
                     part = Task(None, _part, part, axis, first, stop)
                 parts.append(part)
             yield (name, *left, number, *right), own, parts
+
+
+def alone(function: Kernel, *arguments: Any) -> Any:
+    """Call a function as a dask task, which keeps to its own thread."""
+    with serial():
+        return function(*arguments)
+
+
+def add_up(tasks: dict[Any, Any], keys: list[Any], name: str, fan_in: int) -> Any:
+    """Put a tree of sums over `keys` among `tasks`, and give the key of the total."""
+    from dask.task_spec import Task, TaskRef
+
+    while len(keys) > 1:
+        groups = [keys[first : first + fan_in] for first in range(0, len(keys), fan_in)]
+        keys = [(name, len(tasks) + number) for number in range(len(groups))]
+        for key, group in zip(keys, groups, strict=True):
+            tasks[key] = Task(key, _total, *map(TaskRef, group))
+    return keys[0]
+
+
+def as_columns(block: np.ndarray, axis: int) -> np.ndarray:
+    """View any array as contiguous (time, channel), copying only if it must."""
+    moved = np.moveaxis(np.asarray(block), axis, 0)
+    columns = moved.reshape(len(moved), math.prod(moved.shape[1:]))
+    if columns.dtype == np.float16 or columns.dtype == bool or not columns.dtype.isnative:
+        return columns.astype(np.float64)  # numba cannot read these
+    return columns if columns.flags.forc else columns.copy(order="K")
+
+
+def kernel_name(kernel: Kernel) -> str:
+    """Name the tasks that run a kernel."""
+    return getattr(kernel, "func", kernel).__name__.strip("_")
 
 
 def _plan_chunks(pieces: np.ndarray, edges: Integers, inputs: Integers) -> Any:
@@ -205,23 +234,21 @@ def _apply(
     block: np.ndarray,
     statistic: np.ndarray | None,
 ) -> np.ndarray:
-    columns = _as_columns(block, axis)
+    columns = as_columns(block, axis)
     out = np.empty((size, columns.shape[1]), dtype, "F" if columns.flags.f_contiguous else "C")
     if out.size:
-        kernel(columns, pieces, out, *([] if statistic is None else [_as_columns(statistic, axis)]))
+        kernel(columns, pieces, out, *([] if statistic is None else [as_columns(statistic, axis)]))
     return _from_columns(out, axis, block.shape)
 
 
 def _apply_to_parts(
     kernel: Kernel, axis: int, dtype: Any, size: int, pieces: np.ndarray, fit: Any, *parts: Any
 ) -> np.ndarray:
-    with serial():
-        return _apply(kernel, axis, dtype, size, pieces, _joined(parts, axis), fit)
+    return alone(_apply, kernel, axis, dtype, size, pieces, join_samples(parts, axis), fit)
 
 
 def _sum_parts(kernel: Kernel, axis: int, pieces: np.ndarray, *parts: Any) -> np.ndarray:
-    with serial():
-        return kernel(_as_columns(_joined(parts, axis), axis), pieces)
+    return alone(kernel, as_columns(join_samples(parts, axis), axis), pieces)
 
 
 def _total(*sums: np.ndarray) -> np.ndarray:
@@ -232,21 +259,8 @@ def _finish(finish: Kernel, axis: int, shape: Any, totals: np.ndarray) -> np.nda
     return _from_columns(finish(totals), axis, shape)
 
 
-def _as_columns(block: np.ndarray, axis: int) -> np.ndarray:
-    """View any array as contiguous (time, channel), copying only if it must."""
-    moved = np.moveaxis(np.asarray(block), axis, 0)
-    columns = moved.reshape(len(moved), math.prod(moved.shape[1:]))
-    if columns.dtype == np.float16 or columns.dtype == bool or not columns.dtype.isnative:
-        return columns.astype(np.float64)  # numba cannot read these
-    return columns if columns.flags.forc else columns.copy(order="K")
-
-
 def _from_columns(columns: np.ndarray, axis: int, shape: Any) -> np.ndarray:
     return np.moveaxis(columns.reshape(len(columns), *shape[:axis], *shape[axis + 1 :]), 0, axis)
-
-
-def _joined(parts: tuple[np.ndarray, ...], axis: int) -> np.ndarray:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
 
 
 def _part(block: np.ndarray, axis: int, first: int, stop: int) -> np.ndarray:
@@ -263,7 +277,3 @@ def _along(key: tuple[Any, ...], name: str, axis: int, number: int) -> tuple[Any
 
 def _replaced(items: tuple[Any, ...], axis: int, item: Any) -> tuple[Any, ...]:
     return (*items[:axis], item, *items[axis + 1 :])
-
-
-def _name_of(kernel: Kernel) -> str:
-    return getattr(kernel, "func", kernel).__name__.strip("_")

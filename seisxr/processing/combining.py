@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from seisxr.model.channel import times_of
+from seisxr.model.channel import rate_of, times_of
 from seisxr.model.containers import arrays_of, collection_of, is_nodal, like, map_arrays
 from seisxr.model.errors import SeisValueError
 from seisxr.model.nodal import as_nodal
@@ -78,4 +78,4 @@ def _same_channels(data: xr.DataArray, others: Sequence[Any]) -> list[xr.DataArr
 def _facts(da: xr.DataArray) -> dict[str, Any]:
     columns = {str(k): v.values for k, v in da.coords.variables.items() if v.dims == ("channel",)}
     facts = {key: da.attrs.get(key) for key in ("units", "loc", "resp", "gauge_length")}
-    return facts | columns | {"rate": getattr(times_of(da), "rate", 0)}
+    return facts | columns | {"rate": rate_of(times_of(da))}

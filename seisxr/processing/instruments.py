@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from seisxr.model import transfer
-from seisxr.model.channel import label_of, time_dim, timeline_of
+from seisxr.model.channel import label_of, rate_of, time_dim, times_of
 from seisxr.model.containers import map_arrays
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.notes import call_text
@@ -53,8 +53,7 @@ def response(da: xr.DataArray, freqs: ArrayLike) -> np.ndarray:
         hertz = np.array(math.nan)
     if not np.isfinite(hertz).all():
         raise SeisValueError("freqs must be finite numbers, in Hz.")
-    timeline = timeline_of(da)
-    fs = float(timeline.rate) if timeline else 0.0
+    fs = float(rate_of(times_of(da)))
     shapes = {}
     for resp in distinct(da, "resp"):
         if resp is None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import Times, label_of, times_of
+from seisxr.model.channel import Times, label_of, rate_of, span_of, times_of
 from seisxr.model.datasets import join_samples
 from seisxr.model.encoding import decode_attrs
 from seisxr.model.errors import SeisValueError, warn
@@ -28,7 +28,7 @@ def merge_channels(channels: Sequence[xr.DataArray], max_shift: int) -> list[xr.
         if not da.size:
             continue
         stated = _stated(da)
-        candidates = groups.setdefault((da.attrs["id"], getattr(times_of(da), "rate", 0)), [])
+        candidates = groups.setdefault((da.attrs["id"], rate_of(times_of(da))), [])
         for known, members in candidates:
             if all(known.get(key, value) == value for key, value in stated.items()):
                 known |= stated
@@ -44,7 +44,7 @@ def merge_group(members: Sequence[xr.DataArray], max_shift: int) -> xr.DataArray
     check_count("max_shift", max_shift, 0, 100)
     if not any(da.size for da in members):
         return unchanged(members[0])
-    members = sorted(members, key=lambda da: _end(times_of(da)))
+    members = sorted(members, key=lambda da: span_of([times_of(da)])[1])
     latest, axis = members[-1], time_axis(members[-1])
     attrs = _combined_attrs(members)
     samples = [_at_gain(da, attrs.get("gain", 1.0)) for da in members]
@@ -73,10 +73,6 @@ def merge_group(members: Sequence[xr.DataArray], max_shift: int) -> xr.DataArray
 
 def _stated(da: xr.DataArray) -> dict[str, Any]:
     return {key: da.attrs[key] for key in _MUST_AGREE if da.attrs.get(key)}
-
-
-def _end(times: Times) -> int:
-    return int((times.ends if isinstance(times, Timeline) else times).max())
 
 
 def _at_gain(da: xr.DataArray, gain: float) -> Any:

@@ -20,6 +20,7 @@ from seisxr.model.responses import Response
 from seisxr.model.seisdata import SeisData
 from seisxr.model.timeline import Timeline
 from seisxr.model.units import conversion, output_unit, units2ucum, vucum
+from seisxr.model.wording import listed
 from seisxr.processing.calibration import by_instrument, distinct, field, gains, recalibrated
 from seisxr.processing.chunks import chunk_edges, map_pieces, segment_pieces
 from seisxr.processing.operation import float_dtype, regular_timeline, time_axis, unchanged
@@ -209,7 +210,7 @@ def _gains_by_id(model: SeisData | xr.DataArray) -> dict[str, float]:
 
 def _rescale_by_id(da: xr.DataArray, known: dict[str, float]) -> xr.DataArray:
     if missing := [id for id in distinct(da, "id") if id not in known]:
-        warn(f"rescale found no gain for {', '.join(missing[:5])}, which keep their own.")
+        warn(f"rescale found no gain for {listed(missing)}, which keep their own.")
     target = np.vectorize(known.get, [float])(field(da, "id"), gains(da))
     return _to_gain(da, target, "rescale(<gains by id>)", "changed the gain")
 

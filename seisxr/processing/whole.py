@@ -51,8 +51,8 @@ def map_segments(transform: Transform, da: xr.DataArray, timeline: Timeline, dty
     `transform` is a module-level function or a `partial` of one: dask tasks carry it.
     """
     axis, limit = time_axis(da), window_limit(da.size // timeline.size)
-    pieces = _windows(timeline, limit)
-    edges = _edges(da.data, axis, pieces)
+    pieces = window_pieces(timeline, limit)
+    edges = window_edges(da.data, axis, pieces)
     data = _narrowed(da.data, axis, int(max(np.diff(edges).max(), pieces["n_src"].max())))
     means = None
     if timeline.sizes.max() > limit:
@@ -63,7 +63,7 @@ def map_segments(transform: Transform, da: xr.DataArray, timeline: Timeline, dty
     return map_pieces(kernel, data, axis, pieces, edges, dtype, means)
 
 
-def _windows(timeline: Timeline, limit: int) -> np.ndarray:
+def window_pieces(timeline: Timeline, limit: int) -> np.ndarray:
     """Give one piece for each segment, or several of equal size for a long one."""
     margin = limit // 8
     counts = np.where(timeline.sizes > limit, -(-timeline.sizes // (limit - 2 * margin)), 1)
@@ -78,7 +78,7 @@ def _windows(timeline: Timeline, limit: int) -> np.ndarray:
     )
 
 
-def _edges(data: Any, axis: int, pieces: np.ndarray) -> Integers:
+def window_edges(data: Any, axis: int, pieces: np.ndarray) -> Integers:
     """Move each edge between chunks to the end of the piece that it falls in."""
     ends = np.r_[0, pieces["dst"] + pieces["n_dst"]]
     if not is_lazy(data):
@@ -86,6 +86,13 @@ def _edges(data: Any, axis: int, pieces: np.ndarray) -> Integers:
     around_windows = np.flatnonzero(pieces["n_src"] > pieces["n_dst"])
     kept = np.r_[ends.searchsorted(chunk_edges(data, axis)), around_windows, around_windows + 1]
     return ends[np.unique(kept)]
+
+
+def fade(margin: np.ndarray, means: np.ndarray) -> None:
+    """Blend the margin of a window, in place, from `means` at its start into its samples."""
+    weights = np.sin(np.linspace(0, np.pi / 2, len(margin), endpoint=False))[:, None] ** 2
+    with np.errstate(invalid="ignore"):
+        margin[:] = (margin - means) * weights + means
 
 
 def _narrowed(data: Any, axis: int, length: int) -> Any:
@@ -113,8 +120,8 @@ def _transform_segments(
         means = None
         if n_src > n_dst and channel_means is not None:
             means = channel_means[0, columns]
-            _fade(samples[: skip // 2], means)
-            _fade(samples[::-1][: (n_src - n_dst - skip) // 2], means)
+            fade(samples[: skip // 2], means)
+            fade(samples[::-1][: (n_src - n_dst - skip) // 2], means)
         result = _around_nan(transform, samples, means)
         out[dst : dst + n_dst, columns] = result[skip : skip + n_dst]
 
@@ -123,12 +130,6 @@ def _transform_segments(
         width = max(_BATCH // piece[1], 1)
         jobs += [(piece, slice(i, i + width)) for i in range(0, block.shape[1], width)]
     run_all(work, jobs, out.size)
-
-
-def _fade(margin: np.ndarray, means: np.ndarray) -> None:
-    weights = np.sin(np.linspace(0, np.pi / 2, len(margin), endpoint=False))[:, None] ** 2
-    with np.errstate(invalid="ignore"):
-        margin[:] = (margin - means) * weights + means
 
 
 def _around_nan(transform: Transform, samples: np.ndarray, means: np.ndarray | None) -> np.ndarray:

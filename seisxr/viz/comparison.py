@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from seisxr.model.channel import times_of
+from seisxr.model.channel import span_of, times_of
 from seisxr.model.containers import is_nodal
 from seisxr.model.nodal import as_nodal
 from seisxr.model.seisdata import SeisData
 from seisxr.viz import canvas, inputs, wording
-from seisxr.viz.reduction import computed, for_lines, span_of
+from seisxr.viz.reduction import computed, for_lines
 from seisxr.viz.waterfall import Waterfall
 from seisxr.viz.waveforms import draw_line, label_row
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-import numpy as np
 import xarray as xr
 
 from seisxr.model.channel import label_of
@@ -16,7 +15,7 @@ from seisxr.model.events.event import as_events
 from seisxr.model.events.phases import arrival_time, as_phases, phase_name
 from seisxr.model.seisdata import SeisData
 from seisxr.model.times import EARLIEST, LATEST, parse_time
-from seisxr.processing.analysis.labels import listed
+from seisxr.model.wording import listed
 
 Item = TypeVar("Item")
 Event = SeisEvent | SeisHdr
@@ -70,11 +69,6 @@ def as_event(given: Event | None) -> SeisEvent | None:
     return None if given is None else as_events(given)[0]
 
 
-def hollow(da: xr.DataArray) -> xr.DataArray:
-    """Give an array without its samples, which splits into thousands of channels quickly."""
-    return da.copy(deep=False, data=np.broadcast_to(np.int8(0), da.shape))
-
-
 def with_picks(channels: Sequence[xr.DataArray], event: SeisEvent | None) -> list[xr.DataArray]:
     """Give channels that have no picks of their own those of the event, and its distances."""
     if event is None:
@@ -99,7 +93,7 @@ def picks_of(channels: Sequence[xr.DataArray], event: SeisEvent | None) -> list[
             elif origin is None and phase.tt is not None:
                 untimed.append(label_of(da))
     if untimed:
-        names = listed(dict.fromkeys(untimed))
+        names = listed(untimed)
         warn(f"The picks of {names} count from an origin time. Pass event= to draw them.")
     return found
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,12 +59,6 @@ class Reduced:
         cells = np.full((count, len(self.groups), 2), np.nan)
         cells[used] = _joined(self.extremes[order], firsts, 0)
         return cells[..., 0].T, cells[..., 1].T
-
-
-def span_of(axes: Iterable[Times]) -> Span:
-    """Give the first and the last time of some time axes, which have samples."""
-    pairs = [(t.starts, t.ends) if isinstance(t, Timeline) else (t, t) for t in axes]
-    return min(int(first.min()) for first, _ in pairs), max(int(last.max()) for _, last in pairs)
 
 
 def column_edges(times: Times, span: Span, most: int) -> Integers:

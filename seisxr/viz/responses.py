@@ -9,12 +9,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from seisxr.model import transfer
-from seisxr.model.channel import label_of, times_of
+from seisxr.model.channel import hollow, label_of, rate_of, times_of
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.responses import ListResp, PZResp
 from seisxr.model.seisdata import SeisData
 from seisxr.model.units import output_unit
-from seisxr.processing.analysis.labels import listed
+from seisxr.model.wording import listed
 from seisxr.processing.instruments import response
 from seisxr.processing.scaling import needed_conversion
 from seisxr.viz import canvas, inputs, wording
@@ -112,7 +112,7 @@ def _instruments(data: Any) -> list[list[xr.DataArray]]:
     groups: dict[Any, list[xr.DataArray]] = {}
     others = []
     arrays = inputs.recordings(data)
-    for da in SeisData(inputs.hollow(da) if da.ndim > 1 else da for da in arrays):
+    for da in SeisData(hollow(da) if da.ndim > 1 else da for da in arrays):
         resp = da.attrs["resp"]
         if resp is None or not transfer.is_linear(resp):
             others.append(label_of(da))
@@ -128,7 +128,7 @@ def _instruments(data: Any) -> list[list[xr.DataArray]]:
 
 
 def _rate(da: xr.DataArray) -> float:
-    return float(getattr(times_of(da), "rate", 0))
+    return float(rate_of(times_of(da)))
 
 
 def _frequencies(da: xr.DataArray) -> np.ndarray:

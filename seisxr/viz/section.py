@@ -11,18 +11,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from seisxr.model.channel import label_of, time_dim, times_of
+from seisxr.model.channel import hollow, label_of, span_of, time_dim, times_of
 from seisxr.model.containers import channel_dim
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.seisdata import SeisData
 from seisxr.model.times import SECOND, format_time, parse_time, to_datetime64
+from seisxr.model.wording import listed
 from seisxr.processing import windowing
-from seisxr.processing.analysis.labels import listed
 from seisxr.processing.operation import check_number
 from seisxr.viz import canvas, inputs, wording
 from seisxr.viz.inputs import Event
 from seisxr.viz.placing import By, Places, places_of
-from seisxr.viz.reduction import computed, for_lines, span_of
+from seisxr.viz.reduction import computed, for_lines
 from seisxr.viz.waveforms import dots
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ def plot_section(
     limits, event = _checked_window(window), inputs.as_event(event)
     arrays = inputs.recordings(data)
     inputs.with_samples(arrays)
-    facts = inputs.with_picks(list(SeisData(map(inputs.hollow, arrays))), event)
+    facts = inputs.with_picks(list(SeisData(map(hollow, arrays))), event)
     places = places_of(facts, by, event)
     chosen = _chosen(facts, places)
 

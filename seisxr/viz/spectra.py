@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import label_of, times_of
+from seisxr.model.channel import label_of, span_of, times_of
 from seisxr.model.containers import arrays_of, id_of
 from seisxr.model.errors import SeisValueError
 from seisxr.model.timeline import Integers
@@ -18,7 +18,7 @@ from seisxr.processing.calibration import distinct
 from seisxr.processing.windowing import Duration
 from seisxr.viz import canvas, inputs, wording
 from seisxr.viz.canvas import Panels
-from seisxr.viz.reduction import column_edges, computed, even_groups, for_image, for_lines, span_of
+from seisxr.viz.reduction import column_edges, computed, even_groups, for_image, for_lines
 from seisxr.viz.waveforms import draw_line, label_row
 
 if TYPE_CHECKING:

@@ -8,24 +8,17 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import times_of
+from seisxr.model.channel import hollow, span_of, times_of
 from seisxr.model.errors import SeisValueError
 from seisxr.model.events import SeisEvent
 from seisxr.model.nodal import as_nodal, split_channels
 from seisxr.model.seisdata import SeisData
 from seisxr.model.timeline import Integers
+from seisxr.model.wording import plural
 from seisxr.processing.operation import check_number
 from seisxr.viz import canvas, inputs, wording
 from seisxr.viz.inputs import Event
-from seisxr.viz.reduction import (
-    Reduced,
-    Span,
-    column_edges,
-    computed,
-    even_groups,
-    for_image,
-    span_of,
-)
+from seisxr.viz.reduction import Reduced, Span, column_edges, computed, even_groups, for_image
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,7 +85,7 @@ def plot_waterfall(
     names = (
         []
         if event is None
-        else fall.draw_picks(split_channels(inputs.hollow(da)) if is_one else arrays, event)
+        else fall.draw_picks(split_channels(hollow(da)) if is_one else arrays, event)
     )
     canvas.add_key([axes], [*canvas.BREAK_COLOURS, *names])
     return canvas.figure_of(axes)
@@ -117,8 +110,8 @@ class Waterfall:
         )
 
     def size_text(self) -> str:
-        count = self.da.sizes["channel"]
-        return f"{count:,} channel{'s' * (count > 1)}, {wording.rate_text(self.reduced.times)}"
+        channels = plural(self.da.sizes["channel"], "channel")
+        return f"{channels}, {wording.rate_text(self.reduced.times)}"
 
     def draw(
         self,

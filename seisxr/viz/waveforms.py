@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import times_of
+from seisxr.model.channel import span_of, times_of
 from seisxr.model.events import SeisEvent
 from seisxr.model.times import parse_time
 from seisxr.viz import canvas, inputs, wording
 from seisxr.viz.canvas import Panels
 from seisxr.viz.inputs import Event, Picks
-from seisxr.viz.reduction import Reduced, Span, computed, for_lines, span_of
+from seisxr.viz.reduction import Reduced, Span, computed, for_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from seisxr.model.channel import Times
-from seisxr.model.display import printable
 from seisxr.model.events import SeisHdr
 from seisxr.model.events.display import magnitude_text, origin_text
 from seisxr.model.events.tables import description
+from seisxr.model.wording import printable
 from seisxr.processing.calibration import distinct
 
 _LONGEST = 48  # characters of a name from a file

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seisxr as sx
-from seisxr.model.channel import times_of
-from seisxr.viz.reduction import column_edges, computed, even_groups, for_image, for_lines, span_of
+from seisxr.model.channel import span_of, times_of
+from seisxr.viz.reduction import column_edges, computed, even_groups, for_image, for_lines
 from tests.helpers import at, noise, pieces
 
 

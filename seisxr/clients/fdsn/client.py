@@ -23,9 +23,9 @@ from seisxr.clients.fdsn.transport import (
     retry_after,
 )
 from seisxr.io.sources import public_name
-from seisxr.model.display import printable
 from seisxr.model.errors import warn
 from seisxr.model.options import checked_option, get_options
+from seisxr.model.wording import printable
 
 _FIRST_WAIT = 1.0  # seconds; each retry doubles it
 _LONGEST_BACK_OFF = 60.0

@@ -13,7 +13,7 @@ from seisxr.clients.fdsn.client import Client
 from seisxr.clients.fdsn.events import Range, find_events, get_events
 from seisxr.clients.fdsn.job import Job
 from seisxr.clients.fdsn.parts import spec_of
-from seisxr.clients.fdsn.queries import Region, channel_specs, region_queries, some
+from seisxr.clients.fdsn.queries import Region, channel_specs, region_queries
 from seisxr.clients.fdsn.waveforms import get_data
 from seisxr.clients.traveltimes import Phases, Predictor, source_depth, with_phases
 from seisxr.io.specs import Specification
@@ -23,6 +23,7 @@ from seisxr.model.events.geometry import gcdist, is_located
 from seisxr.model.options import checked_option
 from seisxr.model.seisdata import SeisData
 from seisxr.model.times import SECOND, Instant, from_seconds, parse_time
+from seisxr.model.wording import listed
 
 _FIRST_ARRIVALS = "ttp"
 _LATEST_PHASE = 3600 * SECOND  # stations that open later than this after the origin are not sought
@@ -116,9 +117,9 @@ def get_event_data(
 
     with Client(job.server) as client:
         sought = origin - max(lead, 0), origin + _LATEST_PHASE + span - min(lead, 0)
-        listed, meta = job.look_up(client, specs, sought)
+        singles, meta = job.look_up(client, specs, sought)
         known = {da.attrs["id"]: da.attrs["loc"] for da in reversed(list(meta))}
-        places = {spec.id: known[spec.id] for spec in listed}
+        places = {spec.id: known[spec.id] for spec in singles}
         delays = _delays(event.hdr, km, places, anchor)
         starts = {id: origin + from_seconds(round(delay, 6)) - lead for id, delay in delays.items()}
         data = job.download(
@@ -151,9 +152,9 @@ def _delays(
             delays[id] = min(phase.tt or 0.0 for phase in arrivals.values())
     if shadowed:
         names = ", ".join(anchor.phases)
-        warn(f"There is no {names} at {some(shadowed)}, so the first arrival places the window.")
+        warn(f"There is no {names} at {listed(shadowed)}, so the first arrival places the window.")
     if unplaced := [id for id in places if id not in delays]:
-        warn(f"Left out {some(unplaced)}: the metadata has no position.")
+        warn(f"Left out {listed(unplaced)}: the metadata has no position.")
     return delays
 
 

@@ -13,7 +13,7 @@ from seisxr.clients.fdsn.client import Client, Server
 from seisxr.clients.fdsn.downloading import Download, Handling
 from seisxr.clients.fdsn.lazy import lazy_channels
 from seisxr.clients.fdsn.parts import Window, is_pattern, may_share, spec_of
-from seisxr.clients.fdsn.queries import Query, extra_parameters, region_queries, some
+from seisxr.clients.fdsn.queries import Query, extra_parameters, region_queries
 from seisxr.clients.fdsn.stations import find_epochs
 from seisxr.model.channel import channel
 from seisxr.model.errors import SeisError, SeisValueError, warn
@@ -22,6 +22,7 @@ from seisxr.model.notes import call_text, make_note
 from seisxr.model.options import checked_option, get_options, or_option
 from seisxr.model.seisdata import SeisData
 from seisxr.model.times import DAY, SECOND, format_time
+from seisxr.model.wording import listed
 from seisxr.processing.attaching import attach_meta
 
 Wanted = Sequence[tuple[ChannelSpec, Window]]
@@ -111,7 +112,7 @@ class Job:
         """Give the single channels that the station service lists, and their metadata."""
         meta = self._epochs(client, specs, window)
         if missing := parts.unmatched(specs, meta.ids):
-            warn(f"{self.server.url} lists no {some(missing)} in that time and region.")
+            warn(f"{self.server.url} lists no {listed(missing)} in that time and region.")
         return parts.listed_specs(meta.ids), meta
 
     def _epochs(self, client: Client, specs: Sequence[ChannelSpec], window: Window) -> SeisData:
@@ -132,7 +133,7 @@ class Job:
         ids = [da.attrs["id"] for da in channels]
         missing = parts.unmatched((spec for spec, _ in wanted if spec not in failed), ids)
         if missing and not self.is_deferred:
-            warn(f"{self.server.url} has no data for {some(missing)} in that time.")
+            warn(f"{self.server.url} has no data for {listed(missing)} in that time.")
 
         data = SeisData._of(_in_order(channels, wanted))
         if self.attach and meta is not None:
@@ -187,10 +188,10 @@ class Job:
 
 def _by_station(specs: Sequence[ChannelSpec], meta: SeisData) -> list[ChannelSpec]:
     """Spell out the stations of each entry. Its channels stay a pattern: some lack metadata."""
-    listed, found = parts.listed_specs(meta.ids), []
+    singles, found = parts.listed_specs(meta.ids), []
     for spec in specs:
         matches = (
-            [codes for codes in listed if may_share(spec, codes)] if is_pattern(*spec[:2]) else []
+            [codes for codes in singles if may_share(spec, codes)] if is_pattern(*spec[:2]) else []
         )
         found += [ChannelSpec(*codes[:2], *spec[2:]) for codes in matches] or [spec]
     return list(dict.fromkeys(found))
@@ -214,6 +215,6 @@ def _without_data(
 ) -> list[xr.DataArray]:
     """Give an empty channel for each that was listed or named, and has no samples."""
     named = {id: channel(id=id) for id in missing if not is_pattern(*spec_of(id))}
-    listed = {da.attrs["id"]: da for da in meta or ()}
+    epochs = {da.attrs["id"]: da for da in meta or ()}
     found = set(ids)
-    return [da for id, da in (named | listed).items() if id not in found]
+    return [da for id, da in (named | epochs).items() if id not in found]

@@ -21,7 +21,6 @@ from seisxr.clients.fdsn import parts, replies
 from seisxr.clients.fdsn.client import Client, Server
 from seisxr.clients.fdsn.downloading import Download, Handling
 from seisxr.clients.fdsn.parts import Line, Part, Window, spec_of
-from seisxr.clients.fdsn.queries import some
 from seisxr.kernels.threads import serial
 from seisxr.model.channel import make_channel, timeline_of
 from seisxr.model.errors import warn
@@ -30,6 +29,7 @@ from seisxr.model.ids import ChannelSpec
 from seisxr.model.seisdata import SeisData
 from seisxr.model.timeline import Timeline
 from seisxr.model.times import SECOND, format_time, parse_time
+from seisxr.model.wording import listed
 
 _PROBES = (0.0, 0.5, 1.0)  # where in its span a channel is asked for a sample, until one comes
 _ON_GRID = 0.01  # of a sample
@@ -133,7 +133,7 @@ def lazy_channels(
 
 
 def _stretches(windows: dict[str, Window], meta: SeisData) -> list[_Stretch]:
-    listed, irregular = [], []
+    regular, irregular = [], []
     for epoch in meta._channels:
         if (id := epoch.attrs["id"]) not in windows:
             continue
@@ -144,11 +144,11 @@ def _stretches(windows: dict[str, Window], meta: SeisData) -> list[_Stretch]:
         first = first if begin is None else max(first, parse_time(begin))
         last = last if end is None else min(last, parse_time(end))
         if first < last:
-            listed.append(_Stretch(id, timeline.rate, first, last))
+            regular.append(_Stretch(id, timeline.rate, first, last))
     if irregular:
-        warn(f"Left out {some(irregular)}: a channel without a sampling rate cannot be lazy.")
+        warn(f"Left out {listed(irregular)}: a channel without a sampling rate cannot be lazy.")
     joined: list[_Stretch] = []
-    for new in sorted(listed, key=lambda stretch: (stretch.id, stretch.first)):
+    for new in sorted(regular, key=lambda stretch: (stretch.id, stretch.first)):
         old = joined[-1] if joined else None
         if old and (old.id, old.rate) == (new.id, new.rate) and new.first <= old.last + SECOND:
             old.last = max(old.last, new.last)

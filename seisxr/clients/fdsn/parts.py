@@ -9,11 +9,11 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from seisxr.clients.fdsn.queries import Query, post_body, some
-from seisxr.model.display import printable
+from seisxr.clients.fdsn.queries import Query, post_body
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.ids import ChannelSpec, split_id
 from seisxr.model.times import SECOND, format_time
+from seisxr.model.wording import listed, printable
 
 Window: TypeAlias = tuple[int, int]  # ns, both included
 
@@ -65,7 +65,7 @@ class Part(NamedTuple):
 
     def __str__(self) -> str:
         first, last = map(format_time, self.span)
-        return f"{some((line.spec.id for line in self.lines), 3)} from {first} to {last}"
+        return f"{listed((line.spec.id for line in self.lines), 3)} from {first} to {last}"
 
 
 def plan(wanted: Sequence[tuple[ChannelSpec, Window]], step: int, alone: bool) -> list[Part]:
@@ -106,7 +106,7 @@ def listed_specs(ids: Iterable[str]) -> list[ChannelSpec]:
     """Give the channels that a server lists, but for codes that would spoil a request."""
     every = list(dict.fromkeys(ids))
     if odd := [printable(id) for id in every if not _PLAIN_ID.fullmatch(id)]:
-        warn(f"Left out {some(odd)}: such codes cannot be put in a request.")
+        warn(f"Left out {listed(odd)}: such codes cannot be put in a request.")
     return [spec_of(id) for id in every if _PLAIN_ID.fullmatch(id)]
 
 

@@ -90,12 +90,6 @@ def post_body(query: Query, rows: Iterable[tuple[ChannelSpec, int, int]]) -> byt
     return "".join([*(f"{key}={value}\n" for key, value in query.items()), *lines]).encode()
 
 
-def some(names: Iterable[str], most: int = 5) -> str:
-    """List the first few names, for a message."""
-    listed = list(dict.fromkeys(names))
-    return ", ".join(listed[:most]) + f" and {len(listed) - most} more" * (len(listed) > most)
-
-
 def _text(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return str(value).lower()

@@ -19,7 +19,6 @@ from seisxr.clients.fdsn.queries import (
     extra_parameters,
     post_body,
     region_queries,
-    some,
 )
 from seisxr.clients.fdsn.transport import TooLarge
 from seisxr.io.specs import Specification
@@ -30,6 +29,7 @@ from seisxr.model.options import or_option
 from seisxr.model.seisdata import SeisData
 from seisxr.model.times import TimeSpec, from_date, parse_window
 from seisxr.model.transfer import poles_and_zeros
+from seisxr.model.wording import listed
 
 _ALWAYS = (from_date(1900), from_date(2200))  # a POST has no way to leave a time open
 
@@ -85,7 +85,7 @@ def get_stations(
     with Client(where) as client:
         meta = find_epochs(client, specs, window, regions, query | {"level": level}, simple, path)
     if missing := unmatched(specs, meta.ids):
-        warn(f"{where.url} has no metadata for {some(missing)} in that time and region.")
+        warn(f"{where.url} has no metadata for {listed(missing)} in that time and region.")
     return meta
 
 

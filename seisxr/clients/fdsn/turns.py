@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from urllib.parse import urlsplit
 
 from seisxr.clients.fdsn.servers import limits_of
-from seisxr.model.errors import _is_on_a_worker
+from seisxr.model.errors import is_on_a_worker
 
 _LOOK_UP = 0.2  # seconds between checks that the caller is still waiting
 
@@ -72,7 +72,7 @@ def _host(url: str) -> _Host:
 
 
 def _across_workers(url: str, connections: int) -> contextlib.AbstractContextManager[object]:
-    if not _is_on_a_worker():
+    if not is_on_a_worker():
         return contextlib.nullcontext()
     name = f"seisxr-fdsn-{urlsplit(url).netloc}-{connections}"
     return sys.modules["distributed"].Semaphore(connections, name)

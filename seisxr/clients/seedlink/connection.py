@@ -21,7 +21,7 @@ from seedlink_client.mseed import detect_record_length
 from seisxr import __version__
 from seisxr.clients.seedlink.server import Dropped, Refused, Server
 from seisxr.formats.text import decode_text
-from seisxr.model.display import printable
+from seisxr.model.wording import printable
 
 _USUAL_RECORD = 512
 _LARGEST_RECORD = 1 << 20

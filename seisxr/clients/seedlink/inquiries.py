@@ -12,10 +12,10 @@ import pandas as pd
 
 from seisxr.clients.seedlink.listing import Station, Stream, document, list_stations
 from seisxr.clients.seedlink.selection import Selection, label
-from seisxr.clients.seedlink.server import Access, find_server, seconds
+from seisxr.clients.seedlink.server import Access, find_server
 from seisxr.io.specs import Specification
 from seisxr.model.errors import SeisValueError, warn
-from seisxr.model.options import or_option
+from seisxr.model.options import checked_option
 from seisxr.model.times import SECOND
 
 if TYPE_CHECKING:
@@ -145,7 +145,7 @@ def has_stream(
 
 
 def _streams(selection: Selection, gap: float | None, access: Access) -> list[tuple[Stream, bool]]:
-    gap = seconds("gap", or_option(gap, "seedlink_gap"))
+    gap = checked_option(gap, "seedlink_gap", "gap")
     stations = _stations(selection, "STREAMS", access)
     streams = [s for each in stations if selection.specs_of(each.name) for s in each.streams]
     if undated := [stream.id for stream in streams if stream.end is None]:

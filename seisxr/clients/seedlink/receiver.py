@@ -17,9 +17,10 @@ from seisxr.clients.seedlink.positions import Positions
 from seisxr.clients.seedlink.saving import DayFiles
 from seisxr.clients.seedlink.selection import label
 from seisxr.clients.seedlink.server import Dropped, Refused, Server
-from seisxr.clients.seedlink.subscription import Request, Subscription, some_of
+from seisxr.clients.seedlink.subscription import Request, Subscription
 from seisxr.model.errors import FormatError
 from seisxr.model.ids import ChannelSpec
+from seisxr.model.wording import listed
 
 _log = logging.getLogger("seisxr.seedlink")
 
@@ -265,9 +266,9 @@ class Receiver:
             names += map(label, self._unheard)
             self._unheard.clear()
         if names:
-            self.buffer.report(f"{self.server.url}: no data for {gap:g} s from {some_of(names)}.")
+            self.buffer.report(f"{self.server.url}: no data for {gap:g} s from {listed(names)}.")
 
     def _warn_of_no_data(self) -> None:
         if self._unheard and not self._is_continued:  # for a later fetch, nothing new is normal
-            names = some_of([label(spec) for spec in self._unheard])
+            names = listed(map(label, self._unheard))
             self.buffer.report(f"{self.server.url}: it sent no data for {names}.")

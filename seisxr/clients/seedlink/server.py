@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 from seisxr.model.errors import SeisOSError, SeisTypeError, SeisValueError, warn
-from seisxr.model.options import or_option
+from seisxr.model.options import checked_option, get_options, or_option
 
 TLS_PORT = 18500
 
@@ -73,14 +73,14 @@ def find_server(access: Access) -> Server:
         raise SeisValueError(f"protocol must be 3, 4 or None, not {protocol!r}.")
     host, port = _address(or_option(access.get("server"), "seedlink_server"), access.get("port"))
     if port is None:
-        port = TLS_PORT if tls else or_option(None, "seedlink_port")
+        port = TLS_PORT if tls else get_options().seedlink_port
     secrets = _secrets(access.get("user"), access.get("password"), access.get("token"))
     if secrets and tls is None and port != TLS_PORT:
         raise SeisValueError(
             "Without TLS, anyone on the way can read a login. Pass tls=True, or on a network "
             "that you trust, tls=False."
         )
-    timeout = min(seconds("timeout", or_option(access.get("timeout"), "timeout")), _LONGEST_WAIT)
+    timeout = min(checked_option(access.get("timeout"), "timeout"), _LONGEST_WAIT)
     return Server(host, port, timeout, port == TLS_PORT if tls is None else tls, protocol, secrets)
 
 
@@ -117,7 +117,7 @@ def _address(server: Any, port: int | None) -> tuple[str, int | None]:
     if host in _MOVED:
         warn(f"The SeedLink server {host} has moved. Using {_MOVED[host]}.")
     host = _NAMES.get(host.upper()) or _MOVED.get(host, host)
-    return host, None if port is None else whole("port", port, 1, 65535)
+    return host, None if port is None else checked_option(port, "seedlink_port", "port")
 
 
 def _secrets(user: Any, password: Any, token: Any) -> tuple[str, ...]:

@@ -21,7 +21,7 @@ from seisxr.io.sources import is_url
 from seisxr.io.specs import Specification
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.ids import id_matcher
-from seisxr.model.options import or_option
+from seisxr.model.options import checked_option, or_option
 from seisxr.model.seisdata import SeisData
 from seisxr.model.times import TimeSpec, from_seconds, parse_window, to_datetime64
 
@@ -122,9 +122,9 @@ def seedlink(
     request = Request(Selection(channels, selectors), is_fetch, *window, number, stop_on_error)
     usual_retries = _FINITE_RETRIES if request.is_finite else math.inf
     settings = Settings(
-        keepalive=seconds("keepalive", or_option(keepalive, "seedlink_keepalive")),
-        refresh=seconds("refresh", or_option(refresh, "seedlink_refresh")),
-        gap=seconds("gap", or_option(gap, "seedlink_gap")),
+        keepalive=checked_option(keepalive, "seedlink_keepalive", "keepalive"),
+        refresh=checked_option(refresh, "seedlink_refresh", "refresh"),
+        gap=checked_option(gap, "seedlink_gap", "gap"),
         retries=usual_retries if retries is None else whole("retries", retries, 0),
         folder=_local_path("save_folder", or_option(save_folder, "save_folder")),
         state=_local_path("state", state),

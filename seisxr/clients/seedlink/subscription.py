@@ -14,6 +14,7 @@ from seisxr.clients.seedlink.selection import Selection, is_pattern
 from seisxr.clients.seedlink.server import Dropped, Refused
 from seisxr.model.errors import FormatError
 from seisxr.model.times import DAY, SECOND, to_datetime
+from seisxr.model.wording import listed
 
 if TYPE_CHECKING:
     from seisxr.clients.seedlink.connection import Connection
@@ -88,8 +89,8 @@ class Subscription:
         Not beside older positions: a server with one counter resumes from the newest it is given.
         """
         if not self._positions.next and self._request.sequence is None:
-            listed = (self._listed or {}).values()
-            self._positions.next.update({s.name: s.last for s in listed if s.last is not None})
+            stations = (self._listed or {}).values()
+            self._positions.next.update({s.name: s.last for s in stations if s.last is not None})
 
     def _stations(self, connection: Connection) -> list[str]:
         """Name every station that has a position of its own, and the patterns for the rest."""
@@ -131,9 +132,9 @@ class Subscription:
         if request.is_fetch and number is None:
             # A bare FETCH starts at the next packet. Ringserver takes one number for all
             # stations, and drops it if that packet has just expired: it is asked by time.
-            listed = (self._listed or {}).get(station)
-            if listed and listed.first is not None and not _is_ringserver(connection):
-                oldest = f"FETCH {listed.first % WRAPS_AT[3]:06X}"
+            entry = (self._listed or {}).get(station)
+            if entry and entry.first is not None and not _is_ringserver(connection):
+                oldest = f"FETCH {entry.first % WRAPS_AT[3]:06X}"
                 return oldest if start is None else f"{oldest} {_spelled_3(start)}"
             start = _LONG_AGO if start is None else start
             end = time.time_ns() if end is None else min(end, time.time_ns())
@@ -167,14 +168,14 @@ class Subscription:
 
     def _warn_of_unlisted(self, connection: Connection) -> None:
         """Most servers accept any name, in case the station turns up later."""
-        selection, listed = self._request.selection, self._listed
-        if listed is None:
+        selection, known = self._request.selection, self._listed
+        if known is None:
             return
-        absent = [name for name in selection.stations if name not in listed]
-        absent += [p for p in selection.patterns if not any(fnmatchcase(s, p) for s in listed)]
+        absent = [name for name in selection.stations if name not in known]
+        absent += [p for p in selection.patterns if not any(fnmatchcase(s, p) for s in known)]
         names = [name.replace("_", ".", 1) for name in absent]
         if names := [n for n in names if not any(f" {n} " in told for told in self._told)]:
-            self._tell(f"{connection.server.url}: it does not list {some_of(names)}.")
+            self._tell(f"{connection.server.url}: it does not list {listed(names)}.")
 
     def _fault(self, message: str, is_grave: bool = True) -> None:
         if is_grave and self._request.stop_on_error:
@@ -193,8 +194,3 @@ def _is_ringserver(connection: Connection) -> bool:
 
 def _spelled_3(time: int) -> str:
     return f"{to_datetime(time):%Y,%m,%d,%H,%M,%S}"
-
-
-def some_of(names: list[str]) -> str:
-    """List the first few names."""
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

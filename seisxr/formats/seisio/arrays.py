@@ -13,8 +13,8 @@ from seisxr.formats.seisio import channels, extras
 from seisxr.formats.seisio.cursor import Cursor, counts
 from seisxr.formats.seisio.misc import CODES, read_misc
 from seisxr.formats.seisio.samples import find_run
-from seisxr.model.channel import times_of
-from seisxr.model.nodal import GEO_COORDS, GRID_COORDS, split_channels
+from seisxr.model.channel import GEO_COORDS, GRID_COORDS, times_of
+from seisxr.model.nodal import split_channels
 from seisxr.model.stacking import split_facts
 
 DTYPE = np.dtype("f4")

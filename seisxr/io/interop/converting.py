@@ -21,7 +21,7 @@ from seisxr.model.rates import exact_rate
 from seisxr.model.seisdata import SeisData
 from seisxr.model.timeline import Timeline, check_range, join_pieces
 from seisxr.model.times import to_datetime64
-from seisxr.processing.analysis.labels import listed
+from seisxr.model.wording import listed
 
 _GATHERS = ("segy", "su", "seg2")  # each of their traces is a channel, though all share an id
 _MUST_MATCH = ("id", "gain", "units", "loc", "resp")

@@ -13,6 +13,7 @@ from seisxr.model.events.header import EQLoc, SeisHdr
 from seisxr.model.events.phases import arrival_time
 from seisxr.model.events.source import SeisSrc
 from seisxr.model.events.tables import Facts, description
+from seisxr.model.wording import plural, printable
 
 _PICK_COLUMNS = ("id", "phase", "time", "tt (s)", "residual (s)", "dist (deg)", "polarity")
 _MOST_PICKS = 100
@@ -21,7 +22,7 @@ _MOST_PICKS = 100
 def as_text(hdr: SeisHdr, source: SeisSrc, facts: Facts, waveforms: Sequence[xr.DataArray]) -> str:
     """Describe an event in a few lines, above the table of its waveforms."""
     lines = [f"  {label:<9}  {text}" for label, text in _rows(hdr, source, facts)]
-    shown = map(display.printable, [_title(hdr), *lines])
+    shown = map(printable, [_title(hdr), *lines])
     return "\n".join([*shown, *([display.as_text(waveforms)] if waveforms else [])])
 
 
@@ -77,7 +78,7 @@ def _rows(hdr: SeisHdr, source: SeisSrc, facts: Facts) -> list[tuple[str, str]]:
         "magnitude": magnitude_text(hdr),
         "intensity": "" if hdr.int is None else f"{hdr.int[0]} {hdr.int[1]}".rstrip(),
         "source": ", ".join(_mechanism(source)),
-        "phases": f"{sum(counts)} on {len(counts)} channel{'s' * (len(counts) > 1)}" * bool(counts),
+        "phases": f"{sum(counts)} on {plural(len(counts), 'channel')}" * bool(counts),
     }
     return [(label, text) for label, text in rows.items() if text]
 

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from seisxr.model.channel import make_channel
+from seisxr.model.containers import collection_of
 from seisxr.model.errors import SeisTypeError
 from seisxr.model.events import display, tables
 from seisxr.model.events.base import EventValue
@@ -89,7 +90,7 @@ class SeisEvent(EventValue):
     def __post_init__(self) -> None:
         self._require(hdr=SeisHdr, source=SeisSrc)
         if not isinstance(self.data, PickedChannels):
-            channels = _as_collection(() if self.data is None else self.data)
+            channels = collection_of(() if self.data is None else self.data)
             vars(self)["data"] = SeisData._of(map(_with_event_fields, channels))
 
     @property
@@ -121,7 +122,7 @@ class SeisEvent(EventValue):
         >>> event.data["XX.A..HHZ"].attrs["pha"]
         PhaseCat({'P': SeisPha(tt=2.0)})
         """
-        channels = [_with_event_fields(da) for da in _as_collection(data)]
+        channels = [_with_event_fields(da) for da in collection_of(data)]
         by_station: dict[str, list[dict[Any, Any]]] = {}
         for da in channels:
             by_station.setdefault(_codes(da.attrs["id"])[1], []).append(da.attrs)
@@ -197,11 +198,6 @@ def waveforms(event: SeisEvent) -> list[xr.DataArray]:
     """Give the channels that have samples. Do not change them."""
     data = event.data
     return [] if isinstance(data, PickedChannels) else [da for da in data._channels if da.size]
-
-
-def _as_collection(data: Any) -> SeisData:
-    is_xarray_collection = isinstance(data, xr.Dataset | xr.DataTree)
-    return SeisData.from_dataset(data) if is_xarray_collection else SeisData(data)
 
 
 def _with_event_fields(da: xr.DataArray) -> xr.DataArray:

@@ -12,6 +12,7 @@ from seisxr.model.events.event import SeisEvent
 from seisxr.model.events.header import EQLoc
 from seisxr.model.locations import GeoLoc
 from seisxr.model.notes import make_note
+from seisxr.model.wording import listed
 
 KM_PER_DEGREE = 6371 * np.pi / 180
 
@@ -95,7 +96,7 @@ def distaz(event: SeisEvent) -> SeisEvent:
         else:
             unplaced.append(da.attrs["id"])
     if unplaced:
-        shown = ", ".join(unplaced[:5]) + ", ..." * (len(unplaced) > 5)
+        shown = listed(unplaced)
         warn(f"distaz skipped channels that have no lat and lon: {shown}. Use sx.attach_meta.")
     return event.replace(data=channels)
 

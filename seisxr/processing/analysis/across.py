@@ -17,9 +17,9 @@ from seisxr.model.notes import parse_note
 from seisxr.model.options import get_options
 from seisxr.model.seisdata import SeisData
 from seisxr.model.units import conversion, units2ucum
-from seisxr.processing.analysis.frames import alone
-from seisxr.processing.analysis.labels import listed
+from seisxr.model.wording import listed
 from seisxr.processing.calibration import distinct, gains, recalibrated
+from seisxr.processing.chunks import alone
 from seisxr.processing.operation import finish, float_dtype, time_axis
 from seisxr.processing.pointwise import map_samples, multiply
 

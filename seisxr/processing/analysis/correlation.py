@@ -15,6 +15,7 @@ from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.notes import call_text, make_note, with_notes
 from seisxr.model.timeline import Integers, Timeline
 from seisxr.model.times import SECOND, Instant, format_time, parse_time
+from seisxr.model.wording import listed
 from seisxr.processing.analysis import crossing, frames, labels
 from seisxr.processing.analysis.frames import Framing
 from seisxr.processing.analysis.pairing import Grid, Key, Pairing, checked_timelines, pair_up
@@ -202,7 +203,7 @@ def _shared(pairing: Pairing, numbers: list[Integers], grid: Grid) -> Integers:
             "the gaps with .seis.ungap."
         )
     if lonely:
-        warn(f"correlate gives NaN for pairs that share no whole window: {labels.listed(lonely)}.")
+        warn(f"correlate gives NaN for pairs that share no whole window: {listed(lonely)}.")
     return every[shared]
 
 

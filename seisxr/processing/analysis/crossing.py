@@ -23,7 +23,7 @@ from seisxr.model.graphs import building, new_array
 from seisxr.model.timeline import Integers
 from seisxr.processing.analysis import frames
 from seisxr.processing.analysis.frames import FAN_IN, Batch, Framing
-from seisxr.processing.chunks import Kernel, _total, make_pieces
+from seisxr.processing.chunks import Kernel, add_up, alone, make_pieces
 from seisxr.processing.pointwise import multiply
 
 _GROUP = 1 << 24  # samples, of all channels, whose spectra are held at once
@@ -135,13 +135,9 @@ def _lazy_means(
         keys = [(f"cross-{token}", next(numbers)) for _ in groups]
         for key, group in zip(keys, groups, strict=True):
             inputs = (TaskRef((*block, key[1], 0)) for block in blocks)
-            tasks[key] = Task(key, frames.alone, functools.partial(cross, group), *inputs)
-        while len(keys) > 1:
-            sets = [keys[first : first + FAN_IN] for first in range(0, len(keys), FAN_IN)]
-            keys = [(f"total-{token}", len(tasks) + number) for number in range(len(sets))]
-            for key, own in zip(keys, sets, strict=True):
-                tasks[key] = Task(key, _total, *map(TaskRef, own))
-        tasks[name, 0, chunk, 0] = Task((name, 0, chunk, 0), finish, TaskRef(keys[0]))
+            tasks[key] = Task(key, alone, functools.partial(cross, group), *inputs)
+        total = add_up(tasks, keys, f"total-{token}", FAN_IN)
+        tasks[name, 0, chunk, 0] = Task((name, 0, chunk, 0), finish, TaskRef(total))
     counts = tuple(len(groups[0]) - 1 for groups in chunks)
     return new_array(name, tasks, (shape[:1], counts, shape[1:]), recipe.dtype, parts)
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from seisxr.model import transfer
-from seisxr.model.channel import is_lazy, timeline_of
+from seisxr.model.channel import is_lazy, rate_of, times_of
 from seisxr.model.units import output_unit
 from seisxr.processing.analysis.labels import product_unit
 from seisxr.processing.calibration import field, gains
@@ -31,7 +31,7 @@ def calibrated(
     If it is in memory it is overwritten.
     """
     target = None if output is None else output_unit(output)
-    fs, axis = float(getattr(timeline_of(da), "rate", 0)), time_axis(da)
+    fs, axis = float(rate_of(times_of(da))), time_axis(da)
     resps, units = np.broadcast_arrays(*(field(da, k).squeeze(axis) for k in ("resp", "units")))
     kinds = list(zip(resps.ravel().tolist(), units.ravel().tolist(), strict=True))
     curves, names = {}, {}

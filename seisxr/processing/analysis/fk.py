@@ -25,7 +25,7 @@ from seisxr.processing.operation import (
     time_axis,
     unchanged,
 )
-from seisxr.processing.whole import _edges, _fade, _windows
+from seisxr.processing.whole import fade, window_edges, window_pieces
 
 _USUAL = 1 << 24  # samples of all channels in a window, unless the filter needs more
 _MOST = 1 << 26
@@ -135,8 +135,14 @@ def fk_filter(
                 "they meet. Resample, or filter a shorter stretch of channels."
             )
         samples, gain = across.on_one_scale(da, "fk_filter")
-        samples, pieces = across.whole_across(samples, 1 - axis, axis), _windows(timeline, limit)
-        kernel, edges = partial(_fk_filter, fan=fan, reach=reach), _edges(samples, axis, pieces)
+        samples, pieces = (
+            across.whole_across(samples, 1 - axis, axis),
+            window_pieces(timeline, limit),
+        )
+        kernel, edges = (
+            partial(_fk_filter, fan=fan, reach=reach),
+            window_edges(samples, axis, pieces),
+        )
         result = map_pieces(kernel, samples, axis, pieces, edges, float_dtype(da))
         return across.with_gain(da, result, gain, call, "filtered by apparent velocity")
 
@@ -168,8 +174,8 @@ def _filter_window(samples: np.ndarray, out: np.ndarray, skip: int, fan: _Fan, r
         rows[~finite] = 0
         rows -= rows.sum(axis=1, keepdims=True) / np.maximum(finite.sum(axis=1, keepdims=True), 1)
         rows[~finite] = 0
-        _fade(rows.T[: skip // 2], np.zeros(1))
-        _fade(rows.T[::-1][: (size - kept.stop) // 2], np.zeros(1))
+        fade(rows.T[: skip // 2], np.zeros(1))
+        fade(rows.T[::-1][: (size - kept.stop) // 2], np.zeros(1))
         spectra[first : first + width] = fft.rfft(rows.astype(out.dtype, copy=False), long)
 
     def select(first: int) -> None:

@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from seisxr.kernels.threads import serial
 from seisxr.model.channel import is_lazy, label_of
+from seisxr.model.datasets import join_samples
 from seisxr.model.errors import SeisValueError
 from seisxr.model.graphs import building, new_array
 from seisxr.model.timeline import Integers
 from seisxr.model.times import SECOND
-from seisxr.processing.chunks import Kernel, _as_columns, _chunk_inputs, _joined, _name_of
+from seisxr.processing.chunks import Kernel, alone, as_columns, chunk_inputs, kernel_name
 from seisxr.processing.operation import check_number
 from seisxr.processing.windowing import Duration, _nanoseconds
 
@@ -96,20 +96,14 @@ def map_frames(
     from dask.task_spec import Task
 
     token = tokenize(kernel, data.name, axis, pieces.tobytes(), edges, values, dtype)
-    name, rows = f"{_name_of(kernel)}-{token}", np.diff(edges).tolist()
+    name, rows = f"{kernel_name(kernel)}-{token}", np.diff(edges).tolist()
     tasks: dict[Any, Any] = {}
-    for (_, *index), own, parts in _chunk_inputs(name, data, axis, pieces, edges, tasks):
+    for (_, *index), own, parts in chunk_inputs(name, data, axis, pieces, edges, tasks):
         number = index.pop(axis)
         key = (name, *index, number, 0)
         tasks[key] = Task(key, _apply_to_parts, call, axis, rows[number], own, *parts)
     chunks = (*data.chunks[:axis], *data.chunks[axis + 1 :], tuple(rows), (values,))
     return new_array(name, tasks, chunks, dtype, [data])
-
-
-def alone(function: Kernel, *arguments: Any) -> Any:
-    """Call a function as a dask task, which keeps to its own thread."""
-    with serial():
-        return function(*arguments)
 
 
 def total(sums: Any) -> Any:
@@ -194,7 +188,7 @@ def _transposed(samples: np.ndarray) -> np.ndarray:
 def _apply(
     kernel: Kernel, axis: int, values: int, dtype: Any, rows: int, pieces: np.ndarray, block: Any
 ) -> np.ndarray:
-    columns = _as_columns(block, axis)
+    columns = as_columns(block, axis)
     out = np.zeros((columns.shape[1], rows, values), dtype)
     if out.size and len(pieces):
         kernel(columns, pieces, out)
@@ -202,4 +196,4 @@ def _apply(
 
 
 def _apply_to_parts(call: Kernel, axis: int, rows: int, pieces: np.ndarray, *parts: Any) -> Any:
-    return alone(call, rows, pieces, _joined(parts, axis))
+    return alone(call, rows, pieces, join_samples(parts, axis))

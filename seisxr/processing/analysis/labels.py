@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from seisxr.model.notes import make_note, with_notes
 from seisxr.model.seisdata import SeisData
 from seisxr.model.timeline import Timeline
 from seisxr.model.units import units2ucum
+from seisxr.model.wording import listed
 
 _CALIBRATION = ("fs", "gain", "resp", "units")  # these describe samples, not what is made of them
 _SIMPLE = re.compile(r"(1|[A-Za-z]+\d?)([./][A-Za-z]+\d?)*")
@@ -30,12 +31,6 @@ def product_unit(first: str, second: str) -> str:
     if first == second and _SIMPLE.fullmatch(first):
         return re.sub(r"([A-Za-z]+)(\d?)", lambda term: f"{term[1]}{2 * int(term[2] or 1)}", first)
     return f"({first}).({second})"
-
-
-def listed(names: Iterable[str]) -> str:
-    """Name the first few of many things in a message."""
-    names = list(names)
-    return ", ".join(names[:5]) + ", ..." * (len(names) > 5)
 
 
 def needed_timeline(da: xr.DataArray, operation: str) -> Timeline:

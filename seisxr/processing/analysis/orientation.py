@@ -14,7 +14,8 @@ from seisxr.model.channel import label_of
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.ids import instrument_code, split_id
 from seisxr.model.units import units2ucum
-from seisxr.processing.analysis.labels import listed, needed_timeline
+from seisxr.model.wording import listed
+from seisxr.processing.analysis.labels import needed_timeline
 from seisxr.processing.calibration import gains
 from seisxr.processing.operation import check_number
 
@@ -62,7 +63,7 @@ def components(
     elif not made:
         warn("rotate changed nothing: no ids are those of the components of one sensor.")
     mixed = (own for own in made if len({channels[n].attrs["resp"] for n in _all_of(own)}) > 1)
-    if names := listed(dict.fromkeys(own.id[:-1] + "?" for own in mixed)):
+    if names := listed(own.id[:-1] + "?" for own in mixed):
         warn(f"The components of {names} differ in response. Call .seis.remove_resp before rotate.")
     return list(dict.fromkeys(made))  # a vertical may outlast several epochs of the horizontals
 

@@ -15,6 +15,7 @@ from seisxr.model.channel import label_of
 from seisxr.model.containers import channel_dim, id_of, ids_of, is_nodal
 from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError, SeisValueError
 from seisxr.model.timeline import Integers, Timeline, spread
+from seisxr.model.wording import listed
 from seisxr.processing.analysis import labels
 from seisxr.processing.analysis.frames import Framing
 
@@ -161,7 +162,7 @@ def _positions(ids: list[str], pairs: Any) -> Integers:
 def _position(ids: list[str], key: Any) -> int:
     if isinstance(key, str):
         if (count := ids.count(key)) != 1:
-            remedy = "Call .seis.merge first" if count else f"The ids are: {labels.listed(ids)}"
+            remedy = "Call .seis.merge first" if count else f"The ids are: {listed(ids)}"
             raise SeisKeyError(f"{count} channels have the id {key!r}. {remedy}.")
         return ids.index(key)
     if isinstance(key, bool) or not isinstance(key, int | np.integer):

@@ -18,6 +18,7 @@ from seisxr.model.datasets import dataset_of, join_samples, unique_names
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.notes import call_text
 from seisxr.model.timeline import Integers, Timeline
+from seisxr.model.wording import listed
 from seisxr.processing.analysis import frames, labels
 from seisxr.processing.analysis.density import calibrated
 from seisxr.processing.analysis.frames import Batch, Framing
@@ -175,7 +176,7 @@ def _long_enough(arrays: Sequence[xr.DataArray], settings: _Settings, operation:
     if not any(fits):
         return [0]  # which gives the error
     if short := [label_of(da) for da, good in zip(arrays, fits, strict=True) if not good]:
-        warn(f"{operation} left out channels shorter than a window: {labels.listed(short)}.")
+        warn(f"{operation} left out channels shorter than a window: {listed(short)}.")
     return np.flatnonzero(fits).tolist()
 
 

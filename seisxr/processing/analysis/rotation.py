@@ -16,8 +16,12 @@ from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.locations import GeoLoc
 from seisxr.model.notes import call_text
 from seisxr.model.seisdata import SeisData
-from seisxr.model.stacking import _check_same_times, _checked_timelines, _trimmed
+from seisxr.model.stacking import (
+    aligned_samples,
+    chunked_alike,
+)
 from seisxr.model.timeline import Timeline
+from seisxr.model.wording import listed
 from seisxr.processing.analysis import across, labels
 from seisxr.processing.analysis.orientation import BackAzimuth, Component, components
 from seisxr.processing.operation import finish, float_dtype, unchanged
@@ -82,7 +86,7 @@ def rotate(
     for inputs, (_, times) in aligned.items():
         used |= {number: used[number] + times.size for number in inputs}
     if cut := [label_of(channels[n]) for n, size in used.items() if size < channels[n].size]:
-        warn(f"rotate left out the times of {labels.listed(cut)} that another component lacks.")
+        warn(f"rotate left out the times of {listed(cut)} that another component lacks.")
     return across.renewed(
         data, SeisData._of(new for n, da in enumerate(channels) for new in made.get(n, [da]))
     )
@@ -90,15 +94,9 @@ def rotate(
 
 def _aligned(channels: list[xr.DataArray]) -> tuple[list[Any], Timeline]:
     """Give the samples at the times that all channels cover."""
-    rows = [da.data for da in channels]
     if len(channels) == 1:
-        return rows, labels.needed_timeline(channels[0], "rotate")
-    timelines = _checked_timelines(channels)
-    if not all(timelines[0].equals(timeline) for timeline in timelines):
-        rows, timelines = _trimmed(rows, timelines)
-    for da, timeline in zip(channels, timelines, strict=True):
-        _check_same_times(channels[0], timelines[0], da, timeline)
-    return rows, timelines[0]
+        return [channels[0].data], labels.needed_timeline(channels[0], "rotate")
+    return aligned_samples(channels, trim=True)
 
 
 def _weighted(rows: list[Any], weights: Sequence[float], dtype: Any) -> Any:
@@ -107,9 +105,7 @@ def _weighted(rows: list[Any], weights: Sequence[float], dtype: Any) -> Any:
         return call(*rows)
     import dask.array
 
-    chunks = next(row for row in rows if is_lazy(row)).chunks
-    matched = [dask.array.asarray(row).rechunk(chunks) for row in rows]
-    return dask.array.map_blocks(call, *matched, meta=np.empty(0, dtype))
+    return dask.array.map_blocks(call, *chunked_alike(rows), meta=np.empty(0, dtype))
 
 
 def _weighted_sum(weights: Sequence[float], dtype: Any, *rows: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.graphs import new_array
 from seisxr.model.timeline import Integers, Timeline
 from seisxr.model.times import SECOND
-from seisxr.processing.analysis.labels import listed
+from seisxr.model.wording import listed
 from seisxr.processing.operation import check_number, float_dtype, time_axis
 
 # A run of samples at or above `off`: where it starts and stops, where it first reaches `on`, and
