@@ -3,48 +3,46 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterator
 from fractions import Fraction
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from seisxr.exposing import Base, Container, expose, expose_query, expose_whole
 from seisxr.io.coverage import Coverage
 from seisxr.io.interop import converting
 from seisxr.model import channel
+from seisxr.model.containers import arrays_of, map_arrays
 from seisxr.model.errors import SeisTypeError
 from seisxr.model.seisdata import SeisData
 from seisxr.model.tables import gap_table
+from seisxr.model.times import TimeSpec
 from seisxr.processing import (
+    choosing,
+    chosen,
+    combining,
     deconvolution,
+    describing,
+    envelope,
     filtering,
     gaps,
     instruments,
-    merging,
+    provenance,
     resampling,
     scaling,
     tapering,
     trend,
+    windowing,
 )
 from seisxr.processing.analysis import correlation, fibre, fk, power, ratios, rotation, triggering
 from seisxr.viz import availability, choice, responses, section, spectra, waterfall, waveforms
-from seisxr.wiring import housekeeping
-from seisxr.wiring.base import (
-    Container,
-    _arrays,
-    _collection,
-    _like,
-    _map,
-    expose,
-    expose_query,
-    expose_whole,
-)
 
 
-class SeisAccessor(
-    housekeeping.Methods[Container],
-):
+class SeisAccessor(Base[Container]):
     """Seismological methods on a DataArray, a Dataset, a DataTree or a SeisData.
 
     They return new objects, leave their input alone, keep lazy data lazy, and add a line to
@@ -56,6 +54,26 @@ class SeisAccessor(
     taper = expose(tapering.taper)
     filtfilt = expose(filtering.filtfilt)
     ungap = expose(gaps.ungap)
+    env = expose(envelope.env)
+    nanfill = expose(gaps.nanfill)
+    merge = expose_whole(combining.merge)
+    sync = expose_whole(windowing.sync)
+    window = expose_whole(windowing.window)
+
+    find = expose_query(choosing.find)
+    select = expose_whole(choosing.select)
+    drop = expose_whole(choosing.drop)
+    sort = expose_whole(choosing.sort)
+    prune = expose_whole(choosing.prune)
+    drop_duplicates = expose_whole(choosing.drop_duplicates)
+    append = expose_whole(choosing.append)
+
+    update = expose(describing.update)
+    namestrip = expose(describing.namestrip)
+    note = expose(describing.note)
+    clear_notes = expose(describing.clear_notes)
+    changes = expose_query(provenance.changes)
+    history = expose_query(provenance.history)
 
     unscale = expose(scaling.unscale)
     convert_seis = expose(scaling.convert_seis)
@@ -85,73 +103,76 @@ class SeisAccessor(
     to_obspy = expose_query(converting.to_obspy)
 
     def rescale(self, gain: float | xr.DataArray | SeisData | None = None) -> Container:
-        return _map(self._data, scaling.rescaler(_arrays(self._data), gain))
+        return map_arrays(self._data, scaling.rescaler(arrays_of(self._data), gain))
 
     rescale.__doc__ = scaling.rescaler.__doc__
 
     def response(self, freqs: ArrayLike) -> np.ndarray:
         if isinstance(self._data, xr.DataArray):
             return instruments.response(self._data, freqs)
-        return np.array([instruments.response(da, freqs) for da in _arrays(self._data)])
+        return np.array([instruments.response(da, freqs) for da in arrays_of(self._data)])
 
     response.__doc__ = instruments.response.__doc__
 
     def resample(self, fs: float | Fraction | None = None) -> Container:
         if fs is None:
-            timelines = map(channel.timeline_of, _arrays(self._data))
+            timelines = map(channel.timeline_of, arrays_of(self._data))
             fs = min((timeline.rate for timeline in timelines if timeline), default=1)
-        return _map(self._data, functools.partial(resampling.resample, fs=fs))
+        return map_arrays(self._data, functools.partial(resampling.resample, fs=fs))
 
     resample.__doc__ = resampling.resample.__doc__
 
-    def merge(self, *others: xr.DataArray | SeisData, max_shift: int = 4) -> Container:
-        """Merge channels that record the same thing, and resolve their overlaps.
-
-        Channels merge if they agree in id, rate, ``loc``, ``resp`` and ``units``; an unset
-        field agrees with any. They are scaled to the gain of the one that ends last. Segments
-        are sorted, and joined where they meet to within half a sample. Repeated samples are kept
-        once, and differing ones are averaged. Empty channels go, and the rest are sorted by id.
+    def only(self, channels: choosing.Channels) -> Self:
+        """Apply the next method to some channels, and keep the others as they are.
 
         Parameters
         ----------
-        *others : DataArray or SeisData
-            More channels to merge in.
-        max_shift : int, default 4
-            A segment that repeats earlier samples up to this many samples from where its clock
-            says is moved there, with a warning. Finding out reads the overlapping samples now,
-            even from lazy data. With 0, nothing is read and nothing moves.
+        channels : str, int, slice, regular expression, list or mask
+            As for `find`. It is an error if no channel is chosen.
 
         Returns
         -------
-        Same type as the input
-            The dtype is kept unless samples had to be averaged or scaled.
+        The accessor
+            Its methods give the whole container, with each channel in its place. Tables, plots
+            and `windows` show only the chosen channels.
 
         Examples
         --------
-        >>> first = sx.channel([1, 2, 3], id="XX.A..HHZ", fs=1)
-        >>> second = sx.channel([3, 4], id="XX.A..HHZ", fs=1, start=2)
-        >>> sx.SeisData([first, second]).seis.merge()[0].values
-        array([1, 2, 3, 4])
+        >>> S = sx.SeisData(sx.channel([1, 3], id=f"XX.A..HH{code}", fs=1) for code in "ZN")
+        >>> [da.values.tolist() for da in S.seis.only("*Z").demean()]
+        [[-1.0, 1.0], [1, 3]]
         """
-        data = self._data
-        if isinstance(data, xr.DataArray) and not others:
-            return merging.merge_group([data], max_shift)
-        if not others and any(da.ndim > 1 for da in _arrays(data)):
-            return _map(data, lambda da: merging.merge_group([da], max_shift))
-        merged = merging.merge_channels(list(SeisData([_collection(data), *others])), max_shift)
-        return _like(data, SeisData._of(merged))
+        return cast(Self, chosen.Chosen(self._data, channels))
+
+    def pull(self, channel: int | str) -> tuple[xr.DataArray, Container]:
+        return choosing.pull(self._data, channel)
+
+    pull.__doc__ = choosing.pull.__doc__
+
+    def windows(
+        self,
+        length: windowing.Duration,
+        step: windowing.Duration | None = None,
+        *,
+        start: TimeSpec | None = None,
+        end: TimeSpec | None = None,
+        complete: bool = False,
+    ) -> Iterator[Container]:
+        return windowing.windows(self._data, length, step, start=start, end=end, complete=complete)
+
+    windows.__doc__ = windowing.windows.__doc__
 
     def to_plain(self) -> Container:
         if isinstance(self._data, SeisData):
             raise SeisTypeError("A SeisData has no plain form. Use S.to_dataset().seis.to_plain().")
-        return _map(self._data, channel.to_plain)
+        return map_arrays(self._data, channel.to_plain)
 
     to_plain.__doc__ = channel.to_plain.__doc__
 
     @property
     def fs(self) -> float:
         """The sampling rate in Hz, from the time index; 0 for irregular data."""
-        rates = {getattr(channel.times_of(da), "rate", 0) for da in _arrays(self._data)}
+        rates = {getattr(channel.times_of(da), "rate", 0) for da in arrays_of(self._data)}
         if len(rates) != 1:
             raise SeisTypeError(f"These channels have {len(rates)} rates. Ask one channel.")
         return float(rates.pop())
@@ -159,14 +180,13 @@ class SeisAccessor(
     @property
     def segments(self) -> list[xr.DataArray]:
         """The gap-free pieces, as a list of DataArrays."""
-        return [piece for da in _arrays(self._data) for piece in channel.split_segments(da)]
+        return [piece for da in arrays_of(self._data) for piece in channel.split_segments(da)]
 
     @property
     def gaps(self) -> pd.DataFrame:
-        """One row a gap: ``channel``, ``id``, the samples on either side (``start``, ``end``),
-        and the ``duration`` missing in seconds, which is negative for an overlap."""
+        """One row a gap, with the columns of `SeisData.gaps`."""
         return gap_table(
-            (da.attrs.get("id", ""), channel.times_of(da)) for da in _arrays(self._data)
+            (da.attrs.get("id", ""), channel.times_of(da)) for da in arrays_of(self._data)
         )
 
 

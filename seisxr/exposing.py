@@ -1,4 +1,4 @@
-"""What the accessor's methods share."""
+"""Turning functions into methods of the accessor, with their signatures and docstrings."""
 
 from __future__ import annotations
 
@@ -8,16 +8,12 @@ from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar, over
 
 import xarray as xr
 
-from seisxr.model import containers
+from seisxr.model.containers import map_arrays
 from seisxr.model.seisdata import SeisData
 
 Container = TypeVar("Container", xr.DataArray, xr.Dataset, xr.DataTree, SeisData)
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-ArrayFunction = Callable[[xr.DataArray], xr.DataArray]
-
-_arrays, _map = containers.arrays_of, containers.map_arrays
-_collection, _like = containers.collection_of, containers.like
 
 
 class _Method(Protocol[Arguments]):
@@ -36,7 +32,7 @@ def expose(
 
     @functools.wraps(function)
     def method(self: Base[Any], *args: Any, **kwargs: Any) -> Any:
-        return _map(self._data, lambda da: function(da, *args, **kwargs))
+        return map_arrays(self._data, lambda da: function(da, *args, **kwargs))
 
     return method  # type: ignore[return-value]
 

@@ -1,1 +1,0 @@
-"""Public names and methods, by topic."""
