@@ -70,3 +70,11 @@ def test_a_mistake_is_one_line_and_a_non_zero_exit(command, message):
     (line,) = result.output.splitlines()
     assert message in line
     assert [path.name for path in Path().iterdir()] == ["a.mseed"]
+
+
+def test_a_number_that_could_be_a_year_is_refused():
+    command = "convert a.mseed -o b.mseed --start 2024-03-01T00:00:10 --end "
+    result = run(command + "2000")
+    assert (result.exit_code, "Write 2000-01 or +2000" in result.output) == (2, True)
+    assert run(command + "+2000").exit_code == 0
+    assert sx.read("b.mseed")[0].equals(DA[1000:])

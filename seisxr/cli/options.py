@@ -156,9 +156,11 @@ def output_options(command: Command) -> Command:
 
 
 def time_or_seconds(text: str | None) -> str | float | None:
-    """Tell seconds from a date: 600 and +3600 are seconds, 2024 and 20240301 are dates."""
-    if text is None or re.fullmatch(r"(19|20)\d\d|\d{8,}", text):
+    """Tell seconds from a date: 600 and +2000 are seconds, 2024-03 and 20240301 are dates."""
+    if text is None or re.fullmatch(r"\d{8,}", text):
         return text
+    if re.fullmatch(r"(19|20)\d\d", text):
+        raise click.UsageError(f"{text} could be a year or seconds. Write {text}-01 or +{text}.")
     try:
         return float(text)
     except ValueError:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from xarray.indexes import PandasIndex
 
 from seisxr.model.encoding import decode_attrs, encode_attrs
-from seisxr.model.errors import SeisTypeError, SeisValueError
+from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.index import TimeIndex
 from seisxr.model.inference import infer_timeline
 from seisxr.model.locations import GeoLoc, Location, NodalLoc
@@ -163,6 +163,7 @@ def as_channel(da: object) -> xr.DataArray:
         raise SeisTypeError(f"A channel is an xarray.DataArray, not a {type(da).__name__}.")
     if da.ndim != 1:
         raise SeisValueError(f"A channel has one dimension; this array has {da.dims}.")
+    warn_if_gain_lost(da)
     dim = time_dim(da)
     attrs = {"id": da.name if isinstance(da.name, str) else ""} | decode_attrs(da.attrs)
     extra = {key: variable for key, variable in da.coords.variables.items() if key != dim}
@@ -176,6 +177,17 @@ def as_channel(da: object) -> xr.DataArray:
     if not extra:
         return made
     return made.assign_coords({k: (("time",) * v.ndim, v.data, v.attrs) for k, v in extra.items()})
+
+
+def warn_if_gain_lost(da: xr.DataArray) -> None:
+    """Warn of one of our arrays that kept its units and lost its gain: counts would pass as m/s."""
+    attrs = da.attrs
+    if "gain" not in attrs and "notes" in attrs and attrs.get("units") and "gain" not in da.coords:
+        warn(
+            f"{label_of(da)} has lost its gain, as happens when xarray combines channels. It is "
+            "taken as 1, which is right if unscale came first. State it with "
+            ".assign_attrs(gain=...)."
+        )
 
 
 def channel_attrs(shared: Mapping[Any, Any], facts: dict[str, Any]) -> dict[Any, Any]:
@@ -216,7 +228,17 @@ def times_of(da: xr.DataArray) -> Times:
         return index.timeline
     labels = _parse_times(da[dim].values)
     stated = da.attrs.get("fs")
-    return labels if stated == 0 else infer_timeline(labels, stated) or labels
+    timeline = None if stated == 0 else infer_timeline(labels, stated)
+    if timeline is None:
+        return labels
+    breaks = len(timeline.sizes) - 1
+    if float(timeline.rate) != stated and breaks > max(10, timeline.size // 100):
+        warn(
+            f"The times of {label_of(da)} look like {float(timeline.rate):g} Hz with {breaks} "
+            "gaps or overlaps. If they are only rounded or uneven, give the rate: "
+            "sx.channel(samples, fs=..., start=...)."
+        )
+    return timeline
 
 
 def timeline_of(da: xr.DataArray) -> Timeline | None:

@@ -26,6 +26,7 @@ def infer_timeline(labels: Integers, stated_fs: float | None = None) -> Timeline
     middle = (len(forward) - 1) // 2
     typical = int(np.partition(forward, middle)[middle])
     usual = np.abs(steps - typical) <= max(typical // 20, 1)
+    usual = _with_rounded_steps(labels, steps, typical, usual)
     if 2 * usual.sum() <= len(steps) and len(steps) > 2:
         return None
     rate = _rate_of_longest_run(labels, usual, stated)
@@ -33,10 +34,29 @@ def infer_timeline(labels: Integers, stated_fs: float | None = None) -> Timeline
     return Timeline(rate, labels[heads], np.diff(heads, append=len(labels)))
 
 
-def _rate_of_longest_run(labels: Integers, usual: np.ndarray, stated: Fraction | None) -> Fraction:
+def _with_rounded_steps(
+    labels: Integers, steps: Integers, typical: int, usual: np.ndarray
+) -> np.ndarray:
+    """Also accept steps that rounding explains: to the millisecond, 60 Hz steps by 16 and 17."""
+    for tick in (SECOND // 1_000_000, SECOND // 1000, SECOND):
+        if 2 * tick <= typical < 20 * tick and not (steps % tick).any():
+            rounded = np.abs(steps - typical) <= tick
+            run = _longest_run(labels, rounded)
+            # Rounding strays from a straight line by under a tick; real tears add up.
+            stray = run - run[0] - np.linspace(0, run[-1] - run[0], len(run))
+            if np.abs(stray).max() < tick:
+                return rounded
+    return usual
+
+
+def _longest_run(labels: Integers, usual: np.ndarray) -> Integers:
     edges = np.r_[0, np.flatnonzero(~usual) + 1, len(labels)]
     longest = int(np.diff(edges).argmax())
-    run = labels[edges[longest] : edges[longest + 1]]
+    return labels[edges[longest] : edges[longest + 1]]
+
+
+def _rate_of_longest_run(labels: Integers, usual: np.ndarray, stated: Fraction | None) -> Fraction:
+    run = _longest_run(labels, usual)
     span, count = int(run[-1] - run[0]), len(run) - 1
     jitter = int(np.ptp(np.diff(run)))  # the ends of the run are uncertain by about this much
     if stated is not None and abs(count * SECOND / stated - span) <= max(jitter, 1):

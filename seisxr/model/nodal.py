@@ -10,8 +10,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from seisxr.model.channel import GEO_COORDS as GEO_COORDS
-from seisxr.model.channel import GRID_COORDS as GRID_COORDS
 from seisxr.model.channel import (
     Times,
     as_samples,
@@ -21,6 +19,7 @@ from seisxr.model.channel import (
     rate_of,
     time_dim,
     times_of,
+    warn_if_gain_lost,
 )
 from seisxr.model.encoding import decode_attrs
 from seisxr.model.errors import SeisValueError
@@ -145,6 +144,7 @@ def make_nodal(
 
 def as_nodal(da: xr.DataArray) -> xr.DataArray:
     """Give any 2-D array on a time axis as a nodal array with every field and a true ``fs``."""
+    warn_if_gain_lost(da)
     time = time_dim(da)
     (other,) = (dim for dim in da.dims if dim != time)
     attrs = decode_attrs(da.attrs)

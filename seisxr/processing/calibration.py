@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import label_of, time_dim
+from seisxr.model.channel import label_of, time_dim, warn_if_gain_lost
 from seisxr.model.encoding import decode_attrs
 from seisxr.model.errors import SeisValueError
 from seisxr.processing.operation import finish
@@ -19,6 +19,8 @@ _UNSET: dict[str, Any] = {"gain": 1.0, "units": "", "resp": None, "id": ""}
 
 def field(da: xr.DataArray, name: str) -> np.ndarray:
     """Give a field as an array that broadcasts against the samples."""
+    if name == "gain":
+        warn_if_gain_lost(da)
     if name not in da.coords:
         return np.full((1,) * da.ndim, decode_attrs(da.attrs).get(name, _UNSET[name]), object)
     variable = da.coords[name].variable

@@ -22,9 +22,10 @@ def merge(data: Any, *others: Other, max_shift: int = 4) -> Any:
     """Merge channels that record the same thing, and resolve their overlaps.
 
     Channels merge if they agree in id, rate, ``loc``, ``resp`` and ``units``; an unset
-    field agrees with any. They are scaled to the gain of the one that ends last. Segments
-    are sorted, and joined where they meet to within half a sample. Repeated samples are kept
-    once, and differing ones are averaged. Empty channels go, and the rest are sorted by id.
+    field agrees with any. They are scaled to the gain of the one that ends last; counts
+    without gain, units or response take the gain of the rest, with a warning. Segments are
+    sorted, and joined where they meet to within half a sample. Repeated samples are kept once,
+    and differing ones are averaged. Empty channels go, and the rest are sorted by id.
 
     Parameters
     ----------

@@ -47,7 +47,10 @@ def merge_group(members: Sequence[xr.DataArray], max_shift: int) -> xr.DataArray
     members = sorted(members, key=lambda da: span_of([times_of(da)])[1])
     latest, axis = members[-1], time_axis(members[-1])
     attrs = _combined_attrs(members)
-    samples = [_at_gain(da, attrs.get("gain", 1.0)) for da in members]
+    gains = _gains(members)
+    if "gain" in attrs:
+        attrs["gain"] = gains[-1]
+    samples = [_at_gain(da, own, gains[-1]) for da, own in zip(members, gains, strict=True)]
     is_double = any(float_dtype(da) == np.float64 for da in members)
     dtype = np.dtype(np.float64 if is_double else np.float32)
     if len({array.dtype.kind == "f" for array in samples}) > 1:
@@ -75,8 +78,24 @@ def _stated(da: xr.DataArray) -> dict[str, Any]:
     return {key: da.attrs[key] for key in _MUST_AGREE if da.attrs.get(key)}
 
 
-def _at_gain(da: xr.DataArray, gain: float) -> Any:
-    own = da.attrs.get("gain", 1.0)
+def _gains(members: Sequence[xr.DataArray]) -> list[float]:
+    """Give each member's gain. Raw counts without metadata take that of the latest that has one."""
+    gains = [da.attrs.get("gain", 1.0) for da in members]
+    is_unset = [
+        gain == 1 and not (da.attrs.get("units") or da.attrs.get("resp"))
+        for gain, da in zip(gains, members, strict=True)
+    ]
+    known = [gain for gain, unset in zip(gains, is_unset, strict=True) if not unset]
+    if not any(is_unset) or set(gains) == {1}:
+        return gains
+    warn(
+        f"Part of {label_of(members[-1])} has no gain, units or response. merge took it to have "
+        f"the gain of the rest, {known[-1]:g}. Attach metadata to all parts first, or to none."
+    )
+    return [known[-1] if unset else gain for gain, unset in zip(gains, is_unset, strict=True)]
+
+
+def _at_gain(da: xr.DataArray, own: float, gain: float) -> Any:
     if own == gain:
         return da.data
     if not (own and gain and np.isfinite(gain / own)):

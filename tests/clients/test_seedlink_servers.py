@@ -280,7 +280,7 @@ def test_the_command_prints_packets(serve):
         "XX.B..HHZ  2024-03-01T00:00:00  114 samples  100 Hz  000001",
         "XX.B..HHZ  2024-03-01T00:00:01.14  114 samples  100 Hz  000002",
     ]
-    assert len(run(serve(), "XX.B --start 2024 --duration 0.5").output.splitlines()) == 10
+    assert len(run(serve(), "XX.B --start 2024-01 --duration 0.5").output.splitlines()) == 10
 
 
 def test_the_command_saves_and_resumes(serve):
@@ -302,7 +302,7 @@ def test_the_command_saves_when_it_is_told_to_stop(serve):
         signal.raise_signal(signal.SIGTERM)
 
     threading.Thread(target=stop).start()
-    result = run(server, "*.* --start 2024 -o sds --keepalive 0.05 --duration 20")
+    result = run(server, "*.* --start 2024-01 -o sds --keepalive 0.05 --duration 20")
     assert (result.exit_code, "Wrote 50 packets" in result.output) == (0, True)
     assert_holds(sx.read("sds"))
 

@@ -194,3 +194,24 @@ def test_a_plain_array_gives_back_its_rate_and_segments(fs):
     plain = xr.DataArray(da.values, {"time": pd.DatetimeIndex(da.time.values)})
     assert plain.seis.fs == pytest.approx(fs, rel=1e-9)
     assert [part.size for part in plain.seis.segments] == [500, 300]
+
+
+def rounded_times(fs, unit, size=3000):
+    times = np.datetime64("2024", "ns") + np.round(np.arange(size) * 1e9 / fs).astype("m8[ns]")
+    return xr.DataArray(np.zeros(size), {"time": times.astype(f"M8[{unit}]")}, ["time"])
+
+
+@pytest.mark.parametrize(
+    ("fs", "unit"),
+    [(30, "ms"), (60, "ms"), (128, "ms"), (256, "ms"), (400, "ms"), (96_000, "us"), (0.3, "s")],
+)
+def test_rounded_labels_give_the_true_rate(fs, unit):
+    plain = rounded_times(fs, unit, 100_000)
+    assert (plain.seis.fs, len(plain.seis.segments)) == (fs, 1)
+    gappy = plain.drop_isel(time=range(1000, 1002))
+    assert (gappy.seis.fs, gappy.seis.segments[0].size) == (fs, 1000)
+
+
+def test_labels_too_coarse_for_their_rate_give_a_warning():
+    with pytest.warns(sx.SeisWarning, match="look like 1000 Hz with .* gaps"):
+        rounded_times(700, "ms").seis.demean()

@@ -95,3 +95,25 @@ def test_irregular_samples_are_sorted_and_kept_once():
     first = sx.channel([1.0, 3.0], id="A", times=[at(1), at(3)])
     (da,) = merged(first, sx.channel([3.0, 2.0], id="A", times=[at(3), at(2)]))
     assert da.values.tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("raw_is_last", [False, True])
+def test_counts_without_metadata_are_not_scaled(raw_is_last):
+    described = {"gain": 1000, "units": "m/s"}
+    first, last = (described, {}) if raw_is_last else ({}, described)
+    with pytest.warns(sx.SeisWarning, match="took it to have the gain of the rest, 1000"):
+        (da,) = merged(piece(0, 50, **first), piece(50, 100, **last))
+    assert da.equals(piece(0, 100))
+    assert (da.attrs["gain"], da.attrs["units"]) == (1000, "m/s")
+
+
+def test_a_gain_of_one_with_units_is_a_real_gain():
+    (da,) = merged(piece(0, 50, units="m/s"), piece(50, 100, gain=2, units="m/s"))
+    np.testing.assert_array_equal(da, np.r_[2 * X[:50], X[50:]])
+
+
+def test_nodal_arrays_merge_if_they_hold_the_same_channels():
+    whole = sx.nodal(X.reshape(25, 4), fs=1, gain=[1, 2, 3, 4])
+    assert whole[10:].seis.merge(whole[:15].T).equals(whole)
+    with pytest.raises(sx.SeisError, match="differ in gain"):
+        whole[10:].seis.merge(sx.nodal(X.reshape(25, 4), fs=1))

@@ -108,3 +108,21 @@ def test_a_lone_sample_has_no_derivative():
 def test_only_known_motion_is_converted(units, message):
     with pytest.raises(sx.SeisError, match=message):
         pieces((0, [1, 2]), units=units).seis.convert_seis()
+
+
+@pytest.mark.parametrize(
+    "combine",
+    [
+        lambda array: array.mean("channel"),
+        lambda array: array[:, 0] - array[:, 1],
+        lambda array: array.reset_coords(drop=True),
+        lambda array: sx.SeisData(array)[0] + sx.SeisData(array)[1],
+    ],
+)
+@pytest.mark.parametrize("use", [lambda da: da.seis.unscale(), lambda da: sx.write(da, "a.nc")])
+def test_a_gain_that_xarray_dropped_is_not_silently_one(combine, use):
+    combined = combine(sx.nodal(np.ones((9, 2)), fs=1, gain=[2, 4], units="m/s"))
+    with pytest.warns(sx.SeisWarning, match="lost its gain"):
+        use(combined)
+    stated = combined.assign_attrs(gain=8)
+    np.testing.assert_array_equal(stated.seis.unscale(), combined / 8)
