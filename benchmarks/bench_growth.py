@@ -1,12 +1,9 @@
 """Ten times the samples, channels, files and gaps must cost about ten times as much, or less."""
 
-import time
-import tracemalloc
-
 import numpy as np
 
 import seisxr as sx
-from benchmarks.measure import duration, report
+from benchmarks.measure import duration, peak_memory, report
 from benchmarks.synthetic import DAY, broadband
 
 
@@ -37,14 +34,14 @@ _USUAL = {_samples: DAY, _channels: 1000, _files: 1000, _gaps: 10_000}
 
 
 def run(folder):
+    _samples(tiny := folder / "tiny", 100_000)
     for make, usual in _USUAL.items():
         name, sources = make.__name__[1:], []
         for count in (usual, 10 * usual):
             sources.append(folder / f"{name}-{count}")
             make(sources[-1], count)
         for way, job in (("in memory", _in_memory), ("lazily to Zarr", _lazily)):
-            job(sources[0])  # warm up
-            (short, small), (long, large) = (_cost(job, source) for source in sources)
+            (short, small), (long, large) = (_cost(job, path, tiny) for path in sources)
             ours = f"{duration(long)}, {large / 1e6:.0f} MB"
             peer = f"a tenth: {duration(short)}, {small / 1e6:.0f} MB"
             result = f"{long / short:.1f}x the time, {large / small:.1f}x the memory"
@@ -64,13 +61,17 @@ def _lazily(source):
     sx.write(_chain(sx.open(source)), source.parent / "out.zarr", overwrite=True)
 
 
-def _cost(job, source):
-    """Give seconds and peak bytes, from separate runs: tracing memory slows Python down."""
-    begin = time.perf_counter()
-    job(source)
-    seconds = time.perf_counter() - begin
-    tracemalloc.start()
-    job(source)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds, peak
+def _cost(job, source, warm_up):
+    """Give the seconds and the added peak bytes of a job, in a process of its own."""
+    clock = source.parent / "seconds"
+    setup = f"""
+import time
+from pathlib import Path
+from {__name__} import {job.__name__} as job
+job(Path({str(warm_up)!r}))
+begin = time.perf_counter()"""
+    work = f"""
+job(Path({str(source)!r}))
+Path({str(clock)!r}).write_text(str(time.perf_counter() - begin))"""
+    before, peak = peak_memory(work, setup)
+    return float(clock.read_text()), peak - before

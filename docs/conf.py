@@ -23,6 +23,8 @@ def _heading(text, mark):
 
 
 def _entry(name, value):
+    if value is seisxr.formats:  # a package, which users see as a mapping
+        return [f".. autoclass:: {type(value).__module__}.Guide()", "   :members:", ""]
     if inspect.ismodule(value):
         return [f".. automodule:: {value.__name__}", "   :members:", ""]
     if inspect.isclass(value):

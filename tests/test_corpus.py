@@ -9,7 +9,6 @@ from scipy import signal
 
 import seisxr as sx
 from seisxr.cli import main
-from seisxr.formats import registry
 from tests.helpers import CORPUS, assert_close, needs_corpus, quietly
 
 pytestmark = needs_corpus
@@ -19,7 +18,7 @@ CASES = [
     for path in sorted(CORPUS.glob("*.jsonl"))
     for line in path.read_text().splitlines()
 ]
-FORMATS = sorted({case["format"] for case in CASES} & {f.name for f in registry.all_formats()})
+FORMATS = sorted({case["format"] for case in CASES})
 
 
 @pytest.mark.parametrize("format", FORMATS)

@@ -171,9 +171,11 @@ def _strict_store() -> type:
         async def get(self, key: str, *args: Any, **kwargs: Any) -> Any:
             value = await super().get(key, *args, **kwargs)
             name, is_chunk, _ = key.partition("/c/")
-            if is_chunk and value is None:
+            if not is_chunk:
+                return value
+            if value is None:
                 raise ValueError(f"the chunk {key} is missing")
-            dtype = self.in_blosc.get(name) if is_chunk else None
+            dtype = self.in_blosc.get(name)
             if dtype is not None and not _is_sound_frame(value.as_numpy_array(), dtype):
                 raise ValueError(f"the chunk {key} does not have the size that it states")
             return value
@@ -185,7 +187,9 @@ def _is_sound_frame(frame: np.ndarray, dtype: np.dtype) -> bool:
     """Check the counts that the codecs would allocate for, and read up to."""
     from numcodecs import blosc
 
-    size, stored = _BLOSC_HEAD.unpack_from(frame) if len(frame) >= _BLOSC_HEAD.size else (0, -1)
+    if len(frame) < _BLOSC_HEAD.size:
+        return False
+    size, stored = _BLOSC_HEAD.unpack_from(frame.data)
     if stored != len(frame) or size > _BEST_COMPRESSION * stored:
         return False
     is_text = dtype.kind in "OT"  # it starts with the number of strings

@@ -149,14 +149,20 @@ class SeisData:
 
     @property
     def segments(self) -> pd.DataFrame:
-        """One row a segment: ``channel`` (position), ``id``, ``start``, ``end``, ``samples``,
-        ``fs`` (Hz). ``end`` is the time of the last sample."""
+        """One row a segment.
+
+        The columns are ``channel`` (position), ``id``, ``start``, ``end`` (the time of the last
+        sample), ``samples`` and ``fs`` (Hz).
+        """
         return segment_table((da.attrs["id"], times_of(da)) for da in self._channels)
 
     @property
     def gaps(self) -> pd.DataFrame:
-        """One row a gap: ``channel``, ``id``, the samples on either side (``start``, ``end``),
-        and the ``duration`` missing in seconds, which is negative for an overlap."""
+        """One row a gap.
+
+        The columns are ``channel``, ``id``, the samples on either side (``start``, ``end``), and
+        the ``duration`` missing in seconds, which is negative for an overlap.
+        """
         return gap_table((da.attrs["id"], times_of(da)) for da in self._channels)
 
     def compute(self, **options: Any) -> SeisData:

@@ -1,4 +1,4 @@
-"""SeisIO files laid out field by field: the reader must give the object, and the writer the bytes."""
+"""SeisIO files laid out field by field: reading gives the object, and writing the bytes."""
 
 import io
 import struct

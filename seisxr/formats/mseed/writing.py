@@ -40,7 +40,7 @@ def write(
     record_length: int = 4096,
     byte_order: Literal["big", "little"] = "big",
 ) -> None:
-    """Write all channels to one file. docs/formats.md describes the options."""
+    """Write all channels to one file. docs/formats/mseed-sac.md describes the options."""
     version = version or (3 if target.name.lower().endswith((".mseed3", ".ms3")) else 2)
     encoding = None if encoding is None else str(encoding).lower()
     _check_options(version, encoding, record_length, byte_order)

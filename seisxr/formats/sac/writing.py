@@ -39,7 +39,7 @@ def write(
     byte_order: Literal["little", "big"] = "little",
     alphanumeric: bool = False,
 ) -> None:
-    """Write a file for each segment. docs/formats.md describes the names and the options."""
+    """Write a file for each segment. docs/formats/mseed-sac.md has the names and options."""
     _write([(da, None) for da in channels], target, version, byte_order, alphanumeric)
 
 

@@ -231,18 +231,21 @@ class Archive:
 
     @property
     def segments(self) -> pd.DataFrame:
-        """One row a segment, joined across files: see `Coverage`."""
+        """One row a segment, joined across files. See `Coverage`."""
         return self.coverage().segments
 
     @property
     def gaps(self) -> pd.DataFrame:
-        """One row a gap or overlap: see `Coverage`."""
+        """One row a gap or overlap. See `Coverage`."""
         return self.coverage().gaps
 
     @property
     def files(self) -> pd.DataFrame:
-        """One row a file: its ``path`` from the folder, ``format``, ``bytes``, ``segments``, and
-        the ``error`` and ``warning`` that scanning gave, which are empty for a sound file."""
+        """One row a file.
+
+        The columns are its ``path`` from the folder, ``format``, ``bytes``, ``segments``, and
+        the ``error`` and ``warning`` that scanning gave, which are empty for a sound file.
+        """
         with database.transaction(self.index) as connection:
             found = connection.execute(
                 "SELECT path, group_concat(DISTINCT format), bytes, count(number), errors, "
