@@ -6,6 +6,7 @@ import signal
 import time
 from pathlib import Path
 
+import dask.array
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -53,6 +54,19 @@ def with_blocks(array, function):
 def test_a_cluster_gives_the_result_in_memory(name, client, lazy):
     sx.write(chain(lazy), name)
     assert_close(sx.read_nodal(name), chain(ARRAY))
+
+
+def test_a_cluster_writes_from_the_first_chunk_to_the_last(client):
+    def log(block, block_id):
+        with open(record, "a") as file:
+            print(block_id[0], file=file)
+        return block
+
+    record = Path("order").absolute()
+    long = sx.channel(dask.array.zeros(1_200_000, chunks=10_000), fs=100)
+    sx.write(with_blocks(long, log).seis.filtfilt(1, 8).seis.resample(20), "out.zarr")
+    out_of_turn = np.abs(np.loadtxt(record) - np.arange(120)) > 15
+    assert out_of_turn.sum() < 12  # idle workers get their first tasks in dask's own order
 
 
 def test_collections_compute_and_persist_there(client):

@@ -235,7 +235,7 @@ class Format:
     read_meta(file, **options) -> DataArrays
         Give an empty channel for each epoch of station metadata.
     write(channels, target, **options)
-        Write a list of DataArrays, which may be lazy: see `seisxr.model.graphs.stream`.
+        Write a list of DataArrays, which may be lazy: see `seisxr.model.computing.stream`.
     read_events(file, **options) -> events
         Give each event as a `SeisEvent`, or as an `EventRecord` if it has waveforms to decode.
     write_events(events, target, **options)

@@ -12,7 +12,7 @@ import xarray as xr
 from seisxr.formats import hdf5, layout, losses, stored_events
 from seisxr.formats.contract import File, Format, Header, Target
 from seisxr.formats.overlay import Sheltered
-from seisxr.model.graphs import stream
+from seisxr.model.computing import stream
 
 _INTERNAL = ("DIMENSION_LIST", "CLASS", "NAME", "REFERENCE_LIST")
 
@@ -67,7 +67,11 @@ def read_array(file: File, where: str, window: slice, channels: slice, out: np.n
     with hdf5.explaining(file, where):
         dataset = hdf5.root(file)[where]
         is_time_first = dataset.dims[0][0].name == "/time"
-        out[...] = dataset[(window, channels) if is_time_first else (channels, window)]
+        index = (window, channels) if is_time_first else (channels, window)
+        if out.flags.c_contiguous:
+            dataset.read_direct(out, index)
+        else:
+            out[...] = dataset[index]
 
 
 def write(arrays: Sequence[xr.DataArray], target: Target) -> None:

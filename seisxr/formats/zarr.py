@@ -17,6 +17,7 @@ import xarray as xr
 from seisxr.formats import layout, stored_events
 from seisxr.formats.contract import File, Format, Header, Target
 from seisxr.model.channel import is_lazy
+from seisxr.model.computing import run_in_order
 from seisxr.model.errors import SeisError
 
 _CHUNK_SAMPLES = 1 << 20
@@ -87,6 +88,7 @@ def write(arrays: Sequence[xr.DataArray], target: Target) -> None:
     store = _store(*target.store(), read_only=False)
     sources: list[Any] = []
     outputs: list[Any] = []
+    axes: list[int] = []
     for name, variable in variables.items():
         data = variable.data
         stored_chunks, task_chunks = _chunks(data, variable.dims)
@@ -107,12 +109,14 @@ def write(arrays: Sequence[xr.DataArray], target: Target) -> None:
         if is_lazy(data):
             sources.append(data.rechunk(task_chunks))
             outputs.append(output)
+            axes.append(int(variable.dims == ("channel", "time")))
         else:
             output[...] = data
     if sources:
         import dask.array
 
-        dask.array.store(sources, outputs, lock=False)
+        stores: Any = dask.array.store(sources, outputs, lock=False, compute=False)
+        run_in_order(stores if len(sources) > 1 else [stores], axes)
     _put(store, "zarr.json", {"zarr_format": 3, "node_type": "group", "attributes": root})
 
 

@@ -1,21 +1,16 @@
-"""Working with dask graphs so that memory stays flat. dask is imported on first use."""
+"""Building dask graphs so that memory stays flat. dask is imported on first use."""
 
 from __future__ import annotations
 
 import contextlib
 import gc
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from seisxr.model.channel import is_lazy
-
 # Layers with this prefix hold small results of a whole pass over the data, such as a mean.
 STATISTIC = "seisxr-statistic"
-
-_BATCH_BYTES = 256 << 20
 
 
 @contextlib.contextmanager
@@ -52,14 +47,14 @@ def compute_again(array: Any, after: Any) -> Any:
     from dask.task_spec import Alias, Task, TaskRef
 
     outputs = list(flatten(array.__dask_keys__()))
-    tasks = _tasks(array.dask)
+    tasks = tasks_of(array.dask)
     suffix = "-" + after.name[-12:]
     renamed: dict[Any, Any] = {}
     stack = list(outputs)
     while stack:
         key = stack.pop()
         task = tasks.get(key)
-        if key in renamed or not isinstance(task, Task | Alias) or _is_statistic(key):
+        if key in renamed or not isinstance(task, Task | Alias) or is_statistic(key):
             continue
         if isinstance(task, Alias) and task.target == key:  # a future
             continue
@@ -78,69 +73,16 @@ def compute_again(array: Any, after: Any) -> Any:
     return new_array(array.name + suffix, copies, array.chunks, array.dtype, [array, after])
 
 
-def stream(arrays: Sequence[Any], axis: int = 0) -> Iterator[tuple[int, int, np.ndarray]]:
-    """Yield ``(array number, position along axis, block)`` in order, in bounded memory.
-
-    This is for writers that must go through the samples from first to last. Lazy arrays are
-    computed a batch of chunks at a time, on the current scheduler.
-    """
-    computed = _compute_in_batches([array for array in arrays if is_lazy(array)], axis)
-    for number, array in enumerate(arrays):
-        if not is_lazy(array):
-            yield number, 0, array
-            continue
-        position = 0
-        for size in array.chunks[axis]:
-            yield number, position, next(computed)
-            position += size
-
-
-def _compute_in_batches(arrays: list[Any], axis: int) -> Iterator[np.ndarray]:
-    from dask.array import Array
-    from dask.base import get_scheduler
-    from dask.task_spec import DataNode
-
-    whole = [a.rechunk({other: -1 for other in range(a.ndim) if other != axis}) for a in arrays]
-    get: Any = get_scheduler(collections=whole)
-    tasks: dict[Any, Any] = {}
-    sizes: dict[tuple[int, Any], int] = {}
-    for array in whole:
-        for number, size in enumerate(array.chunks[axis]):
-            key = (array.name, *(number * (dim == axis) for dim in range(array.ndim)))
-            sizes[len(sizes), key] = array.nbytes * size // max(array.shape[axis], 1)
-    for graph in {id(array.dask): array.dask for array in whole}.values():
-        tasks |= _tasks(graph)
-
-    def compute(keys: list[Any]) -> Any:
-        return get(Array.__dask_optimize__(_ancestors(tasks, keys), keys), keys)
-
-    # Without this, every batch would go over all the data again for each mean and trend.
-    needed = _ancestors(tasks, [key for _, key in sizes])
-    if statistics := [key for key in needed if _is_statistic(key)]:
-        for key, value in zip(statistics, compute(statistics), strict=True):
-            tasks[key] = DataNode(key, value)
-    totals = zip(itertools.accumulate(sizes.values()), sizes, strict=True)
-    for _, batch in itertools.groupby(totals, lambda item: item[0] // _BATCH_BYTES):
-        yield from compute([key for _, (_, key) in batch])
-
-
-def _tasks(graph: Any) -> dict[Any, Any]:
+def tasks_of(graph: Any) -> dict[Any, Any]:
+    """Give a graph as a dict of dask's task objects."""
     from dask._task_spec import convert_legacy_graph
     from dask.utils import ensure_dict
 
     return convert_legacy_graph(ensure_dict(graph))
 
 
-def _ancestors(tasks: dict[Any, Any], keys: list[Any]) -> dict[Any, Any]:
-    found, stack = {}, list(keys)
-    while stack:
-        if (key := stack.pop()) not in found and key in tasks:
-            found[key] = tasks[key]
-            stack.extend(getattr(found[key], "dependencies", ()))
-    return found
-
-
-def _is_statistic(key: Any) -> bool:
+def is_statistic(key: Any) -> bool:
+    """Tell the key of a small result of a whole pass over the data."""
     name = key[0] if isinstance(key, tuple) else key
     return isinstance(name, str) and name.startswith(STATISTIC)
 

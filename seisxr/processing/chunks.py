@@ -26,6 +26,8 @@ from seisxr.model.timeline import Integers, Timeline
 Kernel = Callable[..., Any]
 
 _FAN_IN = 32  # partial sums that one task adds
+_JOINED_BYTES = 64 << 20
+_STRIP = 256  # channels
 
 
 def chunk_edges(data: Any, axis: int, least: int = 1) -> Integers:
@@ -78,11 +80,14 @@ def map_pieces(
     edges: Integers,
     dtype: Any,
     statistic: Any = None,
+    *,
+    mixes_channels: bool = False,
 ) -> Any:
     """Run `kernel` to make an array whose chunks along `axis` have the given `edges`.
 
     `pieces` must be in order of chunk. A `statistic` from `reduce_pieces` reaches the kernel
-    as a fourth argument, of shape (values, channel).
+    as a fourth argument, of shape (values, channel). Unless the kernel `mixes_channels`, it may
+    get a chunk's channels a few at a time.
     """
     if not is_lazy(data):
         return _apply(kernel, axis, dtype, int(edges[-1]), pieces, data, statistic)
@@ -94,7 +99,7 @@ def map_pieces(
     token = tokenize(kernel, data.name, axis, pieces.tobytes(), edges, dtype)
     name = f"{kernel_name(kernel)}-{token}"
     sizes = np.diff(edges).tolist()
-    call = partial(_apply_to_parts, kernel, axis, dtype)
+    call = partial(_apply_to_parts if mixes_channels else _apply_in_strips, kernel, axis, dtype)
     tasks: dict[Any, Any] = {}
     for key, own, parts in chunk_inputs(name, data, axis, pieces, edges, tasks):
         fit = None if statistic is None else TaskRef(_along(key, statistic.name, axis, 0))
@@ -245,6 +250,22 @@ def _apply_to_parts(
     kernel: Kernel, axis: int, dtype: Any, size: int, pieces: np.ndarray, fit: Any, *parts: Any
 ) -> np.ndarray:
     return alone(_apply, kernel, axis, dtype, size, pieces, join_samples(parts, axis), fit)
+
+
+def _apply_in_strips(
+    kernel: Kernel, axis: int, dtype: Any, size: int, pieces: np.ndarray, fit: Any, *parts: Any
+) -> np.ndarray:
+    """Join a wide chunk to its neighbours a strip of channels at a time, to save memory."""
+    first, across = parts[0], 1 - axis
+    is_large = len(parts) > 1 and sum(part.nbytes for part in parts) > _JOINED_BYTES
+    if not (is_large and first.ndim == 2 and first.shape[across] > _STRIP):
+        return _apply_to_parts(kernel, axis, dtype, size, pieces, fit, *parts)
+    out = np.empty(_replaced(first.shape, axis, size), dtype, "F" if np.isfortran(first) else "C")
+    for begin in range(0, first.shape[across], _STRIP):
+        own = [a if a is None else _part(a, across, begin, begin + _STRIP) for a in (fit, *parts)]
+        strip = _apply_to_parts(kernel, axis, dtype, size, pieces, *own)
+        _part(out, across, begin, begin + _STRIP)[...] = strip
+    return out
 
 
 def _sum_parts(kernel: Kernel, axis: int, pieces: np.ndarray, *parts: Any) -> np.ndarray:

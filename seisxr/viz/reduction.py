@@ -17,6 +17,7 @@ import numpy as np
 import xarray as xr
 
 from seisxr.model.channel import Times, is_lazy, label_of, times_of
+from seisxr.model.computing import compute_in_order
 from seisxr.model.errors import warn
 from seisxr.model.graphs import building, new_array
 from seisxr.model.timeline import Integers, Timeline, spread
@@ -105,11 +106,7 @@ def for_image(da: xr.DataArray, edges: Integers, groups: Integers) -> Reduced:
 
 def computed(items: Sequence[Reduced]) -> list[Reduced]:
     """Find the extremes of all, in one graph."""
-    arrays: Sequence[Any] = [item.extremes for item in items]
-    if any(map(is_lazy, arrays)):
-        import dask
-
-        arrays = dask.compute(*arrays)
+    arrays = compute_in_order([item.extremes for item in items])
     done = []
     for item, extremes in zip(items, arrays, strict=True):
         for axis, firsts in enumerate(item.cuts or ()):

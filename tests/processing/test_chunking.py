@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seisxr as sx
+from seisxr.processing import chunks
 from tests.helpers import assert_close, at, never_computing, noise, pieces, quietly
 
 OPERATIONS = {
@@ -87,9 +88,19 @@ def test_statistics_do_not_make_dask_hold_every_chunk():
     assert max(held) < samples.nbytes / 5
 
 
+@pytest.mark.parametrize("name", OPERATIONS)
+@pytest.mark.parametrize("dims", [("time", "channel"), ("channel", "time")])
+def test_wide_chunks_in_strips_give_the_result_in_memory(name, dims, monkeypatch):
+    monkeypatch.setattr(chunks, "_JOINED_BYTES", 0)
+    monkeypatch.setattr(chunks, "_STRIP", 16)
+    array = sx.nodal(noise((3000, 37), "f4") + np.arange(37, dtype="f4"), fs=100)
+    array = xr.concat([array[:1200], array[1300:]], "time").transpose(*dims).copy()
+    assert_close(OPERATIONS[name](array.chunk(time=700)).compute(), OPERATIONS[name](array))
+
+
 def test_tasks_grow_in_step_with_chunks():
-    def tasks(chunks):
-        da = sx.channel(dask.array.zeros(chunks * 10_000, chunks=10_000), fs=100)
+    def tasks(count):
+        da = sx.channel(dask.array.zeros(count * 10_000, chunks=10_000), fs=100)
         return len(OPERATIONS["chain"](da).data.dask)
 
     assert tasks(400) < 10.5 * tasks(40)

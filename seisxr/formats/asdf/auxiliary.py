@@ -14,8 +14,8 @@ from seisxr.formats.asdf import contents, editing, traces
 from seisxr.formats.asdf.stations import ADDITIONS
 from seisxr.formats.contract import File, Target
 from seisxr.model.channel import is_lazy
+from seisxr.model.computing import stream
 from seisxr.model.errors import FormatError, SeisValueError, warn
-from seisxr.model.graphs import stream
 
 _ROOT = "AuxiliaryData"
 _NAME = re.compile(r"(?!\.\.?$)[a-zA-Z0-9_.!#$%&*+,:;<=>?@^~-]+")

@@ -22,9 +22,9 @@ from seisxr.formats.asdf.placing import Channel, Plan, Run
 from seisxr.formats.asdf.reading import listed
 from seisxr.formats.asdf.stations import ADDITIONS, Station, read_station
 from seisxr.formats.contract import File, Target
+from seisxr.model.computing import stream
 from seisxr.model.errors import FormatError, SeisValueError, warn
 from seisxr.model.events import SeisEvent
-from seisxr.model.graphs import stream
 from seisxr.model.times import SECOND
 from seisxr.model.values import equal_values
 

@@ -13,8 +13,8 @@ from seisxr.formats.contract import Target
 from seisxr.formats.mseed.records import rate_of, records_in
 from seisxr.formats.mseed.swapping import to_little_endian
 from seisxr.model.channel import label_of
+from seisxr.model.computing import stream
 from seisxr.model.errors import SeisValueError, warn
-from seisxr.model.graphs import stream
 from seisxr.model.timeline import Timeline
 from seisxr.model.times import SECOND, parse_time
 

@@ -20,9 +20,9 @@ from seisxr.formats.sac import header
 from seisxr.formats.text import as_typed
 from seisxr.model import times
 from seisxr.model.channel import label_of
+from seisxr.model.computing import stream
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.events import SeisEvent
-from seisxr.model.graphs import stream
 from seisxr.model.locations import GeoLoc
 from seisxr.model.rates import rate_from_interval
 from seisxr.model.timeline import Timeline

@@ -18,8 +18,8 @@ from seisxr.formats.segy.meaning import Columns
 from seisxr.formats.segy.reading import channel_id
 from seisxr.formats.segy.samples import ENCODINGS, FIXED_POINT, IBM, encode_ibm
 from seisxr.model.channel import GEO_COORDS, is_lazy, label_of
+from seisxr.model.computing import stream
 from seisxr.model.errors import SeisValueError, warn
-from seisxr.model.graphs import stream
 from seisxr.model.locations import GeoLoc, NodalLoc, XYLoc
 from seisxr.model.timeline import Timeline
 

@@ -20,9 +20,9 @@ from seisxr.formats.seisio.footer import write_footer
 from seisxr.formats.seisio.instruments import widened
 from seisxr.formats.seisio.reading import MAGIC
 from seisxr.model.channel import label_of, timeline_of, times_of
+from seisxr.model.computing import stream
 from seisxr.model.errors import FormatError, SeisValueError, warn
 from seisxr.model.events import PhaseCat, SeisEvent
-from seisxr.model.graphs import stream
 from seisxr.model.locations import NodalLoc
 from seisxr.model.seisdata import SeisData
 

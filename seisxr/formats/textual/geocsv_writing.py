@@ -18,8 +18,8 @@ from seisxr.formats.contract import Target
 from seisxr.formats.textual.geocsv import NUMBERS, OWN_KEYS, POSITION
 from seisxr.formats.textual.spelling import physical_units
 from seisxr.model.channel import label_of, times_of
+from seisxr.model.computing import stream
 from seisxr.model.errors import warn
-from seisxr.model.graphs import stream
 from seisxr.model.ids import split_id
 from seisxr.model.locations import GeoLoc
 from seisxr.model.rates import exact_rate

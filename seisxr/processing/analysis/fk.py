@@ -143,7 +143,9 @@ def fk_filter(
             partial(_fk_filter, fan=fan, reach=reach),
             window_edges(samples, axis, pieces),
         )
-        result = map_pieces(kernel, samples, axis, pieces, edges, float_dtype(da))
+        result = map_pieces(
+            kernel, samples, axis, pieces, edges, float_dtype(da), mixes_channels=True
+        )
         return across.with_gain(da, result, gain, call, "filtered by apparent velocity")
 
     return across.map_array(data, apply, "fk_filter")

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from seisxr.model.channel import is_lazy, label_of, timeline_of
+from seisxr.model.computing import compute_in_order
 from seisxr.model.containers import arrays_of, ids_of
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.graphs import new_array
@@ -64,10 +65,7 @@ def triggers(data: Any, on: float, off: float) -> pd.DataFrame:
     if irregular := [label_of(da) for da, timeline in pairs if timeline is None and da.size]:
         warn(f"triggers left out what is not regularly sampled: {listed(irregular)}.")
     found = [_search(da, timeline, float(on), float(off)) for da, timeline in pairs]
-    if any(map(is_lazy, found)):
-        import dask
-
-        found = list(dask.compute(*found))
+    found = compute_in_order(found, axis=1)
     tables, count = [_table(np.empty(0, _RUN), None, [], 0)], 0
     for (da, timeline), runs in zip(pairs, found, strict=True):
         ids = ids_of(da)
