@@ -24,7 +24,9 @@ def _read(path, counts):
         lambda: sx.read(path), lambda: obspy.read(path, "MSEED"), repeats=21
     )
     assert np.array_equal(S[0].values, stream[0].data)
-    report_speed("Read a day of Steim-2, 512-byte records", ours, "ObsPy", theirs, "3x")
+    report_speed("Read a day of Steim-2, 512-byte records", ours, "ObsPy", theirs, "4x")
+    ((copy, _),) = timed(counts.copy, repeats=21)
+    report("One copy of those samples", "", duration(copy), f"the read takes {ours / copy:.1f}", "")
     warm = f"import seisxr as sx; sx.read({path!r}, start='1970', end=1)"
     before, peak = peak_memory(f"S = sx.read({path!r})", warm)
     used, samples = f"{(peak - before) / 1e6:.1f} MB", f"samples {counts.nbytes / 1e6:.1f} MB"
@@ -47,7 +49,7 @@ def _chain(path, counts):
     sos = signal.butter(4, (1, 8), "bandpass", fs=100, output="sos")
     exact = signal.resample_poly(signal.sosfiltfilt(sos, signal.detrend(counts * 1.0)), 1, 5)
     check_close(S[0].values[1000:-1000], exact[1000:-1000], 5e-3)
-    report_speed("Read, detrend, taper, 1-8 Hz, to 20 Hz", ours, "ObsPy", theirs, "5x")
+    report_speed("Read, detrend, taper, 1-8 Hz, to 20 Hz", ours, "ObsPy", theirs, "8x")
 
 
 def _sac(path):
