@@ -43,8 +43,10 @@ class Coverage:
         ``id``, ``start``, ``end``, ``samples``, the latest ``fs`` (Hz), the number of different
         ``rates``, of ``gaps`` and of ``overlaps``, the share of the span that has data
         (``coverage``), and the ``width``, which is 1 or the channels in an array.
-    segments, gaps : pandas.DataFrame
-        With the columns of `SeisData.segments` and `SeisData.gaps`.
+    segments : pandas.DataFrame
+        With the columns of `SeisData.segments`.
+    gaps : pandas.DataFrame
+        With the columns of `SeisData.gaps`.
     rate_changes : pandas.DataFrame
         ``channel``, ``id``, the ``time`` of the first sample at the new rate, ``fs_before`` and
         ``fs_after`` (Hz).

@@ -17,6 +17,9 @@ from seisxr.model.channel import is_lazy
 from seisxr.model.graphs import building, is_statistic, tasks_of
 
 _BATCH_BYTES = 256 << 20
+_MANY_LAYERS = (
+    1000  # dask goes over all keys for each layer, so more than this are flattened
+)
 
 
 def compute_in_order(arrays: Sequence[Any], axis: int = 0) -> list[np.ndarray]:
@@ -37,7 +40,9 @@ def run_in_order(arrays: Sequence[Any], axes: Sequence[int]) -> list[Any]:
 
     with building():
         keys = [array.__dask_keys__() for array in arrays]
-        graph = HighLevelGraph.merge(*(array.dask for array in arrays))
+        graph: Any = HighLevelGraph.merge(*(array.dask for array in arrays))
+        if len(graph.layers) > _MANY_LAYERS:
+            graph = tasks_of(graph)
         tasks = tasks_of(Array.__dask_optimize__(graph, keys))
         progress = {
             (array.name, *index): index[axis] / array.numblocks[axis]

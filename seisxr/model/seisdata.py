@@ -12,6 +12,7 @@ import xarray as xr
 from seisxr.model import datasets, display
 from seisxr.model.channel import as_channel, is_lazy, stand_in, times_of
 from seisxr.model.comparing import in_order, same_channel
+from seisxr.model.computing import compute_in_order
 from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError
 from seisxr.model.nodal import split_channels
 from seisxr.model.notes import with_notes
@@ -173,7 +174,9 @@ class SeisData:
         >>> sx.SeisData([sx.channel([1, 2], fs=1)]).chunk(1).compute()[0].data
         array([1, 2])
         """
-        return self._through_dask("compute", options)
+        if options or not self._lazy():
+            return self._through_dask("compute", options)
+        return self._with_samples(compute_in_order(self._lazy()))
 
     def persist(self, **options: Any) -> SeisData:
         """Compute the chunks but keep them as dask arrays. `options` go to `dask.persist`.

@@ -9,6 +9,7 @@ import pytest
 
 import seisxr as sx
 from seisxr.formats import zarr
+from seisxr.model import computing
 
 CHUNK = 4000
 SINKS = {
@@ -43,6 +44,13 @@ SOURCES = {
     "rotated": rotated,
     "array": lambda count: sx.nodal(samples(count, 0, 2), fs=100).T.seis.detrend(),
 }
+
+
+def test_hundreds_of_channels_compute_in_one_flat_graph():
+    S = sx.SeisData(sx.channel([n, n + 2], id=f"XX.{n}..Z", fs=1) for n in range(400))
+    result = S.chunk(1).seis.demean()
+    assert sum(len(da.data.dask.layers) for da in result) > computing._MANY_LAYERS
+    assert [da.values.tolist() for da in result.compute()] == [[-1, 1]] * 400
 
 
 def most_held(job):
