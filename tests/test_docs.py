@@ -2,9 +2,11 @@
 
 import doctest
 import re
+from pathlib import Path
 
 import pytest
 
+from seisxr.demo import write_archive
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -15,6 +17,8 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.rel
 def test_examples_run(page):
     """Blocks fenced as `py` need the reader's own files or servers, and are only compiled."""
     names = {"__name__": "example"}
+    if page.name == "README.md":
+        write_archive(Path("seisxr-demo/archive"))
     for language, code in re.findall(r"^```(python|py)\n(.*?)^```", page.read_text(), re.M | re.S):
         if code.startswith(">>>"):
             example = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)

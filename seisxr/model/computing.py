@@ -17,9 +17,7 @@ from seisxr.model.channel import is_lazy
 from seisxr.model.graphs import building, is_statistic, tasks_of
 
 _BATCH_BYTES = 256 << 20
-_MANY_LAYERS = (
-    1000  # dask goes over all keys for each layer, so more than this are flattened
-)
+_MANY_LAYERS = 1000  # dask goes over all keys for each layer, so more than this are flattened
 
 
 def compute_in_order(arrays: Sequence[Any], axis: int = 0) -> list[np.ndarray]:

@@ -115,3 +115,22 @@ def test_a_count_in_a_zarr_chunk_is_not_believed(store, chunk, at):
     path.write_bytes(content)
     with pytest.raises(sx.FormatError, match="size that it states"):
         sx.read_nodal(store)
+
+
+def test_an_impossible_reference_time_in_alphanumeric_sac_is_refused():
+    origin = sx.SeisHdr(ot="2024-03-01T00:00:00.123")
+    event = sx.SeisEvent(origin, data=sx.SeisData([pieces((0.123, [1.0, 2.0]))]))
+    text = Path(sx.write(event, "a.sac", alphanumeric=True)[0]).read_bytes()
+    assert sx.read_events(text)[0].hdr.ot == origin.ot
+    with pytest.raises(sx.FormatError, match="nzmsec"):
+        sx.read_events(text.replace(b"       123 ", b" 1" + b"0" * 30 + b" ", 1))
+
+
+def test_a_miniseed_record_with_two_encodings_is_refused():
+    sx.write(pieces((0, np.arange(9, dtype="i2"))), "a.mseed", encoding="int16", record_length=256)
+    record = bytearray(Path("a.mseed").read_bytes())
+    record[39], record[44:48] = 2, struct.pack(">HH", 64, 48)
+    record[48:56] = struct.pack(">HH4B", 1000, 56, 30, 1, 8, 0)  # the gain-ranged SRO
+    record[56:64] = struct.pack(">HH4B", 1000, 0, 0, 1, 8, 0)  # text
+    with pytest.raises(sx.FormatError, match="samples are damaged"):
+        sx.read(bytes(record))

@@ -119,4 +119,5 @@ def _decode_legacy(record: bytes, count: int) -> np.ndarray | None:
         samples = np.array(pymseed.MS3Record.parse(record, unpack_data=True).np_datasamples)
     except pymseed.PymseedError:
         return None
-    return samples if len(samples) == count else None
+    # Given a second blockette 1000, libmseed may have followed another encoding, such as text.
+    return samples if len(samples) == count and samples.dtype.kind in "if" else None

@@ -106,6 +106,8 @@ def reference_time(file: File, fields: dict[str, Any]) -> int:
         file.warn("nzyear", "there is no reference date, so times count from 1970-01-01.")
         return 0
     year, day, hour, minute, second, millisecond = (fields.get(k, 0) for k in header.REFERENCE)
+    if abs(millisecond) >= 2**31:  # only text can hold such a number
+        raise file.error("nzmsec", f"{millisecond} is not a number of milliseconds. Correct it.")
     if 0 <= year < 100:
         file.warn("nzyear", f"the year {year} is taken to be {1900 + year}.")
         year += 1900
