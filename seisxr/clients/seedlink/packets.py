@@ -71,18 +71,24 @@ class SeedLinkPacket(NamedTuple):
         return to_datetime64(self.end_ns)
 
     def read(self) -> xr.DataArray:
-        """Decode the samples, as a channel of raw counts. A log has its text in ``misc``."""
+        """Decode the samples, as a channel of raw counts. A log has its text in ``misc``.
+
+        Examples
+        --------
+        >>> peak = packet.read().max()  # doctest: +SKIP
+        """
         found = decode([self], (None, None))
         return found[0] if len(found) else channel(id=self.id, src=self.src)
-
-    def is_within(self, window: Window) -> bool:
-        """Tell whether it reaches into (start, end), in ns since 1970. None is no limit."""
-        start, end = window
-        return (start is None or self.end_ns >= start) and (end is None or self.start_ns <= end)
 
     def __repr__(self) -> str:
         samples = f"{self.size} samples at {self.fs:g} Hz" if self.fs else f"kind {self.kind}"
         return f"<packet {self.sequence}: {self.id}, {format_time(self.start_ns)}, {samples}>"
+
+
+def is_within(packet: SeedLinkPacket, window: Window) -> bool:
+    """Tell whether a packet reaches into (start, end), in ns since 1970. None is no limit."""
+    start, end = window
+    return (start is None or packet.end_ns >= start) and (end is None or packet.start_ns <= end)
 
 
 class Parser:
@@ -115,7 +121,7 @@ class Parser:
 
 def decode(packets: Iterable[SeedLinkPacket], window: Window) -> SeisData:
     """Join packets into channels, and cut those to a window."""
-    inside = [packet for packet in packets if packet.size and packet.is_within(window)]
+    inside = [packet for packet in packets if packet.size and is_within(packet, window)]
     if not inside:
         return SeisData()
     file = io.BytesIO(b"".join([packet.record for packet in inside]))

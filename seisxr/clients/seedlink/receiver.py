@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from seisxr.clients.seedlink.buffer import Buffer
 from seisxr.clients.seedlink.connection import END, INFO, MORE_INFO, Connection, Frame
-from seisxr.clients.seedlink.packets import Parser, SeedLinkPacket
+from seisxr.clients.seedlink.packets import Parser, SeedLinkPacket, is_within
 from seisxr.clients.seedlink.positions import Positions
 from seisxr.clients.seedlink.saving import DayFiles
 from seisxr.clients.seedlink.selection import label
@@ -213,7 +213,7 @@ class Receiver:
         station = frame.station or (packet and "_".join(packet.id.split(".")[:2]))
         if station:
             self.positions.advance(station, frame.sequence)
-        if packet is None or not packet.is_within((self.request.start, self.request.end)):
+        if packet is None or not is_within(packet, (self.request.start, self.request.end)):
             return
         key = (packet.id, frame.format[0] + packet.kind)
         if key not in self._matches:

@@ -172,6 +172,10 @@ class SeedLinkSession:
         -------
         SeisData
             Raw counts, cut to the session's own window. It is empty if nothing has come.
+
+        Examples
+        --------
+        >>> S = link.snapshot("*Z", last=300)  # doctest: +SKIP
         """
         if last is not None and (start is not None or end is not None):
             raise SeisValueError("Give last, or start and end, but not both.")
@@ -204,6 +208,11 @@ class SeedLinkSession:
         ----------
         timeout : float, optional
             Stop after this many seconds without a packet. By default, only at the session's end.
+
+        Examples
+        --------
+        >>> for packet in link.packets(timeout=60):  # doctest: +SKIP
+        ...     print(packet.id, packet.end)
         """
         patience = _patience(timeout)
         try:
@@ -213,11 +222,22 @@ class SeedLinkSession:
             self._buffer.stop_taking()
 
     def wait(self, timeout: float | None = None) -> bool:
-        """Wait for the session's end, or at most `timeout` seconds. Tell whether it has ended."""
+        """Wait for the session's end, or at most `timeout` seconds. Tell whether it has ended.
+
+        Examples
+        --------
+        >>> while not link.wait(10):  # doctest: +SKIP
+        ...     print(link.snapshot())
+        """
         return self._buffer.wait(_patience(timeout))
 
     def close(self) -> None:
-        """Hang up and finish writing. Any thread may call it, any number of times."""
+        """Hang up and finish writing. Any thread may call it, any number of times.
+
+        Examples
+        --------
+        >>> link.close()  # doctest: +SKIP
+        """
         self._receiver.stop()
         self._buffer.give_warnings()
         self._buffer.raise_error()

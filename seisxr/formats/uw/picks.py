@@ -63,7 +63,7 @@ _NAMED_COMMENTS = {"EVENT ID:": "id", "NEAR:": "description", "LOCATED BY": "ana
 
 # Two more digits are part of the minute, unless they begin 100 seconds or more.
 _START = re.compile(r"A(.)(\d{12}(?!\d\.)|\d{10})(?=$|[ -]|\d{3}\.)", re.ASCII | re.M)
-_NUMBERS = {int: re.compile(r"[+-]?\d+"), float: re.compile(r"[+-]?(\d{1,9}\.?\d*|\.\d+)")}
+_NUMBERS = {int: re.compile(r"[+-]?\d+"), float: re.compile(r"[+-]?(\d{1,9}(\.\d*)?|\.\d+)")}
 _CHANNEL = re.compile(r"\.([^.\s(]+)\.?([^.\s(]*)[^\s(]*((?:\s*\([^()]*\))*)")
 _MECHANISM = re.compile(r"\b([FGPT]) *(\d{1,3}) +(\d\d?)\b")
 
