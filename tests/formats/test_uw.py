@@ -130,7 +130,14 @@ def test_an_origin_out_of_its_columns_is_refused(line):
 
 
 @pytest.mark.parametrize(
-    "line", [".A.EHZ (P P U 4", ".A.EHZ (P P U 4,5)", "M F 90", " TDH 22 PU 40.4"]
+    "line",
+    [
+        ".A.EHZ (P P U 4",
+        ".A.EHZ (P P U 4,5)",
+        "M F 90",
+        " TDH 22 PU 40.4",
+        f".A.EHZ (P P U {10**20})",
+    ],
 )
 def test_a_line_that_cannot_be_read_is_reported(line):
     with pytest.warns(sx.SeisWarning, match="line 2: skipped"):
