@@ -179,6 +179,8 @@ def _set_aside_odd_fields(file: File, place: str, attrs: dict[Any, Any]) -> None
     odd = [
         key for key, kind in _FIELDS.items() if key in attrs and not isinstance(attrs[key], kind)
     ]
+    if "notes" not in odd and not all(isinstance(note, str) for note in attrs.get("notes", ())):
+        odd.append("notes")
     if odd:
         moved = {key: attrs.pop(key) for key in odd}
         attrs["misc"] = {**attrs.get("misc", {}), **moved}

@@ -18,7 +18,7 @@ from seisxr.formats import layout, stored_events
 from seisxr.formats.contract import File, Format, Header, Target
 from seisxr.model.channel import is_lazy
 from seisxr.model.computing import run_in_order
-from seisxr.model.errors import SeisError
+from seisxr.model.errors import SeisError, SeisOSError
 
 _CHUNK_SAMPLES = 1 << 20
 _CHUNK_CHANNELS = 256
@@ -246,6 +246,8 @@ def _explaining(file: File, place: str) -> Iterator[None]:
         raise
     except _ERRORS as error:
         raise file.error(place, f"the store is damaged ({error}). Write it again.") from error
+    except OSError as error:
+        raise SeisOSError(f"{file.name}: {place[:80]}: {error.strerror or error}") from error
 
 
 FORMATS = [

@@ -19,6 +19,8 @@ import numpy as np
 import pandas as pd
 
 from seisxr.model.errors import SeisTypeError, SeisValueError
+from seisxr.model.locations import Location
+from seisxr.model.responses import Response
 from seisxr.model.values import Value
 
 ENCODED = "seisxr_json"  # this attribute lists, as JSON, the attributes that hold JSON
@@ -148,7 +150,10 @@ def _unpack_value(content: list[Any]) -> Value:
     name, fields = content
     if name not in Value.types:
         raise SeisValueError(f"An attribute has the unknown type {name!r}. Upgrade seisxr.")
-    return Value.types[name](**fields)
+    value = Value.types[name](**fields)
+    if isinstance(value, Location | Response):
+        hash(value)  # channels are grouped by these, so a list in a field must fail here
+    return value
 
 
 _CONTAINERS: dict[str, Callable[[Any], Any]] = {

@@ -50,6 +50,7 @@ def test_an_hdf5_file_with_a_damaged_root_is_refused_when_recognised(netcdf):
         {"@seisxr_contents": "[" * 50_000},
         {"@seisxr_contents": '["coords"]'},
         {"@seisxr_format": [1, 1]},
+        {f"{NAME}@loc": '{"$value": ["GeoLoc", {"datum": []}]}', f"{NAME}@seisxr_json": '["loc"]'},
         {"segment_phase": [-1]},
         {"segment_start": [np.nan]},
         {"segment_start": [2**63 - 2]},
@@ -77,6 +78,19 @@ def test_a_field_of_the_wrong_type_is_set_aside(field):
     items = {f"{NAME}@{field}": '{"$complex": "2j"}', f"{NAME}@seisxr_json": f'["{field}"]'}
     with pytest.warns(sx.SeisWarning, match=f"wrong type: .*{field}"):
         assert sx.read(change("a.nc", items))[0].attrs["misc"][field] == 2j
+
+
+def test_notes_that_are_not_text_are_set_aside(netcdf):
+    items = {f"{NAME}@notes": '["fine", 7]', f"{NAME}@seisxr_json": '["notes"]'}
+    with pytest.warns(sx.SeisWarning, match="wrong type: .*notes"):
+        assert sx.read(change(netcdf, items))[0].attrs["misc"]["notes"] == ["fine", 7]
+
+
+def test_a_zarr_variable_with_too_long_a_name_is_our_error(store):
+    root = store / "zarr.json"
+    root.write_text(root.read_text().replace("samples", "9" * 5000))
+    with pytest.raises(sx.SeisError, match="a.zarr"):
+        sx.read_nodal(store)
 
 
 def chunks(*shape):
