@@ -41,7 +41,7 @@ def _client(address: str | None, workers: int | None) -> Iterator[None]:
         import distributed
     except ImportError:
         raise click.ClickException('A cluster needs: pip install "seisxr[distributed]"') from None
-    local = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1"}
+    local: dict[str, Any] = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1"}
     local |= {"dashboard_address": None, "silence_logs": logging.CRITICAL}
     # Even without a dashboard, the scheduler would claim port 8787, which another may have.
     local |= {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
