@@ -231,3 +231,11 @@ def _storable(value: Any) -> Any:
     if value.dtype.kind == "V":
         return str(value)
     return value.item() if value.ndim == 0 else value
+
+
+def fill(out: np.ndarray, dataset: Any, key: tuple[Any, ...]) -> None:
+    """Read part of a dataset into `out`, without a copy where that is possible."""
+    if out.flags.c_contiguous and out.size:
+        dataset.read_direct(out, key)
+    else:
+        out[...] = dataset[key]

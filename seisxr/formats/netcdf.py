@@ -67,11 +67,7 @@ def read_array(file: File, where: str, window: slice, channels: slice, out: np.n
     with hdf5.explaining(file, where):
         dataset = hdf5.root(file)[where]
         is_time_first = dataset.dims[0][0].name == "/time"
-        index = (window, channels) if is_time_first else (channels, window)
-        if out.flags.c_contiguous:
-            dataset.read_direct(out, index)
-        else:
-            out[...] = dataset[index]
+        hdf5.fill(out, dataset, (window, channels) if is_time_first else (channels, window))
 
 
 def write(arrays: Sequence[xr.DataArray], target: Target) -> None:

@@ -104,7 +104,8 @@ def _run(get: Any, tasks: dict[Any, Any], keys: list[Any], ordered: list[Any]) -
     from dask.callbacks import Callback
     from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
-    priority = _priorities(tasks, ordered).__getitem__
+    ranks = {key: -number for number, key in enumerate(_ancestors(tasks, ordered))}
+    priority = collections.defaultdict(int, ranks).__getitem__  # a scheduler may fuse to new keys
 
     # A cluster reads annotations. The local schedulers take tasks from the end of a list.
     def at_start(_: Any, state: dict[str, Any]) -> None:
@@ -118,23 +119,6 @@ def _run(get: Any, tasks: dict[Any, Any], keys: list[Any], ordered: list[Any]) -
     layer = MaterializedLayer(tasks, annotations={"priority": priority})
     graph = HighLevelGraph({"seisxr": layer}, {"seisxr": set()})
     return get(graph, keys, callbacks=[*Callback.active, (None, at_start, None, after_task, None)])
-
-
-@building()
-def _priorities(tasks: dict[Any, Any], results: list[Any]) -> dict[Any, int]:
-    """Count down through the tasks, depth first and earlier chunks first."""
-    priorities: dict[Any, int] = collections.defaultdict(int)  # a scheduler may fuse to new keys
-    stack = results[::-1]
-    while stack:
-        if (key := stack.pop()) not in priorities:
-            priorities[key] = -len(priorities)
-            inputs = getattr(tasks.get(key), "dependencies", ())
-            stack += sorted(inputs, key=_place, reverse=True)
-    return priorities
-
-
-def _place(key: Any) -> list[int]:
-    return [part for part in key if isinstance(part, int)] if isinstance(key, tuple) else []
 
 
 def _families(tasks: dict[Any, Any], keys: list[Any]) -> dict[Any, int]:
@@ -163,10 +147,16 @@ def _families(tasks: dict[Any, Any], keys: list[Any]) -> dict[Any, int]:
     return {key: find(number) for number, key in enumerate(keys)}
 
 
+@building()
 def _ancestors(tasks: dict[Any, Any], keys: list[Any]) -> dict[Any, Any]:
-    found, stack = {}, list(keys)
+    """Give the tasks that `keys` need, depth first and earlier chunks first."""
+    found, stack = {}, keys[::-1]
     while stack:
         if (key := stack.pop()) not in found and key in tasks:
             found[key] = tasks[key]
-            stack.extend(getattr(found[key], "dependencies", ()))
+            stack += sorted(getattr(found[key], "dependencies", ()), key=_place, reverse=True)
     return found
+
+
+def _place(key: Any) -> list[int]:
+    return [part for part in key if isinstance(part, int)] if isinstance(key, tuple) else []

@@ -17,6 +17,7 @@ SINKS = {
     "netcdf": lambda data: sx.write(data, "out.nc", overwrite=True),
     "plot": lambda data: plt.close(np.ravel(data.seis.plot())[0].figure),
     "triggers": lambda data: data.seis.triggers(9, 1),
+    "compute": lambda data: sx.SeisData(data).compute(),
 }
 
 

@@ -130,20 +130,15 @@ def read_array(
     with hdf5.explaining(file, samples.path):
         dataset = hdf5.root(file)[samples.path]
         if samples.kept is None:
-            _fill(out, dataset, (channels, window) if samples.is_turned else (window, channels))
+            hdf5.fill(out, dataset, (channels, window) if samples.is_turned else (window, channels))
             return
         size, skip = len(samples.kept), samples.kept.start
         for block in range(window.start // size, -(-window.stop // size)):
             begin, end = max(window.start, block * size), min(window.stop, (block + 1) * size)
             rows = slice(skip + begin - block * size, skip + end - block * size)
-            _fill(out[begin - window.start : end - window.start], dataset, (block, rows, channels))
-
-
-def _fill(out: np.ndarray, dataset: Any, key: tuple[Any, ...]) -> None:
-    if out.flags.c_contiguous and out.size:
-        dataset.read_direct(out, key)
-    else:
-        out[...] = dataset[key]
+            hdf5.fill(
+                out[begin - window.start : end - window.start], dataset, (block, rows, channels)
+            )
 
 
 def _as_tile(samples: Samples, offset: int) -> Tile:

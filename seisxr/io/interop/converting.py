@@ -14,7 +14,8 @@ from seisxr.io.events import read_events
 from seisxr.io.interop.responses import written
 from seisxr.io.interop.stats import attrs_of, codes_of, stats_of
 from seisxr.io.metadata import read_meta
-from seisxr.model.channel import is_lazy, label_of, make_channel, timeline_of
+from seisxr.model.channel import label_of, make_channel, timeline_of
+from seisxr.model.computing import compute_in_order
 from seisxr.model.containers import arrays_of
 from seisxr.model.errors import SeisError, SeisTypeError, SeisValueError, warn
 from seisxr.model.rates import exact_rate
@@ -100,12 +101,9 @@ def to_obspy(data: Any) -> Any:
     arrays = arrays_of(data)
     if wrong := [da for da in arrays if da.ndim > 2 or {"frequency", "lag"} & set(da.dims)]:
         raise SeisValueError(f"{label_of(wrong[0])}, on {wrong[0].dims}, is no recording.")
-    if any(is_lazy(da.data) for da in arrays):
-        import dask
-
-        # Before an array is split, so that each of its chunks is read once.
-        samples = dask.compute(*(da.data for da in arrays))
-        arrays = [da.copy(deep=False, data=own) for da, own in zip(arrays, samples, strict=True)]
+    # Before an array is split, so that each of its chunks is read once.
+    samples = compute_in_order([da.data for da in arrays])
+    arrays = [da.copy(deep=False, data=own) for da, own in zip(arrays, samples, strict=True)]
     traces, others = [], []
     for da in SeisData(arrays):
         timeline = timeline_of(da)
