@@ -4,7 +4,7 @@ import numpy as np
 import obspy
 
 import seisxr as sx
-from benchmarks.measure import report_speed, timed
+from benchmarks.measure import duration, report, report_speed, timed
 from benchmarks.synthetic import broadband
 
 _FILES, _SAMPLES = 1000, 6000
@@ -18,6 +18,8 @@ def run(folder):
             trace = obspy.Trace(samples, {"station": f"S{number:04d}", "sampling_rate": 100})
             trace.write(str(folder / format / f"{number:04d}"), format)
         _read(str(folder / format / "*"), format)
+    ((copy, _),) = timed(counts.copy, repeats=21)
+    report("One copy of those samples", "", duration(copy), "", "")
 
 
 def _read(pattern, format):
