@@ -149,7 +149,8 @@ class Header:
     """One gap-free piece of one channel, or with a `layout`, of a nodal array.
 
     Pieces join into a channel if they agree in `id`, `rate`, `slot`, and in the ``gain``,
-    ``units``, ``loc`` and ``resp`` of their `attrs`.
+    ``units``, ``loc`` and ``resp`` of their `attrs`. The channel has the ``misc`` of its first
+    piece, and the `seisxr.model.spans.Spans` in that of every piece.
     """
 
     id: str

@@ -17,6 +17,7 @@ from seisxr.model.channel import Times
 from seisxr.model.errors import FormatError, SeisValueError
 from seisxr.model.graphs import building
 from seisxr.model.notes import make_note
+from seisxr.model.spans import joined_spans
 from seisxr.model.timeline import Timeline, check_range, join_pieces
 
 Window = tuple[int | None, int | None]
@@ -103,8 +104,12 @@ def join(group: Sequence[Piece], window: Window) -> tuple[Times, list[Part]]:
 
 
 def combined_attrs(group: Sequence[Piece]) -> dict[str, Any]:
-    """Give a channel the attributes of its first piece, and one note for all of its files."""
+    """Give a channel the attributes of its first piece, the spans of all, and one note."""
     attrs = {"id": group[0].header.id, **group[0].header.attrs}
+    if len(group) > 1:
+        spans = joined_spans(piece.header.attrs.get("misc", {}) for piece in group)
+        if spans:
+            attrs["misc"] = {**attrs.get("misc", {}), **spans}
     names = list(dict.fromkeys(piece.source.name for piece in group))
     if "notes" in attrs and len(names) == 1:  # one of our own stores: it has its history
         return attrs

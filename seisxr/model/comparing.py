@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from seisxr.model.channel import span_of, times_of
+from seisxr.model.spans import without_spans
 from seisxr.model.timeline import Timeline
 from seisxr.model.values import equal_values
 
@@ -17,7 +18,7 @@ HISTORY = ("notes", "src")  # how the data got here is no part of what it is
 
 
 def same_channel(first: xr.DataArray, second: xr.DataArray) -> bool:
-    """Compare samples, times and every attribute but the history."""
+    """Compare samples, times and every attribute but the history and the headers of files."""
     return equal_values(_identity(first), _identity(second)) and first.equals(second)
 
 
@@ -41,7 +42,10 @@ def in_order(channels: Sequence[xr.DataArray]) -> list[int]:
 
 
 def _identity(da: xr.DataArray) -> dict[Any, Any]:
-    return {key: value for key, value in da.attrs.items() if key not in HISTORY}
+    attrs = {key: value for key, value in da.attrs.items() if key not in HISTORY}
+    if isinstance(attrs.get("misc"), dict):
+        attrs["misc"] = without_spans(attrs["misc"])
+    return attrs
 
 
 def _start(da: xr.DataArray) -> int:

@@ -21,6 +21,7 @@ import pandas as pd
 from seisxr.model.errors import SeisTypeError, SeisValueError
 from seisxr.model.locations import Location
 from seisxr.model.responses import Response
+from seisxr.model.spans import Spans
 from seisxr.model.values import Value
 
 ENCODED = "seisxr_json"  # this attribute lists, as JSON, the attributes that hold JSON
@@ -153,6 +154,8 @@ def _unpack_value(content: list[Any]) -> Value:
     value = Value.types[name](**fields)
     if isinstance(value, Location | Response):
         hash(value)  # channels are grouped by these, so a list in a field must fail here
+    if isinstance(value, Spans):
+        return Spans(tuple((int(start), int(end), dict(facts)) for start, end, facts in value.rows))
     return value
 
 

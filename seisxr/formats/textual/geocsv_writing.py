@@ -23,6 +23,7 @@ from seisxr.model.errors import warn
 from seisxr.model.ids import split_id
 from seisxr.model.locations import GeoLoc
 from seisxr.model.rates import exact_rate
+from seisxr.model.spans import without_spans
 from seisxr.model.timeline import Timeline
 
 _NAME = "GeoCSV"
@@ -139,7 +140,7 @@ def _keys(da: xr.DataArray, has_times: bool) -> tuple[str, dict[str, Any]]:
 
 def _split_misc(da: xr.DataArray) -> tuple[dict[str, str], list[Any]]:
     """Give the entries of ``misc`` that a header can hold, and the keys of the rest."""
-    misc, kept, lost = da.attrs["misc"], dict[str, str](), []
+    misc, kept, lost = without_spans(da.attrs["misc"]), dict[str, str](), []
     is_our_header = "dataset" in misc and "SID" in misc  # from full=True; it is written afresh
     for key, value in misc.items():
         lowered = str(key).lower()
