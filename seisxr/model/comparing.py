@@ -13,8 +13,9 @@ from seisxr.model.channel import span_of, times_of
 from seisxr.model.spans import without_spans
 from seisxr.model.timeline import Timeline
 from seisxr.model.values import equal_values
+from seisxr.model.verbatim import STATIONXML
 
-HISTORY = ("notes", "src")  # how the data got here is no part of what it is
+HISTORY = ("notes", "src", STATIONXML)  # how the data got here is no part of what it is
 
 
 def same_channel(first: xr.DataArray, second: xr.DataArray) -> bool:

@@ -23,6 +23,7 @@ from seisxr.model.locations import Location
 from seisxr.model.responses import Response
 from seisxr.model.spans import Spans
 from seisxr.model.values import Value
+from seisxr.model.verbatim import Verbatim
 
 ENCODED = "seisxr_json"  # this attribute lists, as JSON, the attributes that hold JSON
 
@@ -102,6 +103,8 @@ def _pack(value: Any, place: str) -> Any:
         names = [field.name for field in dataclasses.fields(value)]  # type: ignore[arg-type]
         fields = {name: _pack(getattr(value, name), place) for name in names}
         return {"$value": [type(value).__name__, fields]}
+    if isinstance(value, Verbatim):
+        return {"$verbatim": _pack([value.packed(), dict(value.details)], place)}
     if isinstance(value, Mapping):
         pairs = [(_pack(k, place), _pack(v, f"{place}[{k!r}]")) for k, v in value.items()]
         simple = all(isinstance(key, str) and not key.startswith("$") for key, _ in pairs)
@@ -166,6 +169,7 @@ _CONTAINERS: dict[str, Callable[[Any], Any]] = {
     "$array": _unpack_array,
     "$objects": _unpack_objects,
     "$value": _unpack_value,
+    "$verbatim": lambda content: Verbatim.unpacked(*content),
 }
 # A subclass comes before its base.
 _AS_TEXT: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
