@@ -6,13 +6,14 @@ the averages. The ratio is 0 until the long average has filled.
 
 from __future__ import annotations
 
-import numba
 import numpy as np
+
+from seisxr.kernels.compiling import kernel
 
 _FAINT = 1e-290  # in a long run of zeros, a mean would stop falling among the subnormal numbers
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@kernel
 def classic(rows: np.ndarray, short: int, long: int, work: np.ndarray) -> None:
     """Use plain means. `work` has shape (2, long + 1), and `short` is at most `long`.
 
@@ -41,7 +42,7 @@ def classic(rows: np.ndarray, short: int, long: int, work: np.ndarray) -> None:
             row[time] = scale * above / below if age >= long and below > 0 else 0 if age else np.nan
 
 
-@numba.njit(nogil=True, cache=True)
+@kernel(inner=True)
 def _sum_to_end(block: np.ndarray, size: int) -> None:
     """Replace each value by the sum from there on."""
     total = 0.0
@@ -50,7 +51,7 @@ def _sum_to_end(block: np.ndarray, size: int) -> None:
         block[place] = total
 
 
-@numba.njit(nogil=True, cache=True, error_model="numpy")
+@kernel
 def recursive(rows: np.ndarray, short: int, long: int, state: np.ndarray) -> None:
     """Use means that forget. `state` holds, for each channel, both means and their age."""
     fast, slow = 1 / short, 1 / long

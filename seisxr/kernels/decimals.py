@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from seisxr.kernels.simd import kernel
+from seisxr.kernels.compiling import kernel
 
 _LEAST, _MOST = -307, 289  # powers of ten that keep 19 digits among the normal floats
 _DIGITS = 19  # as many as always fit 64 bits

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from seisxr.kernels import lanes
+from seisxr.kernels.compiling import kernel
 from seisxr.kernels.lanes import DST, N_DST, N_SRC, ROW_IN, ROW_OUT, SRC, TILE, Flat
-from seisxr.kernels.simd import WIDTH, add, inner, kernel, load, muladd, splat, store
+from seisxr.kernels.simd import WIDTH, add, load, muladd, splat, store
 from seisxr.kernels.threads import run_all
 
 _AHEAD = np.int64(WIDTH)  # from a row of the buffer to the next
@@ -113,7 +114,7 @@ def _finite_runs(source: Flat, target: Flat, job: np.ndarray) -> np.ndarray:
     return runs[stop > first]
 
 
-@kernel(_nrt=False)
+@kernel
 def _filter_batches(
     values: np.ndarray,
     step: int,
@@ -172,7 +173,7 @@ def _filter_batches(
             lanes.scatter(out, out_step, batch, adjacent, buffer, first, stop, offsets)
 
 
-@inner
+@kernel(inner=True)
 def _cascade(
     buffer: np.ndarray,
     row: int,

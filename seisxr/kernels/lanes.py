@@ -11,7 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from seisxr.kernels.simd import WIDTH, add, gather_square, inner, load, scatter_square, store
+from seisxr.kernels.compiling import kernel
+from seisxr.kernels.simd import WIDTH, add, gather_square, load, scatter_square, store
 from seisxr.kernels.threads import core_count, run_all
 
 # The columns of a job. SRC and DST index the flat arrays. The input window starts at buffer row
@@ -69,7 +70,7 @@ def new_buffer(rows: int) -> np.ndarray:
     return raw[-raw.ctypes.data % 64 // 8 :][: rows * WIDTH]
 
 
-@inner
+@kernel(inner=True)
 def side_by_side(batch: np.ndarray) -> bool:
     """Tell whether a batch is the same window of 16 channels that are adjacent in memory."""
     if len(batch) < WIDTH:
@@ -81,7 +82,7 @@ def side_by_side(batch: np.ndarray) -> bool:
     return True
 
 
-@inner
+@kernel(inner=True)
 def _shared_rows(batch: np.ndarray, row: int, size: int, first: int, stop: int) -> tuple[int, int]:
     """Give those rows from `first` to `stop` that all 16 lanes have, as whole fours."""
     low, high = first, stop if len(batch) == WIDTH else first
@@ -90,7 +91,7 @@ def _shared_rows(batch: np.ndarray, row: int, size: int, first: int, stop: int) 
     return (low, high - (high - low) % 4) if low < high else (first, first)
 
 
-@inner
+@kernel(inner=True)
 def _origins(batch: np.ndarray, lane: int, start: int, row: int) -> tuple[int, int, int, int]:
     """Give where row 0 of four lanes would lie in samples that follow each other in memory."""
     return (
@@ -101,7 +102,7 @@ def _origins(batch: np.ndarray, lane: int, start: int, row: int) -> tuple[int, i
     )
 
 
-@inner
+@kernel(inner=True)
 def gather(
     values: np.ndarray,
     step: int,
@@ -129,7 +130,7 @@ def gather(
             t += 1
 
 
-@inner
+@kernel(inner=True)
 def scatter(
     values: np.ndarray,
     step: int,

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
+from seisxr.kernels.compiling import kernel
 
-@numba.njit(nogil=True, cache=True)
+
+@kernel
 def accumulate(block: np.ndarray, state: np.ndarray, scale: float, out: np.ndarray) -> None:
     """Add the rows of `block` to `state` in turn. `out` has as many rows, or none."""
     keep = len(out) > 0

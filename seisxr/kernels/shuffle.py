@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
+from seisxr.kernels.compiling import kernel
 
-@numba.njit(nogil=True, cache=True)
+
+@kernel
 def unshuffle(chunks: np.ndarray, first: int, out: np.ndarray) -> None:
     """Fill `out`, of unsigned integers, from the sample `first` of `chunks` (chunk, byte, sample).
 

@@ -2,64 +2,26 @@
 
 A recursive filter cannot be vectorised along time, and the compiler will not keep the states
 of many signals in registers by itself. A `Lanes` value is one float64 from each of 16 signals.
-
-numba's cache does not notice edits here: delete ``kernels/__pycache__`` after one.
 """
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
 from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.caching import FunctionCache
+from numba import types
 from numba.extending import intrinsic, models, register_model
+
+from seisxr.kernels.compiling import kernel
+from seisxr.kernels.numba_internals import check_bounds
 
 WIDTH = 16
 
-_CHECKED_VERSIONS = [(0, 68)]  # of numba: `_QuickCache` uses its internals
 
-
-def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """Compile on first use, without the GIL, and keep the result on disk.
-
-    With ``_nrt=False`` it can make no arrays, but compiles and loads sooner.
-    """
-    if function is None:
-        return functools.partial(kernel, **options)
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiler = functools.partial(numba.njit, **options)
-    try:
-        compiled = compiler(cache=True)(function)
-    except RuntimeError:  # no folder is writable: compile in each process
-        return compiler()(function)
-    if options.get("_nrt") is False and numba.version_info.short in _CHECKED_VERSIONS:
-        compiled._cache = _QuickCache(function)
-    return compiled
-
-
-class _QuickCache(FunctionCache):
-    """Loads without setting up numba's compiler first, which takes half a second.
-
-    Only code that needs nothing of numba's runtime can do so.
-    """
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
-
-
-def inner(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """Compile a function that only kernels call, and that allocates nothing.
-
-    Without wrappers for Python it compiles sooner, and without reference counts it runs faster.
-    """
-    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    compiler = numba.njit(nogil=True, error_model="numpy", **bare | options)
-    return compiler if function is None else compiler(function)
+def inner(function: Any = None, **options: Any) -> Any:
+    """Spell ``kernel(inner=True)`` as the miniSEED kernels do."""
+    return kernel(function, inner=True, **options)
 
 
 class _Lanes(types.Type):
@@ -83,7 +45,7 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, widt
     view = context.make_array(kind)(context, builder, array)
     if numba.config.BOUNDSCHECK:
         for position in (index, builder.add(index, index.type(width - 1))):
-            cgutils.do_boundscheck(context, builder, position, view.nitems)
+            check_bounds(context, builder, position, view.nitems)
     vector = ir.VectorType(context.get_data_type(kind.dtype), width)
     return builder.bitcast(builder.gep(view.data, [index]), vector.as_pointer())
 
@@ -120,8 +82,8 @@ def _square(context: Any, builder: Any, signature: Any, args: Any) -> tuple[list
     """Point at four samples of each of four signals, and at their four rows in a buffer."""
     values, origins, row, buffer, lane = args[:5]
     in_signals, in_rows = [], []
-    for k, origin in enumerate(cgutils.unpack_tuple(builder, origins)):
-        start = builder.add(origin, row)
+    for k in range(4):
+        start = builder.add(builder.extract_value(origins, k), row)
         in_signals.append(_pointer(context, builder, signature.args[0], values, start, 4))
         index = builder.add(builder.mul(builder.add(row, row.type(k)), row.type(WIDTH)), lane)
         in_rows.append(_pointer(context, builder, signature.args[3], buffer, index, 4))

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from seisxr.kernels.compiling import kernel
 from seisxr.kernels.decimals import byte_at, parse_decimal
-from seisxr.kernels.simd import kernel
 
 _TAB, _FEED, _RETURN, _SPACE, _QUOTE, _COMMA, _SEMICOLON, _NUMBER_SIGN = b'\t\n\r ",;#'
 _PLUS, _MINUS, _POINT, _SLASH, _COLON, _DIGIT_0, _T, _Z = b"+-./:0TZ"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from seisxr.kernels.simd import kernel
+from seisxr.kernels.compiling import kernel
 
 # The columns of the table of blocks. The key is organisation, network and channel number;
 # the time counts hundredths of a second since 1970 on the file's clock.
