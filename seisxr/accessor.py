@@ -24,7 +24,6 @@ from seisxr.model.times import TimeSpec
 from seisxr.processing import (
     choosing,
     chosen,
-    combining,
     deconvolution,
     describing,
     envelope,
@@ -38,6 +37,7 @@ from seisxr.processing import (
     trend,
     windowing,
 )
+from seisxr.processing import merge as merging
 from seisxr.processing.analysis import correlation, fibre, fk, power, ratios, rotation, triggering
 from seisxr.viz import availability, choice, responses, section, spectra, waterfall, waveforms
 
@@ -56,7 +56,7 @@ class SeisAccessor(Base[Container]):
     ungap = expose(gaps.ungap)
     env = expose(envelope.env)
     nanfill = expose(gaps.nanfill)
-    merge = expose_whole(combining.merge)
+    merge = expose_whole(merging.merge)
     sync = expose_whole(windowing.sync)
     window = expose_whole(windowing.window)
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import seisxr as sx
 from tests.helpers import at, noise, pieces
@@ -117,3 +119,81 @@ def test_nodal_arrays_merge_if_they_hold_the_same_channels():
     assert whole[10:].seis.merge(whole[:15].T).equals(whole)
     with pytest.raises(sx.SeisError, match="differ in gain"):
         whole[10:].seis.merge(sx.nodal(X.reshape(25, 4), fs=1))
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("other", ["floats", "gain", "overlap"])
+def test_large_counts_stay_exact(other, lazy):
+    counts = np.arange(10, dtype="i4") + 2**30 + 1
+    first = pieces((10, counts), fs=1, gain=2)
+    second = {
+        "floats": pieces((0, np.full(10, 0.5, "f4")), fs=1, gain=2),
+        "gain": pieces((0, counts), fs=1, gain=3),
+        "overlap": pieces((0, np.zeros(11, "i4")), fs=1, gain=2),
+    }[other]
+    (da,) = merged(first.chunk(3) if lazy else first, second)
+    assert da.values[11:].tolist() == counts[1:].tolist()
+
+
+@pytest.mark.parametrize("gains", [(2, -2), (-3, 5), (-1, -4)])
+def test_gains_of_either_sign_give_the_same_ground_motion(gains):
+    early = pieces((0, X[:60] * gains[0]), fs=1, gain=gains[0], units="m/s")
+    late = pieces((40, X[40:] * gains[1]), fs=1, gain=gains[1], units="m/s")
+    (da,) = merged(early, late)
+    np.testing.assert_allclose(da.values / da.attrs["gain"], X, rtol=1e-12)
+
+
+@pytest.mark.parametrize("sizes", [(3000, 2000), (2000, 3000)])
+def test_a_rounded_rate_joins_the_round_one(sizes):
+    first = pieces((0, np.arange(sizes[0])), fs=1 / 5e-6)
+    second = pieces((sizes[0] * 5e-6, np.arange(sizes[1])), fs=200_000)
+    (da,) = merged(first, second)
+    assert (da.seis.fs, da.size, len(da.seis.segments)) == (200_000, 5000, 1)
+
+
+@given(st.lists(st.tuples(st.integers(-60, 60), st.integers(1, 9000)), min_size=2, max_size=8))
+def test_a_wandering_clock_loses_no_sample_and_moves_none_by_half_a_period(files):
+    parts = []
+    start = 0.0
+    count = 0
+    for ppm, size in files:
+        fs = round(100 + ppm * 1e-4, 4)
+        parts.append(pieces((start, np.arange(count, count + size)), fs=fs))
+        start += size / fs
+        count += size
+    true_times = np.concatenate([da.time.values for da in parts])
+    S = merged(*parts)
+    assert sorted(np.concatenate([da.values for da in S])) == list(range(count))
+    for da in S:
+        assert np.abs(da.time.values - true_times[da.values]).max() < np.timedelta64(5001, "us")
+    if max(size for _, size in files) < 4000:  # any of the rates then fits all
+        assert len(S) == 1
+
+
+def test_rates_stay_apart_if_a_sample_would_move_too_far():
+    assert len(merged(pieces((0, np.zeros(9000))), pieces((90, np.zeros(9000)), fs=100.01))) == 2
+    assert len(merged(pieces((0, X[:3])), pieces((0.03, X[:3]), fs=101))) == 2
+    # 0.4 of a period from the grid at its start, and 0.4 more at its end
+    overlapping = pieces((10.004, np.zeros(4000)), fs=99.99)
+    assert len(merged(pieces((0, np.zeros(9000))), overlapping)) == 2
+
+
+def test_nodal_arrays_of_a_rounded_rate_merge():
+    first = sx.nodal(X.reshape(25, 4), fs=200_000)
+    assert first.seis.merge(sx.nodal(X.reshape(25, 4), fs=1 / 5e-6, start=1)).seis.fs == 200_000
+    with pytest.raises(sx.SeisError, match="differ in rate"):
+        first.seis.merge(sx.nodal(X.reshape(25, 4), fs=100))
+
+
+def test_logs_are_joined_in_order_and_each_entry_is_kept_once():
+    entries = [(at(0), "on"), (at(1), "locked"), (at(2), "off")]
+    logs = [sx.channel(id="XX.A..LOG", misc={"log": part}) for part in (entries[1:], entries[:2])]
+    S = merged(*logs, piece(0, 9))
+    assert (len(S), S["XX.A..LOG"].attrs["misc"]["log"]) == (2, entries)
+
+
+def test_one_warning_names_all_channels():
+    parts = [piece(0, 50, id=id, gain=5, units="m") for id in "AB"]
+    with pytest.warns(sx.SeisWarning, match="Part of A, B") as caught:
+        merged(*parts, *(piece(50, 100, id=id) for id in "AB"))
+    assert len(caught) == 1

@@ -1,0 +1,571 @@
+"""``.seis.merge``: joining the channels that record the same thing, and resolving overlaps."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from seisxr.model import quality
+from seisxr.model.channel import Times, label_of, rate_of, span_of, timeline_of, times_of
+from seisxr.model.containers import arrays_of, collection_of, is_nodal, like, map_arrays
+from seisxr.model.datasets import join_samples
+from seisxr.model.encoding import decode_attrs
+from seisxr.model.errors import SeisValueError, warn
+from seisxr.model.nodal import as_nodal
+from seisxr.model.notes import call_text, make_note
+from seisxr.model.quality import Stretch
+from seisxr.model.seisdata import SeisData
+from seisxr.model.spans import Spans, joined_spans, rows_of
+from seisxr.model.timeline import Integers, Timeline
+from seisxr.model.values import equal_values
+from seisxr.model.wording import listed
+from seisxr.processing.choosing import Other, inside, opened
+from seisxr.processing.operation import check_count, finish, float_dtype, time_axis, unchanged
+from seisxr.processing.placing import place
+
+_MUST_AGREE = ("loc", "resp", "units")
+_WANDER = 1e-3  # rates that differ by a larger share are different settings
+_PROBE = 1024  # samples at the start of an overlap that decide whether the clock was off
+_TOLERANCE = 1e-6  # of the signal's range: room for the rounding of a change of gain
+
+
+@inside
+def merge(data: Any, *others: Other, max_shift: int = 4) -> Any:
+    """Merge channels that record the same thing, and resolve their overlaps.
+
+    Channels merge if they agree in id, rate, ``loc``, ``resp`` and ``units``; an unset
+    field agrees with any. Rates agree if they differ by under 0.1%, and one of them fits every
+    sample to half a period. Channels are scaled to the gain of the one that ends last; counts
+    without gain, units or response take the gain of the rest, with a warning. Segments are
+    sorted, and joined where they meet to within half a sample. Where they overlap, the better
+    miniSEED quality wins; then repeated samples are kept once, and differing ones are averaged.
+    Logs are joined, other empty channels go, and the rest are sorted by id.
+
+    Parameters
+    ----------
+    *others : any container
+        More channels to merge in. A nodal array takes arrays of the same channels, gains
+        and rate.
+    max_shift : int, default 4
+        A segment that repeats earlier samples up to this many samples from where its clock
+        says is moved there, with a warning. Finding out reads the overlapping samples now,
+        even from lazy data. With 0 nothing moves, and only irregular samples that share a
+        time are read.
+
+    Returns
+    -------
+    Same type as the input
+        The dtype is kept unless samples had to be averaged or scaled. They are then floats
+        that hold every count: float64 for 32-bit integers.
+
+    Examples
+    --------
+    >>> first = sx.channel([1, 2, 3], id="XX.A..HHZ", fs=1)
+    >>> second = sx.channel([3, 4], id="XX.A..HHZ", fs=1, start=2)
+    >>> sx.SeisData([first, second]).seis.merge()[0].values
+    array([1, 2, 3, 4])
+    """
+    check_count("max_shift", max_shift, 0, 100)
+    added = list(map(opened, others))
+    job = _Job(max_shift)
+    is_array = isinstance(data, xr.DataArray)
+    if not added and (is_array or any(da.ndim > 1 for da in arrays_of(data))):
+        result = map_arrays(data, lambda da: _merged([da], rate_of(times_of(da)), job))
+    elif is_nodal(data):
+        rate, arrays = _same_channels(data, added)
+        result = _merged(arrays, rate, job).rename(data.name)
+    else:
+        channels = list(SeisData(map(collection_of, (data, *added))))
+        merged = [_merged(members, rate, job) for rate, members in _groups(channels)]
+        result = like(data, SeisData._of(merged))
+    job.report()
+    return result
+
+
+@dataclass
+class _Job:
+    """The option of one call, and what it has to warn of."""
+
+    max_shift: int
+    moved: list[str] = field(default_factory=list)  # a channel's name for each segment
+    assumed_gains: dict[str, float] = field(default_factory=dict)
+
+    def report(self) -> None:
+        if self.assumed_gains:
+            gains = listed(f"{gain:g}" for gain in self.assumed_gains.values())
+            warn(
+                f"Part of {listed(self.assumed_gains)} has no gain, units or response. merge took "
+                f"it to have the gain of the rest, {gains}. Attach metadata to all parts first, "
+                "or to none."
+            )
+        if self.moved:
+            warn(
+                f"merge moved {len(self.moved)} segment(s) of {listed(self.moved)} by up to "
+                f"{self.max_shift} samples, to where they repeat earlier samples exactly. Pass "
+                "max_shift=0 to trust the clock."
+            )
+
+
+# Which channels belong together
+
+_Group = tuple[Fraction, list[xr.DataArray]]
+
+
+def _groups(channels: Sequence[xr.DataArray]) -> list[_Group]:
+    """Group the channels that agree, by id and rate. Empty ones are left out, unless logs."""
+    by_id: dict[str, list[xr.DataArray]] = {}
+    for da in channels:
+        if da.size or _log_of(da.attrs["misc"]):
+            by_id.setdefault(da.attrs["id"], []).append(da)
+    groups = []
+    for id in sorted(by_id):
+        own = []
+        for similar in _of_similar_rate(by_id[id]):
+            for members in _of_same_fields(similar):
+                own += _at_one_rate(members)
+        groups += sorted(own, key=lambda group: group[0])
+    return groups
+
+
+def _of_similar_rate(channels: list[xr.DataArray]) -> list[list[xr.DataArray]]:
+    lots: list[list[xr.DataArray]] = []
+    slower = 0.0
+    for da in sorted(channels, key=lambda da: da.attrs["fs"]):
+        if not lots or da.attrs["fs"] > slower * (1 + _WANDER):
+            lots.append([])
+        lots[-1].append(da)
+        slower = da.attrs["fs"]
+    return lots
+
+
+def _of_same_fields(channels: list[xr.DataArray]) -> list[list[xr.DataArray]]:
+    lots: list[tuple[dict[str, Any], list[xr.DataArray]]] = []
+    # Channels that state most go first, so that which merge does not depend on their order.
+    for da in sorted(channels, key=lambda da: -len(_stated(da))):
+        stated = _stated(da)
+        for known, members in lots:
+            if all(known.get(key, value) == value for key, value in stated.items()):
+                known |= stated
+                members.append(da)
+                break
+        else:
+            lots.append((stated, [da]))
+    return [members for _, members in lots]
+
+
+def _at_one_rate(channels: list[xr.DataArray]) -> list[_Group]:
+    """Group channels under rates that move none of their samples by half a period."""
+    exact: dict[Fraction, list[xr.DataArray]] = {}
+    for da in channels:
+        exact.setdefault(rate_of(times_of(da)), []).append(da)
+    groups = []
+    left = {}
+    for rate, members in exact.items():
+        if rate and len(exact) > 1:
+            left[rate] = _end_to_end(members)
+        else:
+            groups.append((rate, members))
+    while left:
+        rate, fitting = _common_rate(left)
+        segments = _Segments.of([left.pop(own) for own in fitting], rate)
+        if _lay_out(segments, np.zeros_like(segments.src)).is_faithful:
+            groups.append((rate, [da for own in fitting for da in exact[own]]))
+        else:
+            groups += [(own, exact[own]) for own in fitting]
+    return groups
+
+
+def _end_to_end(members: list[xr.DataArray]) -> Timeline:
+    timelines = [timeline for da in members if (timeline := timeline_of(da)) is not None]
+    columns = zip(*((own.starts, own.sizes) for own in timelines), strict=True)
+    return Timeline(timelines[0].rate, *map(np.concatenate, columns))
+
+
+def _common_rate(timelines: dict[Fraction, Timeline]) -> tuple[Fraction, list[Fraction]]:
+    """Choose the rate that fits most of the timelines, and give the rates of those."""
+    rates = list(timelines)
+    values = np.array(rates, float)
+    sizes = np.array([timeline.size for timeline in timelines.values()])
+    longest = np.array([timeline.sizes.max(initial=1) for timeline in timelines.values()])
+    slack = values * np.minimum(0.5 / longest, _WANDER)
+    low = values - slack
+    high = values + slack
+    counts = np.sort(low).searchsorted(values, side="right") - np.sort(high).searchsorted(values)
+    best = np.flatnonzero(counts == counts.max())
+    usual = values[best[sizes[best].argmax()]]
+    # Of rates that differ by mere rounding, the simplest is the one that was meant.
+    alike = best[np.abs(values[best] / usual - 1) * sizes.sum() < 0.01]
+    chosen = min(alike, key=lambda number: rates[number].denominator)
+    fits = (low <= values[chosen]) & (values[chosen] <= high)
+    return rates[chosen], list(itertools.compress(rates, fits))
+
+
+def _same_channels(data: xr.DataArray, others: Sequence[Any]) -> _Group:
+    """Give the arrays that have samples, in one order of dimensions. They may differ in time."""
+    first = as_nodal(data)
+    arrays = [other if is_nodal(other) else collection_of(other).to_nodal() for other in others]
+    arrays = [first, *(as_nodal(da).transpose(*first.dims) for da in arrays)]
+    arrays = [da for da in arrays if da.size] or [first]
+    ours, *rest = map(_array_facts, arrays)
+    groups = _at_one_rate(arrays)
+    differing = ["rate"] if len(groups) > 1 else []
+    for theirs in rest:
+        differing += [k for k in ours | theirs if not equal_values(ours.get(k), theirs.get(k))]
+    if differing:
+        raise SeisValueError(
+            f"Cannot merge nodal arrays that differ in {listed(differing)}. Start from "
+            "sx.SeisData(array) to merge channel by channel."
+        )
+    return groups[0]
+
+
+def _array_facts(da: xr.DataArray) -> dict[str, Any]:
+    columns = {str(k): v.values for k, v in da.coords.variables.items() if v.dims == ("channel",)}
+    columns.pop("misc", None)  # the headers of its files differ from one time to another
+    facts = {key: da.attrs.get(key) for key in ("units", "loc", "resp", "gauge_length")}
+    return facts | columns
+
+
+def _stated(da: xr.DataArray) -> dict[str, Any]:
+    return {key: da.attrs[key] for key in _MUST_AGREE if da.attrs.get(key)}
+
+
+# One channel from a group
+
+
+def _merged(members: Sequence[xr.DataArray], rate: Fraction, job: _Job) -> xr.DataArray:
+    """Merge arrays into one, with the gain and the name of the one that ends last."""
+    call = call_text("merge", max_shift=job.max_shift)
+    description = f"merged {len(members)} channel(s)"
+    logs = [da for da in members if not da.size]
+    members = [da for da in members if da.size]
+    if not members:
+        if len(logs) == 1 and not _log_of(decode_attrs(logs[0].attrs).get("misc", {})):
+            return unchanged(logs[0])
+        return finish(logs[-1], logs[-1].data, call, description, **_combined_attrs(logs))
+
+    members.sort(key=lambda da: span_of([times_of(da)])[1])
+    latest = members[-1]
+    axis = time_axis(latest)
+    attrs = _combined_attrs([*logs, *members])
+    gains = _gains(members, job)
+    if "gain" in attrs:
+        attrs["gain"] = gains[-1]
+    dtype = np.result_type(*{float_dtype(da) for da in members}, *{da.dtype for da in members})
+    samples = [_at_gain(da, own, gains[-1], dtype) for da, own in zip(members, gains, strict=True)]
+    if len({array.dtype.kind == "f" for array in samples}) > 1:
+        samples = [array.astype(dtype, copy=False) for array in samples]
+    data = join_samples(samples, axis)
+
+    axes: list[Any] = [times_of(da) for da in members]
+    times: Times
+    if not rate:
+        data, times = _sorted_union(data, np.concatenate(axes), axis)
+        return finish(latest, data, call, description, times, **attrs)
+
+    best = _best_stretches(members, axes)
+    segments = _Segments.of(axes, rate, best)
+    layout = _lay_out(segments, np.zeros_like(segments.src))
+    if job.max_shift:
+        shifts = _clock_errors(data, axis, layout, job.max_shift)
+        if moved := int(np.count_nonzero(shifts)):
+            layout = _lay_out(segments, shifts)
+            description += f"; corrected the time of {moved} segment(s)"
+            job.moved += [label_of(latest)] * moved
+    if any(own.rate != rate for own in axes):
+        description += f"; took their rates as {float(rate)!r} Hz"
+    times, dst = _merged_times(segments, layout)
+    data = _placed(data, axis, layout, dst, times.size, dtype, job.max_shift)
+    if best:
+        attrs["misc"] = attrs["misc"] | {quality.KEY: _placed_facts(best, axes, layout, dst, times)}
+    return finish(latest, data, call, description, times, **attrs)
+
+
+def _gains(members: Sequence[xr.DataArray], job: _Job) -> list[float]:
+    """Give each member's gain. Raw counts without metadata take that of the latest that has one."""
+    gains = [da.attrs.get("gain", 1.0) for da in members]
+    is_unset = [
+        gain == 1 and not (da.attrs.get("units") or da.attrs.get("resp"))
+        for gain, da in zip(gains, members, strict=True)
+    ]
+    known = [gain for gain, unset in zip(gains, is_unset, strict=True) if not unset]
+    if not any(is_unset) or set(gains) == {1}:
+        return gains
+    job.assumed_gains[label_of(members[-1])] = known[-1]
+    return [known[-1] if unset else gain for gain, unset in zip(gains, is_unset, strict=True)]
+
+
+def _at_gain(da: xr.DataArray, own: float, gain: float, dtype: np.dtype) -> Any:
+    if own == gain:
+        return da.data
+    if not (own and gain and np.isfinite(gain / own)):
+        raise SeisValueError(f"Cannot merge {label_of(da)}: its gains are {own} and {gain}.")
+    return (da.data * np.float64(gain / own)).astype(dtype)
+
+
+def _combined_attrs(members: Sequence[xr.DataArray]) -> dict[str, Any]:
+    """Combine attributes; the member that ends last, which is the last one, has the say."""
+    every = [decode_attrs(da.attrs) for da in members]
+    miscs = [attrs.get("misc", {}) for attrs in every]
+    entries = dict.fromkeys(entry for misc in miscs for entry in _log_of(misc))
+    log = {"log": sorted(entries, key=lambda entry: entry[0])} if entries else {}
+    if len(every) == 1:
+        return every[0] | {"misc": miscs[0] | log} if log else every[0]
+    combined = {key: value for attrs in every for key, value in attrs.items()}
+    for da in members:
+        combined |= _stated(da)
+    combined["misc"] = {key: value for misc in miscs for key, value in misc.items()}
+    combined["misc"] |= joined_spans(map(_spans_in_use, members, miscs)) | log
+    combined["notes"] = list(dict.fromkeys(note for attrs in every for note in attrs["notes"]))
+    for name, kind in (("name", "alt name"), ("src", "+source")):
+        given = list(dict.fromkeys(attrs[name] for attrs in reversed(every) if attrs[name]))
+        combined[name] = given[0] if given else ""
+        combined["notes"] += [make_note(kind, other) for other in given[1:]]
+    return combined
+
+
+def _log_of(misc: dict[str, Any]) -> list[tuple[np.datetime64, str]]:
+    """Give the (time, text) pairs of a log. A user may keep something else under its key."""
+    log = misc.get("log")
+    if not isinstance(log, list):
+        return []
+    for entry in log:
+        if not isinstance(entry, tuple) or tuple(map(type, entry)) != (np.datetime64, str):
+            return []
+    return log
+
+
+def _spans_in_use(da: xr.DataArray, misc: dict[str, Any]) -> dict[str, Spans]:
+    """Leave out the rows of times that were cut away, as another member may have those."""
+    window = span_of([times_of(da)]) if da.size else (None, None)
+    return {key: value.within(*window) for key, value in misc.items() if isinstance(value, Spans)}
+
+
+def _sorted_union(data: Any, times: np.ndarray, axis: int) -> tuple[Any, np.ndarray]:
+    """Sort irregular samples by time, keeping each pair of time and value once."""
+    order = np.argsort(times, kind="stable")
+    repeated = np.flatnonzero(np.isin(times[order], times[order][1:][np.diff(times[order]) == 0]))
+    if len(repeated):
+        values = np.moveaxis(np.asarray(np.take(data, order[repeated], axis)), axis, 0)
+        pairs = [(t, v.tobytes()) for t, v in zip(times[order[repeated]], values, strict=True)]
+        first = {pair: place for place, pair in reversed(list(zip(repeated, pairs, strict=True)))}
+        order = np.delete(order, np.setdiff1d(repeated, list(first.values())))
+    return np.take(data, order, axis), times[order]
+
+
+# Quality
+
+
+def _best_stretches(
+    members: Sequence[xr.DataArray], timelines: Sequence[Timeline]
+) -> list[list[Stretch]]:
+    """Give the samples of each member that nothing outranks; nothing if quality plays no part."""
+    rows = [rows_of(decode_attrs(da.attrs).get("misc", {}), quality.KEY) for da in members]
+    if not any(rows) or (len(members) == 1 and timelines[0].increasing):
+        return []
+    every = list(map(quality.stretches, timelines, rows))
+    return [best for best, _ in quality.by_rank(timelines, every)]
+
+
+def _placed_facts(
+    best: list[list[Stretch]],
+    timelines: Sequence[Timeline],
+    layout: _Layout,
+    dst: Integers,
+    merged: Timeline,
+) -> Spans:
+    """Take the facts of the samples to where the samples went."""
+    moves = dict(zip(layout.src.tolist(), (dst - layout.src).tolist(), strict=True))
+    placed = []
+    base = 0
+    move = 0
+    for timeline, own in zip(timelines, best, strict=True):
+        for first, stop, facts in own:
+            move = moves.get(base + first, move)  # a segment starts with one of its stretches
+            placed.append(Stretch(base + first + move, base + stop + move, facts))
+        base += timeline.size
+    return Spans.of(quality.rows_for(merged, quality.flattened(placed)))
+
+
+# Where each segment goes
+
+
+@dataclass
+class _Segments:
+    """The segments to merge, at one rate and in order of start."""
+
+    timeline: Timeline
+    src: Integers  # where each begins among the samples of all members
+    drifts: Integers  # how much later its last sample was at its own rate, ns
+
+    @classmethod
+    def of(
+        cls, timelines: Sequence[Timeline], rate: Fraction, kept: Sequence[list[Stretch]] = ()
+    ) -> _Segments:
+        """Take the segments of timelines, or only their `kept` stretches."""
+        columns = []
+        base = 0
+        for number, whole in enumerate(timelines):
+            firsts = whole.bounds[:-1]
+            own = whole
+            if kept:
+                runs = quality.runs_of(whole, kept[number])
+                firsts = np.array([run[0].first for run in runs], np.int64)
+                stops = np.array([run[-1].stop for run in runs], np.int64)
+                inside = whole.segment_of(firsts)
+                own = whole.runs(inside, firsts - whole.bounds[inside], stops - firsts)
+            new = own if own.rate == rate else own.at_rate(rate, own.sizes)
+            drifts = np.zeros_like(firsts) if new is own else own.ends - new.ends
+            columns.append((new.starts, new.sizes, new.phases, base + firsts, drifts))
+            base += whole.size
+        starts, sizes, phases, src, drifts = map(np.concatenate, zip(*columns, strict=True))
+        order = np.lexsort((-sizes, starts))
+        timeline = Timeline(rate, starts[order], sizes[order], phases[order])
+        return cls(timeline, src[order], drifts[order])
+
+
+@dataclass
+class _Layout:
+    """Where each segment goes, in order of start."""
+
+    src: Integers
+    sizes: Integers
+    run: Integers  # the gap-free run that it joins
+    offset: Integers  # its position in that run
+    partner: Integers  # the earlier segment that reaches furthest
+    is_faithful: bool  # no change of rate has taken a sample half a period from its time
+
+
+def _lay_out(segments: _Segments, shifts: Integers) -> _Layout:
+    timeline = segments.timeline
+    ticks, scale = timeline.period.as_integer_ratio()
+    table = np.column_stack([timeline.starts, timeline.sizes, segments.drifts, shifts])
+    rows: list[tuple[int, int, int]] = []
+    moved: list[int] = []
+    run = -1
+    origin = end = furthest = 0
+    is_faithful = True
+    for number, (start, size, drift, shift) in enumerate(table.tolist()):
+        # The nearest sample of the run's grid; exactly half a sample late is still contiguous.
+        offset = -((ticks - 2 * scale * (start - origin)) // (2 * ticks))
+        strays = drift and 2 * abs(scale * (start + drift - origin) - offset * ticks) >= ticks
+        if shift:  # it is relative to the partner, which may have been moved itself
+            shift += moved[furthest]
+        elif moved and moved[furthest] and offset <= end - moved[furthest]:
+            shift = moved[furthest]  # what follows a corrected segment has the same clock
+        offset += shift
+        if run < 0 or offset > end or (strays and offset == end):
+            run += 1
+            origin = start
+            furthest = number
+            end = offset = shift = 0
+        elif strays:
+            is_faithful = False
+        rows.append((run, offset, furthest))
+        moved.append(shift)
+        if offset + size > end:
+            end = offset + size
+            furthest = number
+    runs, offsets, partners = np.array(rows).T
+    return _Layout(segments.src, timeline.sizes, runs, offsets, partners, is_faithful)
+
+
+def _merged_times(segments: _Segments, layout: _Layout) -> tuple[Timeline, Integers]:
+    """Give the times of the result, and the position of each segment in it."""
+    heads = np.flatnonzero(np.diff(layout.run, prepend=-1))
+    lowest = np.minimum.reduceat(layout.offset, heads)
+    sizes = np.maximum.reduceat(layout.offset + layout.sizes, heads) - lowest
+    merged = segments.timeline.runs(heads, lowest, sizes)
+    return merged, (merged.bounds[:-1] - lowest)[layout.run] + layout.offset
+
+
+# Overlaps
+
+
+def _placed(
+    data: Any,
+    axis: int,
+    layout: _Layout,
+    dst: Integers,
+    size: int,
+    floats: np.dtype,
+    max_shift: int,
+) -> Any:
+    """Put the samples in their places.
+
+    The dtype depends on the samples that overlap, so those are read now, even from lazy data.
+    With ``max_shift == 0`` nothing is read, and overlaps give `floats`.
+    """
+    if size == data.shape[axis] and np.array_equal(dst, layout.src):
+        return data
+    average = size < layout.sizes.sum()
+    if average and max_shift and data.dtype.kind != "f":
+        average = not _all_repeats(data, axis, layout)
+    dtype = floats if average else data.dtype
+    return place(data, axis, layout.src, dst, layout.sizes, size, dtype, fill=None, average=average)
+
+
+def _overlaps(layout: _Layout) -> tuple[Integers, Integers, Integers]:
+    """Give the segments that overlap their partners, where in the partner, and by how much."""
+    into = layout.offset - layout.offset[layout.partner]
+    counts = np.minimum(layout.sizes[layout.partner] - into, layout.sizes)
+    later = np.flatnonzero((counts > 0) & (layout.partner != np.arange(len(counts))))
+    return later, into[later], counts[later]
+
+
+def _gathered(data: Any, axis: int, src: Integers, counts: Integers) -> Any:
+    dst = counts.cumsum() - counts
+    return place(data, axis, src, dst, counts, int(counts.sum()), data.dtype, fill=None)
+
+
+def _clock_errors(data: Any, axis: int, layout: _Layout, max_shift: int) -> Integers:
+    """Find, for each segment, the shift at which it repeats its partner's samples."""
+    shifts = np.zeros_like(layout.sizes)
+    later, into, _ = _overlaps(layout)
+    if not len(later):
+        return shifts
+    partner, lead = layout.partner[later], np.minimum(into, max_shift)
+    src = np.c_[layout.src[partner] + into - lead, layout.src[later]].ravel()
+    counts = np.c_[layout.sizes[partner] - into + lead, layout.sizes[later]].ravel()
+    counts = np.minimum(counts, _PROBE)
+    probes = np.moveaxis(np.asarray(_gathered(data, axis, src, counts)), axis, 0)
+    parts = np.split(probes, counts.cumsum()[:-1])
+    trials = sorted(range(-max_shift, max_shift + 1), key=abs)[1:]
+    for number, first, old, new in zip(later, lead, parts[::2], parts[1::2], strict=True):
+        if not _agree(*_aligned(old, new, first)):
+            found = (s for s in trials if _convincing(*_aligned(old, new, first + s)))
+            shifts[number] = next(found, 0)
+    return shifts
+
+
+def _aligned(old: np.ndarray, new: np.ndarray, lag: int) -> tuple[np.ndarray, np.ndarray]:
+    old, new = old[max(lag, 0) :], new[max(-lag, 0) :]
+    old, new = old[: len(new)].astype(np.float64), new[: len(old)].astype(np.float64)
+    finite = np.isfinite(old) & np.isfinite(new)
+    return old[finite], new[finite]
+
+
+def _agree(old: np.ndarray, new: np.ndarray) -> bool:
+    return not old.size or bool(np.abs(old - new).max() <= _TOLERANCE * np.ptp(old))
+
+
+def _convincing(old: np.ndarray, new: np.ndarray) -> bool:
+    """Tell a repeat from chance: a few counts, or a flat line, match many things."""
+    least = 8 if np.array_equal(old, np.rint(old)) else 3
+    return int(np.count_nonzero(np.diff(old))) + 1 >= least and _agree(old, new)
+
+
+def _all_repeats(data: Any, axis: int, layout: _Layout) -> bool:
+    later, into, counts = _overlaps(layout)
+    if not len(later):
+        return True
+    if (into < 0).any():  # a corrected segment starts before its partner
+        return False
+    old = _gathered(data, axis, layout.src[layout.partner[later]] + into, counts)
+    return bool((old == _gathered(data, axis, layout.src[later], counts)).all())
