@@ -67,7 +67,7 @@ def from_day_of_year(year: int, day: int) -> np.datetime64:
 
 
 def window(start: TimeSpec, end: TimeSpec) -> tuple[np.datetime64, np.datetime64]:
-    """Give the two times that `start` and `end` mean to `sx.read`, the earlier one first.
+    """Give the two times that `start` and `end` mean to a server, the earlier one first.
 
     A number is seconds from the other end, or if both are numbers, from the start of the
     current minute.

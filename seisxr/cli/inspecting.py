@@ -33,7 +33,8 @@ def info(source: Input, index_path: str | None, segments: bool, gaps: bool) -> N
 
     A folder that has an index is reported from it, after a scan of what has changed.
     """
-    with showing_scans():
+    with showing_scans(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Nothing was selected", SeisWarning)  # said below
         report = _coverage(source, index_path)
     if not len(report.channels):
         raise click.ClickException("No channel was found.")

@@ -13,9 +13,10 @@ import click
 import xarray as xr
 
 import seisxr as sx
+from seisxr.io.calibrating import Calibration
 from seisxr.io.reading import as_lazy, find_contents
 from seisxr.io.sources import resolve
-from seisxr.model.times import parse_window
+from seisxr.model.times import parse_file_limits
 
 Command = Callable[..., Any]
 
@@ -45,8 +46,10 @@ class Input:
         ids, start, end = (options.pop(key, None) for key in ("ids", "start", "end"))
         sources = resolve(self.sources, options.pop("storage_options", None))
         chunks = options.pop("chunks", "auto")
-        found = find_contents(sources, self.format, ids, parse_window(start, end), options)
-        data = as_lazy(found, chunks)
+        meta = options.pop("meta", None)
+        calibration = Calibration.of(meta, options.pop("unscale", False), options)
+        found = find_contents(sources, self.format, ids, parse_file_limits(start, end), options)
+        data = calibration.apply(as_lazy(found, chunks))  # type: ignore[type-var]
         if not len(data):
             raise click.ClickException("No channel was found.")
         return data
@@ -78,8 +81,8 @@ def input_options(command: Command) -> Command:
     @click.argument("sources", nargs=-1, required=True)
     @click.option("--format", "format_", help="Format of the sources.  [default: by content]")
     @click.option("--ids", help="Channels to keep, such as 'UW.*..?HZ,CC.*'.")
-    @click.option("--start", help="UTC time, or seconds relative to --end.")
-    @click.option("--end", help="UTC time, or seconds relative to --start.")
+    @click.option("--start", help="UTC time, or seconds from --end or the first sample.")
+    @click.option("--end", help="UTC time, or seconds from --start or the first sample.")
     @click.option("--option", multiple=True, metavar="KEY=VALUE", help="An option of the reader.")
     @functools.wraps(command)
     def wrapped(
@@ -156,11 +159,13 @@ def output_options(command: Command) -> Command:
 
 
 def time_or_seconds(text: str | None) -> str | float | None:
-    """Tell seconds from a date: 600 and +2000 are seconds, 2024-03 and 20240301 are dates."""
+    """Tell seconds from a date: 600 and +2000 are seconds, 2024.061 and 20240301 are dates."""
     if text is None or re.fullmatch(r"\d{8,}", text):
         return text
     if re.fullmatch(r"(19|20)\d\d", text):
         raise click.UsageError(f"{text} could be a year or seconds. Write {text}-01 or +{text}.")
+    if re.fullmatch(r"(19|20)\d\d\.?(?!000)\d{3}", text):  # a day of the year
+        return text
     try:
         return float(text)
     except ValueError:

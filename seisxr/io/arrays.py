@@ -17,6 +17,7 @@ from seisxr.io import stored
 from seisxr.io.assembly import Piece, Window, combined_attrs, join
 from seisxr.io.jitter import steadied
 from seisxr.io.scanning import visit
+from seisxr.io.selection import warn_of_no_sample
 from seisxr.io.sources import Source
 from seisxr.model.channel import Times
 from seisxr.model.errors import FormatError, SeisIndexError, warn
@@ -78,7 +79,7 @@ def assemble_array(
     times, parts = join(pieces, window)
     recording = array_of_parts(pieces, times, parts, channels, network)
     if not parts and window != (None, None):
-        warn(f"Nothing was selected from {pieces[0].source.name}: no sample lies in the window.")
+        warn_of_no_sample(pieces[0].source.name, window)
     return recording
 
 
@@ -88,6 +89,11 @@ def array_of_parts(
     """Make the array of some parts of the pieces, whose times have been settled."""
     layout = _common_layout(pieces)
     chosen = channel_positions(channels, layout.count)
+    if layout.count and not len(chosen):
+        warn(
+            f"Nothing was selected from {pieces[0].source.name}: channels={channels!r} takes none "
+            f"of its {layout.count} channels."
+        )
     dtype = np.result_type(*{piece.header.dtype for piece in pieces})
     coords = {"channel": np.arange(layout.count), **layout.coords}
     coords = {key: values[np.asarray(chosen, int)] for key, values in coords.items()}

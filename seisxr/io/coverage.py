@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 import hashlib
 import html
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,14 +15,14 @@ import pandas as pd
 from seisxr.formats import registry
 from seisxr.formats.contract import GEOMETRY, ArrayLayout, File, Format, Header
 from seisxr.io.arrays import by_rate
-from seisxr.io.assembly import Piece, Window, assemble
-from seisxr.io.reading import Ids
+from seisxr.io.assembly import Piece
 from seisxr.io.scanning import call, check_options, visit_with
+from seisxr.io.selection import Ids, assemble_within, warn_of_no_id, warn_of_no_sample, window_in
 from seisxr.io.sources import SourceLike, resolve
 from seisxr.model.errors import FormatError, OtherContents
 from seisxr.model.ids import id_matcher
 from seisxr.model.tables import aligned, coverage_tables
-from seisxr.model.times import TimeSpec, format_time, parse_window
+from seisxr.model.times import Limits, TimeSpec, format_time, parse_file_limits
 from seisxr.model.wording import printable
 
 ROLES = ("scan", "scan_array")
@@ -92,6 +92,8 @@ def coverage(
     `scan` lists the channels that `read` would give, so an id that changes its rate or gain is
     several channels there. Here it is one, and a gap is a time when that id has no data at all.
     A nodal array is one row, named after its format and width, such as ``prodml-1152``.
+    Time missing after `start` or before `end` is a gap too, and an id without a sample between
+    them has a coverage of 0.
 
     Parameters
     ----------
@@ -114,18 +116,22 @@ def coverage(
                      time  fs_before  fs_after
     0 1970-01-01 00:00:45       20.0      10.0
     """
-    sources, window = resolve(source, storage_options), parse_window(start, end)
+    sources = resolve(source, storage_options)
+    limits = parse_file_limits(start, end)
     named = None if format is None else registry.by_name(format)
     check_options(named, ROLES, options)
     wanted = id_matcher(ids)
     found = visit_with(sources, named, lambda known, file: describe(known, file, options))
-    pieces = [
-        Piece(file, known, header)
-        for file, known, headers in found
-        for header in headers
-        if wanted(header.id)
-    ]
-    return report(pieces, window)
+    pieces = []
+    seen = set()
+    for file, known, headers in found:
+        for header in headers:
+            seen.add(header.id)
+            if wanted(header.id):
+                pieces.append(Piece(file, known, header))
+    if seen and not pieces:
+        warn_of_no_id(sources[0].name, ids, seen)
+    return report(sources[0].name, pieces, limits)
 
 
 def describe(known: Format, file: File, options: Mapping[str, Any]) -> list[Header]:
@@ -159,10 +165,11 @@ def silenced(file: File) -> Iterator[None]:
         del vars(file)["warn"]
 
 
-def report(pieces: Iterable[Piece], window: Window) -> Coverage:
-    """Sum up the pieces that `describe` gave."""
+def report(name: str, pieces: list[Piece], limits: Limits) -> Coverage:
+    """Sum up the pieces that `describe` gave for the source `name`."""
+    window = window_in(pieces, limits)
     groups: dict[Any, list[Piece]] = {}
-    for piece in _each_once(list(pieces)):
+    for piece in _each_once(pieces):
         groups.setdefault((piece.header.id, piece.header.slot), []).append(piece)
     channels, widths = [], []
     for (id, _), group in groups.items():
@@ -170,10 +177,14 @@ def report(pieces: Iterable[Piece], window: Window) -> Coverage:
         if layout:
             lots = sorted(by_rate(group), key=lambda lot: lot[0].header.start)
             group = [piece for lot in lots for piece in lot]
-        if recordings := assemble(group, window):
+        recordings = assemble_within(group, window)
+        is_regular = any(piece.header.rate and piece.header.size for piece in group)
+        if recordings or is_regular:
             channels.append((id, [recording.times for recording in recordings]))
             widths.append(layout.count if layout else 1)
-    summary, *tables = coverage_tables(channels)
+    if pieces and not any(axes for _, axes in channels):
+        warn_of_no_sample(name, window)
+    summary, *tables = coverage_tables(channels, window)
     return Coverage(summary.assign(width=np.array(widths, np.int64)), *tables)
 
 
@@ -238,7 +249,7 @@ def _rows(report: Coverage, most: int | None) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
     for row in report.channels.iloc[:most].itertuples():
         if not row.samples:
-            rows.append((printable(row.id), "", "", "", "0", "", ""))
+            rows.append((printable(row.id), "", "", "", "0", "0%" * (row.coverage == 0), ""))
             continue
         rate = f"{row.fs:g}" if row.fs else "irregular"
         span = (format_time(row.start.value), format_time(row.end.value))

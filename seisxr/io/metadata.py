@@ -7,8 +7,8 @@ from typing import Any
 
 import xarray as xr
 
-from seisxr.io.reading import Ids
 from seisxr.io.scanning import visit
+from seisxr.io.selection import Ids
 from seisxr.io.sources import SourceLike, resolve
 from seisxr.model.errors import warn
 from seisxr.model.ids import id_matcher
@@ -36,7 +36,8 @@ def read_meta(
     source, format, ids, storage_options, **options
         As for `read`.
     start, end : str, datetime, datetime64 or float, optional
-        Keep the epochs that are in force at some time from `start` to `end`.
+        Keep the epochs that are in force at some time from `start` to `end`. Numbers alone
+        count from the start of the current minute.
     simple : bool, default False
         Give each response as one `PZResp` of its analogue poles and zeros, normalised at the
         frequency of the sensitivity. A response that has none keeps its stages.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -15,10 +15,11 @@ from seisxr.io.arrays import (
     chunk_sizes,
     find_array_pieces,
 )
-from seisxr.io.assembly import assemble
-from seisxr.io.sources import SourceLike, resolve
-from seisxr.model.errors import FormatError, OtherContents
-from seisxr.model.times import TimeSpec, parse_window
+from seisxr.io.calibrating import Calibration, Meta
+from seisxr.io.selection import assemble_within, window_in
+from seisxr.io.sources import Source, SourceLike, resolve
+from seisxr.model.errors import FormatError, OtherContents, SeisValueError
+from seisxr.model.times import Limits, TimeSpec, parse_file_limits, window_text
 
 
 def read_nodal(
@@ -29,6 +30,8 @@ def read_nodal(
     start: TimeSpec | None = None,
     end: TimeSpec | None = None,
     network: str = "N0",
+    meta: Meta = None,
+    unscale: bool = False,
     storage_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> xr.DataArray:
@@ -40,13 +43,13 @@ def read_nodal(
 
     Parameters
     ----------
-    source, format, storage_options, **options
+    source, format, meta, unscale, storage_options, **options
         As for `read`.
     channels : int, slice or sequence of int, optional
         Channels to keep, by position from 0.
     start, end : str, datetime, datetime64 or float, optional
-        Keep the samples from `start` to `end`, both included, in UTC. A number counts seconds
-        from the first sample of the first file.
+        Keep the samples from `start` to `end`, both included, in UTC. A number beside an instant
+        is seconds from it. Numbers alone count from the first sample of the first file.
     network : str, default "N0"
         Network code for the ids, if the files have none.
 
@@ -62,8 +65,10 @@ def read_nodal(
     >>> dict(sx.read_nodal("das.zarr", channels=slice(2, 5), start=1, end=2).sizes)
     {'time': 101, 'channel': 3}
     """
-    selection = (channels, start, end, network, storage_options, options)
-    return _nodal(source, format, *selection, chunks=None)
+    sources = resolve(source, storage_options)
+    limits = parse_file_limits(start, end, nodal=True)
+    calibration = Calibration.of(meta, unscale, options)
+    return calibration.apply(_nodal(sources, format, channels, limits, network, options, None))
 
 
 def open_nodal(
@@ -75,6 +80,8 @@ def open_nodal(
     end: TimeSpec | None = None,
     network: str = "N0",
     chunks: int | str | Mapping[str, int | str] = "auto",
+    meta: Meta = None,
+    unscale: bool = False,
     storage_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> xr.DataArray:
@@ -82,7 +89,7 @@ def open_nodal(
 
     Parameters
     ----------
-    source, format, channels, start, end, network, storage_options, **options
+    source, format, channels, start, end, network, meta, unscale, storage_options, **options
         As for `read_nodal`.
     chunks : int, "auto" or dict, default "auto"
         Time steps in a dask chunk, or sizes by dimension, such as ``{"time": 60_000,
@@ -99,37 +106,35 @@ def open_nodal(
     >>> sx.open_nodal("das.zarr", chunks={"time": 600, "channel": 4}).chunks
     ((600, 400), (4, 4))
     """
-    selection = (channels, start, end, network, storage_options, options)
-    return _nodal(source, format, *selection, chunks=chunk_sizes(chunks))
+    sources = resolve(source, storage_options)
+    limits = parse_file_limits(start, end, nodal=True)
+    sizes = chunk_sizes(chunks)
+    calibration = Calibration.of(meta, unscale, options)
+    return calibration.apply(_nodal(sources, format, channels, limits, network, options, sizes))
 
 
 def _nodal(
-    source: SourceLike,
+    sources: Sequence[Source],
     format: str | None,
     channels: Channels,
-    start: TimeSpec | None,
-    end: TimeSpec | None,
+    limits: Limits,
     network: str,
-    storage_options: Mapping[str, Any] | None,
     options: Mapping[str, Any],
     chunks: dict[str, Any] | None,
 ) -> xr.DataArray:
-    sources = resolve(source, storage_options)
     try:
         pieces = find_array_pieces(sources, format, options, keep=chunks is None)
     except OtherContents:
-        return _from_channels(sources, format, channels, start, end, options, chunks)
-    window = parse_window(start, end, origin=pieces[0].header.start)
-    recording = assemble_array(pieces, window, channels, network)
+        return _from_channels(sources, format, channels, limits, options, chunks)
+    recording = assemble_array(pieces, window_in(pieces, limits), channels, network)
     return recording.load() if chunks is None else recording.lazy(chunks)
 
 
 def _from_channels(
-    sources: Any,
+    sources: Sequence[Source],
     format: str | None,
     channels: Channels,
-    start: TimeSpec | None,
-    end: TimeSpec | None,
+    limits: Limits,
     options: Mapping[str, Any],
     chunks: dict[str, Any] | None,
 ) -> xr.DataArray:
@@ -137,8 +142,10 @@ def _from_channels(
     pieces = [p for p in reading.find_pieces(sources, format, None, options) if p.header.size]
     if not pieces:
         raise FormatError(f"{sources[0].name}: it holds no samples.")
-    window = parse_window(start, end, origin=min(piece.header.start for piece in pieces))
-    recordings = assemble(pieces, window)
+    window = window_in(pieces, limits)
+    recordings = assemble_within(pieces, window)
+    if not recordings:
+        raise SeisValueError(f"{sources[0].name} has no sample {window_text(window)}.")
     recordings = [recordings[number] for number in channel_positions(channels, len(recordings))]
     samples = [recording.samples for recording in recordings]
     if chunks is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -11,19 +11,19 @@ import xarray as xr
 
 from seisxr.formats.contract import UndecodableSamples
 from seisxr.io import stored
-from seisxr.io.arrays import ArrayRecording, assemble_array, find_array_pieces
-from seisxr.io.assembly import Piece, Recording, Window, assemble
+from seisxr.io.arrays import ArrayRecording, assemble_array, chunk_sizes, find_array_pieces
+from seisxr.io.assembly import Piece, Recording
+from seisxr.io.calibrating import Calibration, Meta
 from seisxr.io.scanning import recognise, visit
+from seisxr.io.selection import Ids, assemble_within, warn_of_no_id, warn_of_no_sample, window_in
 from seisxr.io.sources import Source, SourceLike, resolve
 from seisxr.model.channel import make_channel, times_of
-from seisxr.model.errors import FormatError, OtherContents, warn
+from seisxr.model.errors import FormatError, OtherContents
 from seisxr.model.graphs import building
 from seisxr.model.ids import id_matcher
 from seisxr.model.seisdata import SeisData
 from seisxr.model.tables import segment_table
-from seisxr.model.times import TimeSpec, parse_window
-
-Ids = str | Iterable[str] | None
+from seisxr.model.times import Limits, TimeSpec, parse_file_limits
 
 
 def read(
@@ -33,13 +33,16 @@ def read(
     ids: Ids = None,
     start: TimeSpec | None = None,
     end: TimeSpec | None = None,
+    meta: Meta = None,
+    unscale: bool = False,
     storage_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> SeisData:
     """Read waveforms into memory.
 
-    Samples keep their stored type and are raw counts. Pieces of a channel that are contiguous
-    to half a sample are joined, across files too. Overlaps are kept: see ``.seis.merge``.
+    Without `unscale`, samples keep their stored type and are raw counts. Pieces of a channel that
+    are contiguous to half a sample are joined, across files too. Overlaps are kept: see
+    ``.seis.merge``.
 
     Parameters
     ----------
@@ -50,10 +53,17 @@ def read(
     ids : str or list of str, optional
         Channels to keep, such as ``"UW.*..?HZ"``.
     start, end : str, datetime, datetime64 or float, optional
-        Keep the samples from `start` to `end`, both included, in UTC. A number is seconds from
-        the other end, or else from the start of the current minute.
+        Keep the samples from `start` to `end`, both included, in UTC. A number beside an instant
+        is seconds from it. Numbers alone count from the first sample of the chosen channels, or
+        if one is negative, from the start of the current minute.
+    meta : SeisData or source, optional
+        Station metadata, or a source for `read_meta`, to attach as `attach_meta` does. For ASDF,
+        False leaves out the file's own.
+    unscale : bool, default False
+        Divide by the gain, which gives floats in ``units`` and a gain of 1. Do so before plain
+        xarray combines channels.
     storage_options : dict, optional
-        Passed to fsspec for URLs.
+        Passed to fsspec for the URLs of `source`.
     **options
         Options of the formats, such as ``full=True`` to keep whole headers in ``misc``.
 
@@ -68,22 +78,25 @@ def read(
     >>> sx.read("*.mseed", start="2024-01-01T00:00:30", end=0.25)[0].values
     array([300, 301, 302], dtype=int32)
     """
-    sources, window = resolve(source, storage_options), parse_window(start, end)
+    sources = resolve(source, storage_options)
+    limits = parse_file_limits(start, end)
+    calibration = Calibration.of(meta, unscale, options)
     ids = _listed(ids)
 
     def load() -> SeisData:
-        found = find_contents(sources, format, ids, window, options, keep=True)
+        found = find_contents(sources, format, ids, limits, options, keep=True)
         if isinstance(found, ArrayRecording):
             return SeisData(found.load())
         return as_seisdata(found, stored.load([recording.samples for recording in found]))
 
     try:
-        return load()
+        data = load()
     except UndecodableSamples:
         if options.get("verify"):
             raise
         options["verify"] = True
-        return load()
+        data = load()
+    return calibration.apply(data)
 
 
 def open(
@@ -94,6 +107,8 @@ def open(
     start: TimeSpec | None = None,
     end: TimeSpec | None = None,
     chunks: int | str | Mapping[str, int | str] = "auto",
+    meta: Meta = None,
+    unscale: bool = False,
     storage_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> SeisData:
@@ -101,7 +116,7 @@ def open(
 
     Parameters
     ----------
-    source, format, ids, start, end, storage_options, **options
+    source, format, ids, start, end, meta, unscale, storage_options, **options
         As for `read`.
     chunks : int or "auto", default "auto"
         Samples in a dask chunk; -1 for one chunk a channel. "auto" aims at 40 MiB and cuts
@@ -118,8 +133,11 @@ def open(
     >>> sx.open("a.mseed", chunks=250)[0].chunks
     ((250, 250, 100),)
     """
-    sources, window = resolve(source, storage_options), parse_window(start, end)
-    return SeisData(as_lazy(find_contents(sources, format, _listed(ids), window, options), chunks))
+    sources = resolve(source, storage_options)
+    limits = parse_file_limits(start, end)
+    calibration = Calibration.of(meta, unscale, options)
+    found = find_contents(sources, format, ids, limits, options)
+    return calibration.apply(SeisData(as_lazy(found, chunks)))
 
 
 def scan(
@@ -151,8 +169,8 @@ def scan(
               id  samples    fs
     0  XX.A..HHZ      600  10.0
     """
-    sources, window = resolve(source, storage_options), parse_window(start, end)
-    found = find_contents(sources, format, _listed(ids), window, options)
+    sources = resolve(source, storage_options)
+    found = find_contents(sources, format, ids, parse_file_limits(start, end), options)
     if isinstance(found, ArrayRecording):
         array = found.outline()
         return segment_table(zip(array["id"].values.tolist(), itertools.repeat(times_of(array))))
@@ -187,26 +205,28 @@ def find_contents(
     sources: Sequence[Source],
     format: str | None,
     ids: Ids,
-    window: Window,
+    limits: Limits,
     options: Mapping[str, Any],
     *,
     keep: bool = False,
 ) -> list[Recording] | ArrayRecording:
     """Find the chosen channels, or if the files hold only a nodal array, its chosen part."""
+    ids = _listed(ids)
     try:
-        return find_recordings(sources, format, ids, window, options, keep=keep)
+        return find_recordings(sources, format, ids, limits, options, keep=keep)
     except OtherContents as error:
         try:
             pieces = find_array_pieces(sources, format, options, keep=keep)
         except OtherContents:
             raise error from None
-    whole = assemble_array(pieces, window)
+    window = window_in(pieces, limits)
     if ids is None:
-        return whole
+        return assemble_array(pieces, window)
+    whole = assemble_array(pieces, (None, None))
     wanted, stored_ids = id_matcher(ids), whole.outline()["id"].values.tolist()
     if chosen := [number for number, id in enumerate(stored_ids) if wanted(id)]:
         return assemble_array(pieces, window, chosen)
-    _warn_of_no_match(sources, ids, stored_ids)
+    warn_of_no_id(sources[0].name, ids, stored_ids)
     return []
 
 
@@ -214,7 +234,7 @@ def as_lazy(
     found: list[Recording] | ArrayRecording, chunks: int | str | Mapping[str, int | str] = "auto"
 ) -> SeisData | xr.DataArray:
     """Give what `find_contents` found as dask arrays."""
-    sizes = chunks if isinstance(chunks, Mapping) else {"time": chunks}
+    sizes = chunk_sizes(chunks)
     if isinstance(found, ArrayRecording):
         return found.lazy(sizes)
     return as_seisdata(found, [stored.lazy(r.samples, [sizes.get("time", "auto")]) for r in found])
@@ -224,16 +244,17 @@ def find_recordings(
     sources: Sequence[Source],
     format: str | None,
     ids: Ids,
-    window: Window,
+    limits: Limits,
     options: Mapping[str, Any],
     *,
     keep: bool = False,
 ) -> list[Recording]:
     """Scan files and assemble the chosen channels. For `keep`, see `Source.walk`."""
     pieces = find_pieces(sources, format, ids, options, keep=keep)
-    recordings = assemble(pieces, window)
+    window = window_in(pieces, limits)
+    recordings = assemble_within(pieces, window)
     if pieces and not recordings:
-        warn(f"Nothing was selected from {sources[0].name}: no sample lies in the time window.")
+        warn_of_no_sample(sources[0].name, window)
     return recordings
 
 
@@ -255,7 +276,7 @@ def find_pieces(
                 header.samples = header.samples if keep else None
                 pieces.append(Piece(source, known, header))
     if seen and not pieces:
-        _warn_of_no_match(sources, ids, seen)
+        warn_of_no_id(sources[0].name, ids, seen)
     return pieces
 
 
@@ -264,11 +285,6 @@ def as_seisdata(recordings: Sequence[Recording], arrays: Sequence[Any]) -> SeisD
     """Give each recording its samples."""
     pairs = zip(recordings, arrays, strict=True)
     return SeisData._of(make_channel(array, r.times, r.attrs) for r, array in pairs)
-
-
-def _warn_of_no_match(sources: Sequence[Source], ids: Ids, seen: Collection[str]) -> None:
-    shown = ", ".join(sorted(seen)[:5]) + ", ..." * (len(seen) > 5)
-    warn(f"Nothing was selected from {sources[0].name}: no id matches {ids!r}. It has {shown}.")
 
 
 def _listed(ids: Ids) -> Ids:

@@ -13,7 +13,7 @@ from seisxr.model import datasets, display
 from seisxr.model.channel import as_channel, is_lazy, stand_in, times_of
 from seisxr.model.comparing import in_order, same_channel
 from seisxr.model.computing import compute_in_order
-from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError
+from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError, warn
 from seisxr.model.nodal import split_channels
 from seisxr.model.notes import with_notes
 from seisxr.model.stacking import stack_channels
@@ -28,6 +28,7 @@ class SeisData:
     """An immutable collection of channels, each with its own rate and segments.
 
     ``S[0]`` and ``S["UW.SEP..EHZ"]`` give a channel; a slice or a list gives a collection.
+    Of several channels with one id, ``S[id]`` gives the first and warns; ``S[[id]]`` gives all.
     ``a + b`` holds the channels of both that have samples, sorted by id. ``S - key`` leaves out
     an id, a position, a list of them or the ids of another collection. ``==`` compares samples,
     times and every attribute but ``notes`` and ``src``. It is a dask collection: all channels
@@ -213,6 +214,12 @@ class SeisData:
     def __getitem__(self, key: slice | list[int] | list[str] | np.ndarray) -> SeisData: ...
     def __getitem__(self, key: Any) -> xr.DataArray | SeisData:
         positions = self._positions(key)
+        if isinstance(key, str) and len(positions) > 1:
+            warn(
+                f"{len(positions)} channels have the id {key!r}, and this is only the first. "
+                f"Index with a list, [[{key!r}]], to get them all; .seis.merge() joins those "
+                "that share their rate and response."
+            )
         if isinstance(key, str | int | np.integer):
             return _detached(self._channels[positions[0]])
         return SeisData._of(self._channels[i] for i in positions)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from seisxr.model.channel import Times
 from seisxr.model.timeline import Integers, Timeline
-from seisxr.model.times import SECOND
+from seisxr.model.times import EARLIEST, LATEST, SECOND, Window
 
 _TIME = "datetime64[ns]"
 _NO_TIME = np.iinfo(np.int64).min  # NaT
@@ -40,15 +40,24 @@ def gap_table(channels: Iterable[tuple[str, Times]]) -> pd.DataFrame:
 
 
 def coverage_tables(
-    channels: Iterable[tuple[str, Sequence[Times]]],
+    channels: Iterable[tuple[str, Sequence[Times]]], window: Window = (None, None)
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Give a summary, the segments, the gaps and the changes of rate.
 
     A channel here has several time axes, one for each rate, gain or response that it has had.
+    One with none has nothing in the `window`, up to whose ends missing time is counted.
     """
     summary: list[tuple] = []
     segments, gaps, changes = [], [], []
+    low, high = (None if end is None else min(max(end, EARLIEST), LATEST) for end in window)
     for number, (id, axes) in enumerate(channels):
+        if not axes:
+            gap_count = 0
+            if low is not None and high is not None:
+                gaps.append((number, id, [low], high, (high - low) / SECOND))
+                gap_count = 1
+            summary.append((number, id, [_NO_TIME], _NO_TIME, 0, 0.0, 0, gap_count, 0, 0.0))
+            continue
         parts = [_segments(times) for times in axes]
         columns = [*map(np.concatenate, zip(*parts, strict=True))]
         columns.append(np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts]))
@@ -61,13 +70,17 @@ def coverage_tables(
         changed = np.flatnonzero(np.diff(rates)) + 1
         changes.append((number, id, starts[changed], rates[changed - 1], rates[changed]))
         regular, share = rates > 0, np.nan
-        missing: Integers = np.empty(0, np.int64)
+        missing = np.empty(0)
         if regular.any():
             first, last = starts[regular], ends[regular]
             periods = np.rint(SECOND / rates[regular]).astype(np.int64)
-            before, after, missing = _breaks(first, last, periods, owners[regular])
-            gaps.append((number, id, before, after, missing / SECOND))
-            span = int((last + periods).max()) - int(first[0])
+            before, after, inner = _breaks(first, last, periods, owners[regular])
+            head, tail = _outer_gaps(first, last, periods, (low, high))
+            rows = [*head, (before, after, inner / SECOND), *tail]
+            gaps += [(number, id, *row) for row in rows]
+            missing = np.concatenate([row[2] for row in rows])
+            span = (int((last + periods).max()) - int(first[0])) / SECOND
+            span += sum(row[2][0] for row in head + tail)
             share = 1 - missing[missing > 0].sum() / span
         overlaps = int((missing < 0).sum())
         counts = (len(set(rates.tolist())), len(missing) - overlaps, overlaps)
@@ -106,6 +119,25 @@ def _breaks(
     follows = (step >= np.minimum(old, new) / 2) & (step <= np.maximum(old, new) * 1.5)
     broken = ~follows | (owners[latest] == owners[1:])
     return covered[broken], after[broken], (step - old)[broken]
+
+
+def _outer_gaps(
+    starts: Integers, ends: Integers, periods: Integers, window: Window
+) -> tuple[list[tuple], list[tuple]]:
+    """Give the gap before the first sample of a window and that after its last, if there are any.
+
+    A day that lacks only the sample at the next midnight is whole.
+    """
+    low, high = window
+    head, tail = [], []
+    first = int(starts[0])
+    if low is not None and first - low >= periods[0]:
+        head.append(([low], [first], [(first - low) / SECOND]))
+    last = int(ends.max())
+    period = int(periods[ends.argmax()])
+    if high is not None and high - last > 1.5 * period:
+        tail.append(([last], [high], [(high - last - period) / SECOND]))
+    return head, tail
 
 
 def _table(rows: list[tuple], columns: dict[str, str]) -> pd.DataFrame:

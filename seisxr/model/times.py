@@ -13,7 +13,7 @@ import numbers
 import re
 import time
 from fractions import Fraction
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ EARLIEST = -LATEST
 
 Instant: TypeAlias = str | dt.date | np.datetime64
 TimeSpec: TypeAlias = Instant | float | dt.timedelta | np.timedelta64
+Window: TypeAlias = tuple[int | None, int | None]  # None leaves that end open
 
 _EPOCH_DAY = dt.date(1970, 1, 1).toordinal()
 _UNIT_NS = {"W": 7 * DAY, "D": DAY, "h": 3600 * SECOND, "m": 60 * SECOND, "s": SECOND}
@@ -35,18 +36,36 @@ _FRACTION_AND_ZONE = (
     r"(?:[.,](?P<fraction>\d+))?)?)?"
     r"\ ?(?:Z|UTC|(?P<sign>[+-])(?P<zone_hour>\d\d)(?::?(?P<zone_minute>\d\d))?)?"
 )
+_YEAR = r"(?P<year>\d{4})"
+_CLOCK = r"(?P<hour>\d\d?)(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?)" + _FRACTION_AND_ZONE
+_DOTTED_CLOCK = r"(?P<hour>\d\d)(?:\.(?P<minute>\d\d)(?:\.(?P<second>\d\d)" + _FRACTION_AND_ZONE
+_PACKED_CLOCK = r"(?P<hour>\d\d)(?:(?P<minute>\d\d)(?:(?P<second>\d\d)" + _FRACTION_AND_ZONE
 _SPELLINGS = (
-    re.compile(
-        r"(?P<year>\d{4})(?:[-/](?:(?P<ordinal>\d{3})|(?P<month>\d\d?)(?:[-/](?P<day>\d\d?))?))?"
-        r"(?:[T ]+(?P<hour>\d\d?)(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?)"
-        + _FRACTION_AND_ZONE
-        + ")?Z?"
-    ),
-    re.compile(
-        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"
-        r"(?:T?(?P<hour>\d\d)(?:(?P<minute>\d\d)(?:(?P<second>\d\d)" + _FRACTION_AND_ZONE + ")?Z?"
-    ),
+    re.compile(rf"{_YEAR}(?:[-/](?P<month>\d\d?)(?:[-/](?P<day>\d\d?))?)?(?:[T ]+{_CLOCK})?Z?"),
+    re.compile(rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?:T?{_PACKED_CLOCK})?Z?"),
+    # Days of the year, as ISO 8601, SEED and the names of files have them.
+    re.compile(rf"{_YEAR}[-/.,:]?(?P<ordinal>\d{{3}})(?:(?:[T ]+|[,:]){_CLOCK})?Z?"),
+    re.compile(rf"{_YEAR}\.(?P<ordinal>\d{{3}})\.{_DOTTED_CLOCK}"),
+    re.compile(rf"{_YEAR}\.?(?P<ordinal>\d{{3}})[T.]{_PACKED_CLOCK}"),
 )
+_FIELD_NS = {"day": DAY, "ordinal": DAY, "hour": 3600 * SECOND, "minute": 60 * SECOND}
+_FIELD_NS |= {"second": SECOND}
+_FURTHEST_ZONE = 14 * 60  # minutes from UTC
+
+
+class Limits(NamedTuple):
+    """A parsed `start` and `end` in ns, the earlier one first. None leaves that end open."""
+
+    first: int | None
+    last: int | None
+    is_relative: bool = False  # no instant was given, so they count from an origin
+
+    def counted_from(self, origin: int) -> Window:
+        """Give the two instants. `origin` matters only to relative limits."""
+        shift = origin if self.is_relative else 0
+        first = None if self.first is None else self.first + shift
+        last = None if self.last is None else self.last + shift
+        return first, last
 
 
 def from_date(
@@ -103,24 +122,75 @@ def parse_time(value: Instant | float) -> int:
     )
 
 
-def parse_window(
-    start: TimeSpec | None, end: TimeSpec | None, *, origin: int | None = None
-) -> tuple[int | None, int | None]:
-    """Convert a time window, in either order. None leaves that end open.
+def named_span(text: str) -> tuple[int, int] | None:
+    """Give the first and last instant that text names: "2024.061" is that whole day.
 
-    A number is seconds from the other end if that is an instant, and otherwise from the
-    start of the current minute. With `origin`, every number counts from there.
+    It is None for text in none of our spellings.
     """
-    instants = [parse_time(v) for v in (start, end) if v is not None and not _is_offset(v)]  # type: ignore[arg-type]
-    if origin is None:
-        origin = instants[0] if instants else time.time_ns() // (60 * SECOND) * 60 * SECOND
-    first, last = (
-        None if v is None else origin + _duration(v) if _is_offset(v) else instants.pop(0)
-        for v in (start, end)
-    )
-    if first is not None and last is not None and last < first:
-        return last, first
-    return first, last
+    found = _fields(text)
+    if found is None:
+        return None
+    first = _parse_text(text)
+    year = int(found["year"])
+    month = int(found.get("month", 12))
+    length = calendar.monthrange(year, month)[1] * DAY
+    if "month" not in found:
+        length = (365 + calendar.isleap(year)) * DAY
+    for field, unit in _FIELD_NS.items():
+        if field in found:
+            length = unit
+    if "fraction" in found:  # milliseconds, microseconds or nanoseconds, as in pandas
+        length = SECOND // 1000 ** min(math.ceil(len(found["fraction"]) / 3), 3)
+    return first, first + length - 1
+
+
+def parse_limits(start: TimeSpec | None, end: TimeSpec | None) -> Limits:
+    """Parse any `start` and `end`, in either order. A number beside an instant is a duration."""
+    first = _instant_or_duration(start)
+    last = _instant_or_duration(end)
+    if first is None or last is None:
+        return Limits(first, last, is_duration(start) or is_duration(end))
+    if is_duration(start) and not is_duration(end):
+        first += last
+    elif is_duration(end) and not is_duration(start):
+        last += first
+    return Limits(min(first, last), max(first, last), is_duration(start) and is_duration(end))
+
+
+def parse_window(start: TimeSpec | None, end: TimeSpec | None) -> Window:
+    """Parse a window for a server: numbers alone count from the start of the current minute."""
+    minute = time.time_ns() // (60 * SECOND) * 60 * SECOND
+    return parse_limits(start, end).counted_from(minute)
+
+
+def parse_file_limits(
+    start: TimeSpec | None, end: TimeSpec | None, *, nodal: bool = False
+) -> Limits:
+    """Parse a window for files: numbers alone, from 0 up, count from the first sample.
+
+    With a negative one they count from the current minute, for files that are being recorded.
+    A `nodal` window that only begins before the first sample still counts from that sample.
+    """
+    limits = parse_limits(start, end)
+    if not limits.is_relative or min(limits.first or 0, limits.last or 0) >= 0:
+        return limits
+    if nodal and (limits.last is None or limits.last > 0):
+        return limits
+    return Limits(*parse_window(start, end))
+
+
+def is_duration(value: object) -> bool:
+    """Tell a number of seconds or a timedelta from an instant."""
+    return isinstance(value, numbers.Real | dt.timedelta) and not isinstance(value, bool)
+
+
+def window_text(window: Window) -> str:
+    """Write "from ... to ...", for a message."""
+    parts = []
+    for word, limit in zip(("from", "to"), window, strict=True):
+        if limit is not None:
+            parts.append(f"{word} {format_time(min(max(limit, EARLIEST), LATEST))}")
+    return " ".join(parts)
 
 
 def to_datetime64(nanoseconds: int) -> np.datetime64:
@@ -145,26 +215,34 @@ def format_time(nanoseconds: int) -> str:
     return to_datetime(nanoseconds).isoformat(timespec="seconds") + fraction
 
 
-def _is_offset(value: object) -> bool:
-    return isinstance(value, numbers.Real | dt.timedelta) and not isinstance(value, bool)
+def _instant_or_duration(value: TimeSpec | None) -> int | None:
+    if value is None:
+        return None
+    return _duration(value) if is_duration(value) else parse_time(value)  # type: ignore[arg-type]
 
 
 def _duration(value: object) -> int:
-    if isinstance(value, dt.timedelta | np.timedelta64):
-        return int(pd.Timedelta(value).value)
-    return from_seconds(value)  # type: ignore[arg-type]
+    if not isinstance(value, dt.timedelta | np.timedelta64):
+        return from_seconds(value)  # type: ignore[arg-type]
+    if pd.isna(value):
+        raise SeisValueError("NaT is not a duration. Give seconds, or None for no limit.")
+    return int(pd.Timedelta(value).value)
+
+
+def _fields(text: str) -> dict[str, str] | None:
+    for spelling in _SPELLINGS:
+        if match := spelling.fullmatch(text.strip()):
+            return {key: value for key, value in match.groupdict().items() if value is not None}
+    return None
 
 
 def _parse_text(text: str) -> int:
-    for spelling in _SPELLINGS:
-        if match := spelling.fullmatch(text.strip()):
-            break
-    else:
+    found = _fields(text)
+    if found is None:
         raise SeisValueError(
             f"Cannot read {text!r} as a time. Write it as YYYY-MM-DDThh:mm:ss.ssssss; "
             "fields at the end may be left out."
         )
-    found = {key: value for key, value in match.groupdict().items() if value is not None}
     year = int(found["year"])
     clock = [int(found.get(key, 0)) for key in ("hour", "minute", "second")]
     try:
@@ -172,8 +250,21 @@ def _parse_text(text: str) -> int:
             whole = from_day_of_year(year, int(found["ordinal"]), *clock)
         else:
             whole = from_date(year, int(found.get("month", 1)), int(found.get("day", 1)), *clock)
+        zone = _zone(found)
     except SeisValueError as error:
         raise SeisValueError(f"Cannot read {text!r} as a time: {error}.") from None
-    zone = (int(found.get("zone_hour", 0)) * 60 + int(found.get("zone_minute", 0))) * 60 * SECOND
     fraction = int(found.get("fraction", "")[:9].ljust(9, "0"))
-    return whole + fraction + (zone if found.get("sign") == "-" else -zone)
+    return whole + fraction - zone
+
+
+def _zone(found: dict[str, str]) -> int:
+    """Give the nanoseconds by which a written time is ahead of UTC."""
+    if "sign" not in found:
+        return 0
+    if found["sign"] == "-" and "minute" not in found and "zone_minute" not in found:
+        raise SeisValueError("write a time of day with colons, as 12:30, and a zone as -05:00")
+    minutes = int(found.get("zone_minute", 0))
+    offset = int(found["zone_hour"]) * 60 + minutes
+    if minutes >= 60 or offset > _FURTHEST_ZONE:
+        raise SeisValueError("there is no such time zone. Zones run from -14:00 to +14:00")
+    return (-offset if found["sign"] == "-" else offset) * 60 * SECOND

@@ -14,10 +14,11 @@ from seisxr.model import containers
 from seisxr.model.channel import label_of
 from seisxr.model.comparing import in_order, same_channel
 from seisxr.model.containers import arrays_of, collection_of, ids_of, is_nodal, take
-from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError
+from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError, warn
 from seisxr.model.events import SeisEvent
 from seisxr.model.ids import ChannelSpec, id_matcher, instrument_code, is_seismic
 from seisxr.model.seisdata import SeisData
+from seisxr.model.wording import listed
 
 _Key: TypeAlias = int | str | re.Pattern[str] | ChannelSpec | xr.DataArray
 Channels: TypeAlias = _Key | slice | Iterable[_Key] | np.ndarray
@@ -99,13 +100,21 @@ def find(
 def select(data: Any, channels: Channels) -> Any:
     """Keep some channels, in the order that they have. `channels` is as for `find`.
 
+    If none matches, there is a warning. `find` asks without one.
+
     Examples
     --------
     >>> S = sx.SeisData(sx.channel(id=f"UW.SEP..EH{code}") for code in "ZNE")
     >>> S.seis.select("*[NE]").ids
     ['UW.SEP..EHN', 'UW.SEP..EHE']
     """
-    return take(data, _positions(ids_of(data), channels))
+    ids = ids_of(data)
+    positions = _positions(ids, channels)
+    result = take(data, positions)
+    if ids and not positions:
+        asked = repr(channels) if isinstance(channels, str | re.Pattern | slice) else "the choice"
+        warn(f"Nothing was selected: no channel matches {asked}. The ids are: {listed(ids)}.")
+    return result
 
 
 @inside
@@ -128,7 +137,8 @@ def pull(data: Any, channel: int | str) -> tuple[xr.DataArray, Any]:
     Parameters
     ----------
     channel : int or str
-        A position, or an id or pattern: the first match is taken.
+        A position, or an id or pattern: the first match is taken, with a warning if other
+        matches have the same id.
 
     Examples
     --------
@@ -137,7 +147,14 @@ def pull(data: Any, channel: int | str) -> tuple[xr.DataArray, Any]:
     >>> vertical.name, rest.ids
     ('UW.SEP..EHZ', ['UW.SEP..EHN'])
     """
-    position = some_positions(opened(data), channel)[0]
+    position, *others = some_positions(opened(data), channel)
+    ids = ids_of(opened(data))
+    id = ids[position]
+    if twins := sum(ids[other] == id for other in others):
+        warn(
+            f"{twins + 1} channels have the id {id!r}, and pull gives only the first. "
+            f"Use .seis.select({id!r}) to get them all."
+        )
     return collection_of(take(opened(data), [position]))[0], drop(data, position)
 
 

@@ -13,13 +13,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from seisxr.model import logs
 from seisxr.model.channel import Times, label_of, time_dim, times_of
 from seisxr.model.containers import arrays_of, rebuild
-from seisxr.model.errors import SeisTypeError, SeisValueError, warn
+from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.notes import call_text
 from seisxr.model.rates import exact_rate
 from seisxr.model.timeline import Timeline, check_range
-from seisxr.model.times import LATEST, SECOND, TimeSpec, format_time, parse_time, parse_window
+from seisxr.model.times import (
+    DAY,
+    LATEST,
+    SECOND,
+    TimeSpec,
+    Window,
+    format_time,
+    from_seconds,
+    is_duration,
+    parse_limits,
+    to_datetime64,
+    window_text,
+)
 from seisxr.processing.gaps import Fill, check_fill, check_fill_size, fill_value
 from seisxr.processing.operation import finish, float_dtype, time_axis
 from seisxr.processing.placing import place
@@ -27,7 +40,7 @@ from seisxr.processing.placing import place
 Duration: TypeAlias = float | Fraction | dt.timedelta | np.timedelta64
 Edge: TypeAlias = Literal["first", "last"] | TimeSpec | None
 
-_OFFSETS = numbers.Real | dt.timedelta | np.timedelta64
+_YEAR = 365 * DAY
 
 
 class _Timed(NamedTuple):
@@ -42,9 +55,18 @@ class _Timed(NamedTuple):
         firsts, lasts = (times.starts, times.ends) if isinstance(times, Timeline) else (times,) * 2
         return (int(firsts.min()), int(lasts.max())) if times.size else None
 
+    def entries(self) -> list[int]:
+        """Give the times of the entries, if this is a log."""
+        return [] if self.times.size else logs.entry_times(self.array.attrs)
+
+    def is_empty(self) -> bool:
+        return not self.times.size and not self.entries()
+
     def cut(self, first: int | None, last: int | None) -> _Timed:
         """Keep the samples from `first` to `last`, both included. One run of them is a view."""
         da, times = self
+        if self.entries():
+            return _Timed(da.assign_attrs(misc=logs.misc_within(da.attrs, (first, last))), times)
         dim = time_dim(da)
         if not isinstance(times, Timeline):
             inside = (first is None or times >= first) & (last is None or times <= last)
@@ -95,7 +117,8 @@ def window(data: Any, start: TimeSpec | None = None, end: TimeSpec | None = None
     Returns
     -------
     Same type as the input
-        With the same dtype and every channel, even if it is now empty. Nothing is padded.
+        With the same dtype and every channel, even if it is now empty. Nothing is padded. A log
+        keeps the entries in the window. If nothing at all is left, there is a warning.
 
     Examples
     --------
@@ -104,7 +127,11 @@ def window(data: Any, start: TimeSpec | None = None, end: TimeSpec | None = None
     array([2, 3, 4])
     """
     members = _timed(data)
-    return _window(data, members, *_limits(members, start, end))
+    first, stop = _limits(members, start, end)
+    result, is_empty = _window(data, members, first, stop)
+    if is_empty and not all(member.is_empty() for member in members):
+        warn(f"Nothing was selected: no sample lies in the window {window_text((first, stop))}.")
+    return result
 
 
 def windows(
@@ -153,19 +180,24 @@ def windows(
 
     def generate() -> Iterator[Any]:
         number = 0
+        has_given = False
         while True:
             # Rounding down keeps a sample that is exactly on an edge in the later window.
             first, stop = (origin + math.floor(number * stride + at) for at in (0, width))
             later = [time for member in members if (time := member.next_time(first)) is not None]
             if not later or first > LATEST or (limit is not None and min(later) >= limit):
-                return
+                break
             if min(later) >= stop:  # a gap, which may last years
                 number = max(number + 1, (min(later) - origin - width) // stride)
                 continue
             is_cut = limit is not None and limit < stop
             if not (complete and is_cut) and all(m.covers(first, stop) for m in regular):
-                yield _window(data, members, first, limit if is_cut else stop)
+                yield _window(data, members, first, limit if is_cut else stop)[0]
+                has_given = True
             number += 1
+        if not has_given and any(member.times.size for member in members):
+            held = "is filled by every channel" if complete else "has samples"
+            warn(f"Nothing was selected: no window {window_text((origin, limit))} {held}.")
 
     return generate()
 
@@ -177,15 +209,16 @@ def sync(
 
     Samples from `start` to `end`, both included, are kept. None is moved or interpolated, so
     channels on different grids stay up to a sample apart, and inner gaps stay. Channels left
-    without samples are dropped, with a warning.
+    without samples are dropped, with a warning. A log keeps the entries in that time.
 
     Parameters
     ----------
     start : {"last", "first"}, time or None, default "last"
-        The latest or the earliest start of any channel, or an instant. A number counts seconds
-        since 1970. None leaves the starts as they are.
+        The latest or the earliest start of any channel, or a time as for `window`. None leaves
+        the starts as they are. A number that, as seconds since 1970, falls within a year of the
+        data is that instant, unless it is a duration of under a year beside another instant.
     end : {"last", "first"}, time or None, default None
-        Likewise, of the channels' ends. A timedelta counts from `start`.
+        Likewise, of the channels' ends. A number counts from a start of "last" or "first" too.
     pad : bool, default True
         Extend channels that fall short by whole samples. Irregular channels are only trimmed.
     fill : {"mean", "nan"} or float, default "mean"
@@ -204,21 +237,14 @@ def sync(
     """
     check_fill(fill)
     members = _timed(data)
-    spans = [span for member in members if (span := member.span())]
-    first = _edge(start, [span[0] for span in spans], None)
-    last = _edge(end, [span[1] for span in spans], first)
-    if first is not None and last is not None and last < first:
-        raise SeisValueError(
-            f"Cannot sync from {_text(first)} to the earlier {_text(last)}. Either the channels "
-            "share no time (see .seis.segments), or a number was not meant as seconds since 1970."
-        )
+    first, last = _sync_limits(members, start, end)
     call = call_text("sync", start=_text(first), end=_text(last), pad=pad, fill=fill)
     results, emptied = [], []
     for position, member in enumerate(members):
         kept = member.cut(first, last)
-        if not kept.times.size:
+        if kept.is_empty():
             emptied.append(label_of(member.array))
-        if kept.times.size or isinstance(data, xr.DataArray):
+        if not kept.is_empty() or isinstance(data, xr.DataArray):
             removed = member.times.size - kept.times.size
             samples, times = _padded(kept, first, last, fill) if pad else (kept.array.data, None)
             added = 0 if times is None else times.size - kept.times.size
@@ -230,26 +256,36 @@ def sync(
     return rebuild(data, results)
 
 
+def between(da: xr.DataArray, first: int, last: int) -> xr.DataArray:
+    """Keep the samples from `first` to `last` (ns), both included, with no note or warning."""
+    return _Timed(da, times_of(da)).cut(first, last).array
+
+
 def _timed(data: Any) -> list[_Timed]:
     return [_Timed(da, times_of(da)) for da in arrays_of(data)]
 
 
 def _earliest(members: Sequence[_Timed]) -> int:
-    return min((span[0] for member in members if (span := member.span())), default=0)
+    """Give the time of the first sample, or for logs alone of the first entry."""
+    starts = [span[0] for member in members if (span := member.span())]
+    if not starts:
+        for member in members:
+            starts += member.entries()
+    return min(starts, default=0)
 
 
-def _limits(members: Sequence[_Timed], start: Any, end: Any) -> tuple[int | None, int | None]:
-    has_instant = any(
-        value is not None and not isinstance(value, _OFFSETS) for value in (start, end)
-    )
-    return parse_window(start, end, origin=None if has_instant else _earliest(members))
+def _limits(members: Sequence[_Timed], start: TimeSpec | None, end: TimeSpec | None) -> Window:
+    return parse_limits(start, end).counted_from(_earliest(members))
 
 
-def _window(data: Any, members: Sequence[_Timed], first: int | None, stop: int | None) -> Any:
+def _window(
+    data: Any, members: Sequence[_Timed], first: int | None, stop: int | None
+) -> tuple[Any, bool]:
+    """Give the window, and whether it is empty."""
     call = call_text("window", start=_text(first), end=_text(stop))
-    parts = (member.cut(first, None if stop is None else stop - 1) for member in members)
+    parts = [member.cut(first, None if stop is None else stop - 1) for member in members]
     made = (finish(da, da.data, call, f"kept {times.size} samples") for da, times in parts)
-    return rebuild(data, enumerate(made))
+    return rebuild(data, enumerate(made)), all(part.is_empty() for part in parts)
 
 
 def _nanoseconds(name: str, duration: Duration) -> Fraction:
@@ -262,15 +298,50 @@ def _nanoseconds(name: str, duration: Duration) -> Fraction:
     return exact_rate(seconds) * SECOND  # type: ignore[arg-type]
 
 
-def _edge(value: Any, times: list[int], origin: int | None) -> int | None:
-    if isinstance(value, str) and value.lower() in ("first", "last", "none"):
-        choose = {"first": min, "last": max}.get(value.lower())
-        return choose(times) if choose and times else None
-    if isinstance(value, dt.timedelta | np.timedelta64):
-        if origin is None:
-            raise SeisTypeError("Only end can be a timedelta, and it needs a start to count from.")
-        return origin + pd.Timedelta(value).value
-    return None if value is None else parse_time(value)
+def _sync_limits(members: Sequence[_Timed], start: Edge, end: Edge) -> Window:
+    """Turn the words and the epoch seconds that only `sync` takes into instants, and parse."""
+    spans = [span for member in members if (span := member.span())]
+    first = _edge(start, [span[0] for span in spans])
+    last = _edge(end, [span[1] for span in spans])
+    if _is_word(end) and is_duration(first) and (parse_limits(first, None).first or 0) >= 0:
+        # Nothing follows the end of the data, so this counts from the first sample.
+        first = _as_epoch(first, None, spans)
+        first = to_datetime64(_limits(members, first, None)[0] or 0)
+    first, last = _as_epoch(first, last, spans), _as_epoch(last, first, spans)
+    has_word = _is_word(start) or _is_word(end)
+    if has_word and not is_duration(first) and not is_duration(last):
+        low = parse_limits(first, None).first
+        high = parse_limits(None, last).last
+        if low is not None and high is not None and high < low:
+            raise SeisValueError(
+                f"Cannot sync from {_text(low)} to the earlier {_text(high)}: the channels share "
+                "no time there. See .seis.segments."
+            )
+    return _limits(members, first, last)
+
+
+def _is_word(value: Edge) -> bool:
+    return isinstance(value, str) and value.lower() in ("first", "last", "none")
+
+
+def _edge(value: Edge, times: list[int]) -> TimeSpec | None:
+    if not _is_word(value):
+        return value
+    choose = {"first": min, "last": max}.get(str(value).lower())
+    return to_datetime64(choose(times)) if choose and times else None
+
+
+def _as_epoch(
+    value: TimeSpec | None, other: TimeSpec | None, spans: list[tuple[int, int]]
+) -> TimeSpec | None:
+    """Take a number for seconds since 1970 where that puts it near the data."""
+    if not is_duration(value) or isinstance(value, dt.timedelta | np.timedelta64):
+        return value
+    time = from_seconds(value)  # type: ignore[arg-type]
+    if other is not None and not is_duration(other) and abs(time) < _YEAR:
+        return value
+    is_near = any(first - _YEAR <= time <= last + _YEAR for first, last in spans)
+    return to_datetime64(time) if is_near else value
 
 
 def _text(time: int | None) -> str | None:

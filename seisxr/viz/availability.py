@@ -54,6 +54,9 @@ def plot_coverage(data: Any, *, ax: Axes | None = None) -> Figure:
     tables = (report.segments, report.gaps, report.rate_changes)
     segments, gaps, changes = (dict(iter(each.groupby("channel"))) for each in tables)
     span = (int(_times(report.segments["start"]).min()), int(_ends(report.segments).max()))
+    if len(report.gaps):  # they reach to the ends of a window that was asked for
+        earliest = min(span[0], int(_times(report.gaps["start"]).min()))
+        span = (earliest, max(span[1], int(_times(report.gaps["end"]).max())))
 
     (axes,) = canvas.panels(ax, [0.4 + len(table) * (0.34 if len(table) < 20 else 0.2)])
     for place, row in enumerate(table.itertuples()):
@@ -114,7 +117,7 @@ def _ends(segments: pd.DataFrame) -> np.ndarray:
 
 def _share(row: Any) -> str:
     if not row.samples:
-        return "empty"
+        return "0%" if row.coverage == 0 else "empty"
     # Rounded down, so that 100% means that nothing is missing.
     return (
         "irregular"

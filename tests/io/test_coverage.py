@@ -47,7 +47,8 @@ def test_a_change_of_gain_is_a_new_segment_but_no_gap():
 
 def test_ids_and_a_window_narrow_the_report(changing):
     assert sx.coverage(changing, start=at(1), end=at(2)).segments["samples"].tolist() == [51]
-    assert repr(sx.coverage(changing, ids="YY")) == "No channels"
+    with pytest.warns(sx.SeisWarning, match="no id matches"):
+        assert repr(sx.coverage(changing, ids="YY")) == "No channels"
 
 
 def test_channels_of_one_rate_have_the_gaps_of_their_data():

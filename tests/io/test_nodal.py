@@ -26,6 +26,7 @@ def test_jitter_makes_no_gap_and_a_missing_file_does():
     np.testing.assert_array_equal(array, X)
 
 
+@pytest.mark.filterwarnings("ignore:Nothing was selected")
 @pytest.mark.parametrize("dims", [("time", "channel"), ("channel", "time")])
 def test_any_choice_of_channels_and_times_equals_the_slice(dims):
     write_files(dims=dims)

@@ -22,6 +22,12 @@ NOON = 1_709_294_400 * 10**9  # 2024-03-01T12:00:00
         "2024-03-01T12",
         "2024/3/1 12:00:00.000Z",
         "2024-061T12:00",
+        "2024.061T12",
+        "2024,061,12:00:00.0000",
+        "2024.061.12.00.00.0000",
+        "2024061T1200",
+        "2024:061:12:00:00",
+        "2024-03-01T07-05:00",
         "20240301T120000",
         "2024-03-01T13:30:00+01:30",
         "2024-03-01T11:59:60",
@@ -48,6 +54,25 @@ def test_text_keeps_nanoseconds_as_numpy_does(nanoseconds):
 def test_a_wrong_date_is_never_another_date(text):
     with pytest.raises(sx.SeisError, match="as a time"):
         times.parse_time(text)
+
+
+@pytest.mark.parametrize("clock", ["12-30", "12-10", "10:00+14:01", "10:00-25", "10:00+01:60"])
+def test_impossible_zones_and_times_with_a_dash_are_refused(clock):
+    with pytest.raises(sx.SeisError, match="zone"):
+        sx.dates.parse(f"2024-03-01T{clock}")
+
+
+@given(st.dates(dt.date(1700, 1, 1), dt.date(2200, 1, 1)), st.sampled_from(["", ".", ",", "-"]))
+def test_a_day_of_the_year_is_the_date_that_strftime_means(date, mark):
+    assert sx.dates.parse(date.strftime(f"%Y{mark}%j")) == np.datetime64(date)
+
+
+@pytest.mark.parametrize(
+    "text", ["2024", "2024-02", "2024-02-29", "2024-03-01T05", "2024-03-01T05:06:07.25"]
+)
+def test_text_names_the_same_span_as_in_pandas(text):
+    period = pd.Period(text)
+    assert times.named_span(text) == (period.start_time.value, (period + 1).start_time.value - 1)
 
 
 def test_day_366_of_a_leap_year_is_new_years_eve():

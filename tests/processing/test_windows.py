@@ -1,3 +1,4 @@
+import contextlib
 import datetime as dt
 import itertools
 from fractions import Fraction
@@ -46,7 +47,8 @@ def staggered():
 def test_a_window_holds_the_samples_from_its_start_up_to_its_end(da, begin, length, lazy):
     start, end = at(begin / 100), at((begin + length) / 100)
     inside = (da.time.values >= start) & (da.time.values < end)
-    with never_computing():
+    told = contextlib.nullcontext() if inside.any() else pytest.warns(sx.SeisWarning, match="Noth")
+    with never_computing(), told:
         got = (da.chunk(7) if lazy else da).seis.window(start, end)
     np.testing.assert_array_equal(got.values, da.values[inside], strict=True)
     np.testing.assert_array_equal(got.time, da.time.values[inside])
@@ -151,9 +153,9 @@ def test_sync_only_trims_irregular_channels_and_reports_those_it_drops():
 
 def test_sync_refuses_limits_that_make_no_sense():
     with pytest.raises(sx.SeisError, match="would add"):
-        staggered().seis.sync(0)
-    with pytest.raises(sx.SeisError, match="seconds since 1970"):
-        staggered().seis.sync("first", 600)
+        staggered().seis.sync("1970")
+    with pytest.raises(sx.SeisError, match="to the earlier"):
+        staggered().seis.sync("first", "2000")
     with pytest.raises(sx.SeisError, match="fill must be"):
         staggered().seis.sync(fill="zero")
 

@@ -12,16 +12,19 @@ import xarray as xr
 from seisxr.formats import registry
 from seisxr.io.archive import database, indexing, nodal, querying
 from seisxr.io.arrays import Channels, Chunks
-from seisxr.io.assembly import assemble
+from seisxr.io.calibrating import Calibration, Meta
 from seisxr.io.coverage import ROLES, Coverage, counted, report
-from seisxr.io.reading import Ids, as_lazy
+from seisxr.io.reading import as_lazy
 from seisxr.io.scanning import check_options
+from seisxr.io.selection import Ids, assemble_within, warn_of_no_id, window_in
 from seisxr.io.sources import is_url, public_name
 from seisxr.model.encoding import loads
 from seisxr.model.errors import SeisFileNotFoundError, SeisTypeError, SeisValueError, warn
 from seisxr.model.ids import id_matcher
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import TimeSpec, parse_window
+from seisxr.model.times import Limits, TimeSpec, parse_file_limits, window_text
+
+_ALWAYS = Limits(None, None)
 
 
 class Archive:
@@ -135,6 +138,8 @@ class Archive:
         start: TimeSpec | None = None,
         end: TimeSpec | None = None,
         chunks: Chunks = "auto",
+        meta: Meta = None,
+        unscale: bool = False,
     ) -> SeisData:
         """Open channels lazily, from the index. Only the files that hold them are touched.
 
@@ -143,7 +148,7 @@ class Archive:
 
         Parameters
         ----------
-        ids, start, end, chunks
+        ids, start, end, chunks, meta, unscale
             As for `seisxr.open`.
 
         Returns
@@ -157,18 +162,21 @@ class Archive:
         >>> sx.Archive("data").open(start="2024-01-01T00:00:01")[0].values
         array([2, 3], dtype=int32)
         """
-        matches, window = id_matcher(ids), parse_window(start, end)
+        matches = id_matcher(ids)
+        limits = parse_file_limits(start, end)
+        calibration = Calibration.of(meta, unscale)
         selection = querying.select(
-            self.folder, self.index, lambda id, width: not width and matches(id), window
+            self.folder, self.index, lambda id, width: not width and matches(id), limits
         )
-        recordings = assemble(selection.pieces, window)
+        recordings = assemble_within(selection.pieces, selection.window)
         querying.confirm(selection, [part.source for r in recordings for part in r.samples.parts])
         if not recordings:
+            asked = f"the ids and the time window {window_text(selection.window)}".strip()
             warn(
-                f"Nothing was selected from {self.folder}: no indexed channel matches the ids "
-                "and the time window. See coverage(); nodal arrays need open_nodal()."
+                f"Nothing was selected from {self.folder}: no indexed channel matches {asked}. "
+                "See coverage(); nodal arrays need open_nodal()."
             )
-        return SeisData(as_lazy(recordings, chunks))
+        return calibration.apply(SeisData(as_lazy(recordings, chunks)))
 
     def open_nodal(
         self,
@@ -179,6 +187,8 @@ class Archive:
         end: TimeSpec | None = None,
         network: str = "N0",
         chunks: Chunks = "auto",
+        meta: Meta = None,
+        unscale: bool = False,
     ) -> xr.DataArray:
         """Open a nodal array lazily, from the headers of the files that reach into the window.
 
@@ -186,8 +196,8 @@ class Archive:
         ----------
         ids : str, optional
             Which array, if there are several, as `coverage` names it: ``"prodml-1152"``.
-        channels, start, end, network, chunks
-            As for `seisxr.open_nodal`. A number counts seconds from the array's first sample.
+        channels, start, end, network, chunks, meta, unscale
+            As for `seisxr.open_nodal`.
 
         Returns
         -------
@@ -201,17 +211,18 @@ class Archive:
         (101, 8)
         """
         matches = id_matcher(ids)
+        limits = parse_file_limits(start, end, nodal=True)
+        calibration = Calibration.of(meta, unscale)
         selection = querying.select(
-            self.folder, self.index, lambda id, width: bool(width) and matches(id), (None, None)
+            self.folder, self.index, lambda id, width: bool(width) and matches(id), _ALWAYS
         )
-        origin = min((piece.header.start for piece in selection.pieces), default=0)
-        window = parse_window(start, end, origin=origin)
+        window = window_in(selection.pieces, limits)
         if (recording := nodal.recording(selection, window, channels, network)) is None:
             raise SeisValueError(
                 f"No nodal array in {self.folder} matches the ids and the time window. See "
                 "coverage(); for files of single channels, use open().to_nodal()."
             )
-        return recording.lazy(chunks)
+        return calibration.apply(recording.lazy(chunks))
 
     def coverage(
         self, *, ids: Ids = None, start: TimeSpec | None = None, end: TimeSpec | None = None
@@ -225,9 +236,18 @@ class Archive:
                   id  samples  coverage
         0  XX.A..LHZ        3       1.0
         """
-        matches, window = id_matcher(ids), parse_window(start, end)
-        found = querying.select(self.folder, self.index, lambda id, _: matches(id), (None, None))
-        return report(found.pieces, window)
+        matches = id_matcher(ids)
+        limits = parse_file_limits(start, end)
+        seen = set()
+
+        def is_wanted(id: str, width: int) -> bool:
+            seen.add(id)
+            return matches(id)
+
+        found = querying.select(self.folder, self.index, is_wanted, _ALWAYS)
+        if seen and not found.pieces:
+            warn_of_no_id(self.folder, ids, seen)
+        return report(self.folder, found.pieces, limits)
 
     @property
     def segments(self) -> pd.DataFrame:

@@ -17,10 +17,11 @@ from seisxr.io.archive import database, deferred, tree
 from seisxr.io.archive.indexing import JITTER, side_files
 from seisxr.io.assembly import Piece, Window
 from seisxr.io.sources import Source
+from seisxr.model import logs
 from seisxr.model.encoding import dumps, loads
 from seisxr.model.errors import SeisFileNotFoundError, SeisOSError, warn
 from seisxr.model.timeline import Timeline, join_pieces
-from seisxr.model.times import EARLIEST, LATEST, SECOND
+from seisxr.model.times import EARLIEST, LATEST, SECOND, Limits
 
 # `compression.unpack` imports a module of this name, so an index must not choose it freely.
 _PACKINGS = {"gzip", "bz2", "lzma", "lz4.frame", "zip", "tar"}
@@ -48,27 +49,32 @@ class Selection:
     pieces: list[Piece]
     entries: dict[int, Entry]
     settings: dict[str, Any]
+    window: Window
 
 
 def select(
-    folder: str, index: str, wanted: Callable[[str, int], bool], window: Window
+    folder: str, index: str, wanted: Callable[[str, int], bool], limits: Limits
 ) -> Selection:
     """Find the pieces in or near the window, of the channels whose id and width are `wanted`."""
     with database.transaction(index) as connection:
         settings = database.settings(connection)
         reader = _Reader(connection, folder, dumps(settings["reader"]["options"]))
-        found, stand_ins = [], []
+        channels = {}
         for number, *channel in connection.execute("SELECT * FROM channels").fetchall():
             if wanted(channel[0], channel[-1]):
-                near, earlier = reader.pieces(number, tuple(channel), window)
-                found += near
-                stand_ins += earlier
+                channels[number] = tuple(channel)
+        window = limits.counted_from(reader.origin(channels) if limits.is_relative else 0)
+        found, stand_ins = [], []
+        for number, row in channels.items():
+            near, earlier = reader.pieces(number, row, window)
+            found += near
+            stand_ins += earlier
         found.sort(key=lambda pair: pair[0])
         is_complete = settings["complete"]
     if not is_complete:
         warn(f"{index} lacks files: its first update is still running, or was cut short.")
     entries = {id(entry.source): entry for _, entry in reader.members.values()}
-    return Selection([piece for _, piece in found] + stand_ins, entries, settings)
+    return Selection([piece for _, piece in found] + stand_ins, entries, settings, window)
 
 
 def confirm(selection: Selection, sources: list[Source], *, repeat_warnings: bool = True) -> None:
@@ -120,6 +126,18 @@ class _Reader:
         self.connection, self.folder, self.options = connection, folder, options
         self.members: dict[int, tuple[list[str], Entry]] = {}
 
+    def origin(self, channels: dict[int, tuple[Any, ...]]) -> int:
+        """Give the time of the channels' first sample, or for logs alone of their first entry."""
+        query = "SELECT start FROM segments WHERE channel = ? AND size > 0 ORDER BY start LIMIT 1"
+        starts = []
+        for number in channels:
+            starts += [int(start) for (start,) in self.connection.execute(query, [number])]
+        if not starts:
+            for number, channel in channels.items():
+                for _, piece in self.pieces(number, channel, (None, None))[0]:
+                    starts += logs.entry_times(piece.header.attrs)
+        return min(starts, default=0)
+
     def pieces(
         self, number: int, channel: tuple[Any, ...], window: Window
     ) -> tuple[list[tuple[Any, Piece]], list[Piece]]:
@@ -131,6 +149,8 @@ class _Reader:
         id, rate, facts, width = channel[0], Fraction(channel[1]), loads(channel[3]), channel[4]
         if rate < 0:
             raise ValueError(f"{id} has a negative rate")
+        if not rate:  # the row of a log does not say how far its entries reach
+            window = (None, None)
         margin = int(SECOND / rate) + 1 if rate else 0
         low = EARLIEST if window[0] is None else _clipped(window[0] - margin)
         high = LATEST if window[1] is None else _clipped(window[1] + margin)
