@@ -19,7 +19,6 @@ from seisxr.io.selection import Ids, assemble_within, warn_of_no_id, warn_of_no_
 from seisxr.io.sources import Source, SourceLike, resolve
 from seisxr.model.channel import make_channel, times_of
 from seisxr.model.errors import FormatError, OtherContents
-from seisxr.model.graphs import building
 from seisxr.model.ids import id_matcher
 from seisxr.model.seisdata import SeisData
 from seisxr.model.tables import segment_table
@@ -280,7 +279,6 @@ def find_pieces(
     return pieces
 
 
-@building()
 def as_seisdata(recordings: Sequence[Recording], arrays: Sequence[Any]) -> SeisData:
     """Give each recording its samples."""
     pairs = zip(recordings, arrays, strict=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import warnings
+from types import FrameType
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -85,14 +86,19 @@ class SeisImportError(SeisError, ImportError):
 
 
 def warn(message: str) -> None:
-    """Give a `SeisWarning` that points at the first caller outside seisxr."""
+    """Give a `SeisWarning` that points at the first caller outside seisxr and xarray."""
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back is not None and _is_library(frame):
         frame, level = frame.f_back, level + 1
     if is_on_a_worker():  # its own warnings go to a log that nobody reads
         sys.modules["distributed"].warn(message, SeisWarning)
     else:
         warnings.warn(message, SeisWarning, stacklevel=level)
+
+
+def _is_library(frame: FrameType) -> bool:
+    is_xarray = str(frame.f_globals.get("__name__")).startswith("xarray.")
+    return is_xarray or frame.f_code.co_filename.startswith(_PACKAGE)
 
 
 def is_on_a_worker() -> bool:

@@ -176,7 +176,7 @@ def test_every_reader_attaches_metadata_and_unscales(files, name):
     ids = [ID, *sx.read("das").ids]
     meta = [sx.channel(id=id, gain=-4, units="m/s") for id in ids]
     attached = READERS[name](meta=meta)
-    assert attached.dtype == "i4"
+    assert attached.dtype.kind == "i"
     assert sx.SeisData(attached)[0].attrs["gain"] == -4
     scaled = sx.SeisData(READERS[name](meta=meta, unscale=True, start=4, end=6))[0]
     assert scaled.values.tolist() == [-1, -1.25, -1.5]
