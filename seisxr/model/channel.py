@@ -14,8 +14,9 @@ from xarray.indexes import PandasIndex
 
 from seisxr.model.encoding import decode_attrs, encode_attrs
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
+from seisxr.model.guard import stated_gain
 from seisxr.model.index import TimeIndex
-from seisxr.model.inference import infer_timeline
+from seisxr.model.inference import infer_timeline, second_rate
 from seisxr.model.locations import GeoLoc, Location, NodalLoc
 from seisxr.model.notes import with_notes
 from seisxr.model.rates import exact_rate
@@ -144,7 +145,7 @@ def make_array(
     """Make an array on a time axis, with those coordinates of `like` that are not on it."""
     index: xr.Index
     if isinstance(times, Timeline):
-        index, fs = TimeIndex(times, dim), float(times.rate)
+        index, fs = TimeIndex(times, dim, gain=_one_gain(attrs)), float(times.rate)
     else:
         index, fs = PandasIndex(pd.DatetimeIndex(times.view("datetime64[ns]")), dim), 0.0
     coords: dict[Any, Any] = dict(index.create_variables())
@@ -164,6 +165,7 @@ def as_channel(da: object) -> xr.DataArray:
     if da.ndim != 1:
         raise SeisValueError(f"A channel has one dimension; this array has {da.dims}.")
     warn_if_gain_lost(da)
+    da = with_one_gain(da)
     dim = time_dim(da)
     attrs = {"id": da.name if isinstance(da.name, str) else ""} | decode_attrs(da.attrs)
     extra = {key: variable for key, variable in da.coords.variables.items() if key != dim}
@@ -179,15 +181,36 @@ def as_channel(da: object) -> xr.DataArray:
     return made.assign_coords({k: (("time",) * v.ndim, v.data, v.attrs) for k, v in extra.items()})
 
 
-def warn_if_gain_lost(da: xr.DataArray) -> None:
-    """Warn of one of our arrays that kept its units and lost its gain: counts would pass as m/s."""
-    attrs = da.attrs
-    if "gain" not in attrs and "notes" in attrs and attrs.get("units") and "gain" not in da.coords:
+def remembered_gain(da: xr.DataArray) -> float:
+    """Give the gain that the time index remembers, if xarray has dropped every attribute."""
+    gains = [index.gain for index in da.xindexes.values() if isinstance(index, TimeIndex)]
+    return gains[0] if gains and "notes" not in da.attrs else 1.0
+
+
+def warn_if_gain_lost(da: xr.DataArray, taken: float = 1.0) -> None:
+    """Warn of one of our arrays that lost its gain: counts would pass as m/s."""
+    if stated_gain(da) is not None:
+        return
+    if remembered_gain(da) != 1 or ("notes" in da.attrs and da.attrs.get("units")):
         warn(
-            f"{label_of(da)} has lost its gain, as happens when xarray combines channels. It is "
-            "taken as 1, which is right if unscale came first. State it with "
-            ".assign_attrs(gain=...)."
+            f"{label_of(da)} has lost its gain, as happens when xarray combines channels or drops "
+            f"attributes. It is taken as {taken:g}. State it with .assign_attrs(gain=...), or "
+            "call .seis.unscale() before plain xarray."
         )
+
+
+def with_one_gain(da: xr.DataArray) -> xr.DataArray:
+    """Of a gain that is both an attribute and a coordinate, keep the one that was stated last."""
+    if "gain" not in da.attrs or "gain" not in da.coords:
+        return da
+    result = da.assign_coords(gain=stated_gain(da))
+    result.attrs = {key: value for key, value in da.attrs.items() if key != "gain"}
+    return result
+
+
+def _one_gain(attrs: Mapping[Any, Any]) -> float:
+    gain = attrs.get("gain", 1.0)
+    return gain if isinstance(gain, float) else 1.0
 
 
 def channel_attrs(shared: Mapping[Any, Any], facts: dict[str, Any]) -> dict[Any, Any]:
@@ -231,6 +254,11 @@ def times_of(da: xr.DataArray) -> Times:
     timeline = None if stated == 0 else infer_timeline(labels, stated)
     if timeline is None:
         return labels
+    if other := second_rate(labels, timeline):
+        raise SeisValueError(
+            f"{label_of(da)} has samples at {float(timeline.rate):g} Hz and at {other:g} Hz. "
+            "Resample the parts to one rate before you join them, or keep them in a SeisData."
+        )
     breaks = len(timeline.sizes) - 1
     if float(timeline.rate) != stated and breaks > max(10, timeline.size // 100):
         warn(

@@ -8,10 +8,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.core.indexing import CoordinateTransformIndexingAdapter, IndexSelResult
+from xarray.core.indexing import CoordinateTransformIndexingAdapter
 from xarray.indexes import CoordinateTransform, CoordinateTransformIndex, PandasIndex
 
 from seisxr.model.errors import SeisKeyError, SeisValueError
+from seisxr.model.guard import check_operands
 from seisxr.model.timeline import Integers, Timeline, spread
 from seisxr.model.times import EARLIEST, LATEST, parse_time
 
@@ -92,15 +93,24 @@ class TimeIndex(CoordinateTransformIndex):
     """A lazy ``datetime64[ns]`` index that costs memory per segment, not per sample.
 
     It selects and aligns as a pandas index with the same labels does. `backward` is true after
-    a slice with a negative step.
+    a slice with a negative step. `gain` is that of the samples for which it was made, or NaN for
+    several: it outlives operations that drop attributes.
     """
 
     transform: _Transform
+    gain = 1.0
+    coord_dtype = _TIME  # with `index`, what a pandas index needs to join with this one
 
     def __init__(
-        self, timeline: Timeline, dim: str = "time", name: Hashable = None, backward: bool = False
+        self,
+        timeline: Timeline,
+        dim: str = "time",
+        name: Hashable = None,
+        backward: bool = False,
+        gain: float = 1.0,
     ) -> None:
         super().__init__(_Transform(timeline, dim if name is None else name, dim, backward))
+        self.gain = gain
 
     @property
     def timeline(self) -> Timeline:
@@ -114,11 +124,22 @@ class TimeIndex(CoordinateTransformIndex):
     def backward(self) -> bool:
         return self.transform.backward
 
+    @property
+    def index(self) -> pd.DatetimeIndex:
+        return self.to_pandas_index()
+
     def create_variables(self, variables: Mapping[Any, xr.Variable] | None = None) -> Any:
+        check_operands()
         name = self.transform.coord_names[0]
-        attrs = variables[name].attrs if variables and name in variables else None
-        labels = _Labels(self.transform, name)
-        return {name: _TimeVariable((self.dim,), labels, attrs, fastpath=True)}
+        variable = _TimeVariable((self.dim,), _Labels(self.transform, name), fastpath=True)
+        if variables and name in variables:
+            variable.attrs = variables[name].attrs
+            variable.encoding = variables[name].encoding
+        return {name: variable}
+
+    def equals(self, other: xr.Index, **options: Any) -> bool:
+        check_operands()
+        return super().equals(other, **options)
 
     def to_pandas_index(self) -> pd.DatetimeIndex:
         ((name, labels),) = self.transform.generate_coords().items()
@@ -147,10 +168,11 @@ class TimeIndex(CoordinateTransformIndex):
 
     def sel(
         self, labels: dict[Any, Any], method: str | None = None, tolerance: Any = None
-    ) -> IndexSelResult:
+    ) -> xr.IndexSelResult:
         (label,) = labels.values()
-        if isinstance(label, slice) and not self.backward and method is None and tolerance is None:
-            return IndexSelResult({self.dim: self._window(label)})
+        is_forward = isinstance(label, slice) and (label.step or 1) > 0 and not self.backward
+        if is_forward and method is None and tolerance is None:
+            return xr.IndexSelResult({self.dim: self._window(label)})
         is_mask = np.asarray(label).dtype == bool
         if self.backward or is_mask or isinstance(label, slice) or not self.timeline.increasing:
             return self._plain().sel(labels, method, tolerance)
@@ -162,7 +184,7 @@ class TimeIndex(CoordinateTransformIndex):
                     last < self.timeline.starts[0] or first > self.timeline.ends[-1]
                 ):
                     raise SeisKeyError(f"No sample at {label}: the data are {self.timeline!r}.")
-                return IndexSelResult({self.dim: found})
+                return xr.IndexSelResult({self.dim: found})
         positions: Any = self._locate(_nanoseconds(label), method, tolerance)
         if (positions < 0).any():
             raise SeisKeyError(
@@ -170,12 +192,12 @@ class TimeIndex(CoordinateTransformIndex):
                 "Use a slice, or method='nearest'."
             )
         if isinstance(label, xr.DataArray):
-            positions = xr.DataArray(positions, coords=label._coords, dims=label.dims)
+            positions = xr.DataArray(positions, coords=label.coords, dims=label.dims)
         elif isinstance(label, xr.Variable):
             positions = xr.Variable(label.dims, positions)
         elif not positions.ndim:
             positions = int(positions)
-        return IndexSelResult({self.dim: positions})
+        return xr.IndexSelResult({self.dim: positions})
 
     @classmethod
     def concat(
@@ -191,6 +213,8 @@ class TimeIndex(CoordinateTransformIndex):
         return PandasIndex.concat(plain, dim, positions)
 
     def join(self, other: Any, how: str = "inner") -> Any:
+        if isinstance(self, PandasIndex):  # xarray calls this method for a whole chain of joins
+            return self.join(other, how)
         if how == "inner" and self._is_sorted() and other._is_sorted():
             coarse, fine = sorted((self, other), key=lambda index: index.timeline.rate)
             shared = fine._locate(coarse.timeline.labels()) >= 0
@@ -202,8 +226,7 @@ class TimeIndex(CoordinateTransformIndex):
             union = both.runs(order, 0, both.sizes[order]).fused()
             if union.increasing:
                 return self._with(union)
-        plain = PandasIndex(self.to_pandas_index(), self.dim)  # a chain of joins may be plain
-        return plain.join(PandasIndex(other.to_pandas_index(), self.dim), how)
+        return self._plain().join(other, how)
 
     def reindex_like(
         self, other: Any, method: str | None = None, tolerance: Any = None
@@ -221,7 +244,7 @@ class TimeIndex(CoordinateTransformIndex):
     def rename(self, name_dict: Mapping[Any, Hashable], dims_dict: Mapping[Any, Hashable]) -> Self:
         name = self.transform.coord_names[0]
         dim = str(dims_dict.get(self.dim, self.dim))
-        return type(self)(self.timeline, dim, name_dict.get(name, name), self.backward)
+        return type(self)(self.timeline, dim, name_dict.get(name, name), self.backward, self.gain)
 
     def _repr_inline_(self, max_width: int) -> str:
         return repr(self.timeline) + ", reversed" * self.backward
@@ -230,7 +253,7 @@ class TimeIndex(CoordinateTransformIndex):
         return f"TimeIndex({self._repr_inline_(0)})"
 
     def _with(self, timeline: Timeline, backward: bool = False) -> TimeIndex:
-        return TimeIndex(timeline, self.dim, self.transform.coord_names[0], backward)
+        return TimeIndex(timeline, self.dim, self.transform.coord_names[0], backward, self.gain)
 
     def _plain(self) -> PandasIndex:
         return PandasIndex(self.to_pandas_index(), self.dim)

@@ -10,6 +10,8 @@ from seisxr.model.rates import exact_rate, simplest_between
 from seisxr.model.timeline import Integers, Timeline
 from seisxr.model.times import SECOND
 
+_STEADY_BREAKS = 8  # so many breaks among equal steps are no chance
+
 
 def infer_timeline(labels: Integers, stated_fs: float | None = None) -> Timeline | None:
     """Give the timeline of `labels` (ns), or None if they are not regularly sampled.
@@ -32,6 +34,18 @@ def infer_timeline(labels: Integers, stated_fs: float | None = None) -> Timeline
     rate = _rate_of_longest_run(labels, usual, stated)
     heads = _segment_heads(labels, float(SECOND / rate))
     return Timeline(rate, labels[heads], np.diff(heads, append=len(labels)))
+
+
+def second_rate(labels: Integers, timeline: Timeline) -> float | None:
+    """Give the rate (Hz) of a steady stretch of `labels` that their timeline cuts to pieces."""
+    if len(timeline.sizes) <= _STEADY_BREAKS:
+        return None
+    steps = np.diff(labels)
+    edges = np.r_[0, np.flatnonzero(np.abs(np.diff(steps)) > 1) + 1, len(steps)]
+    breaks = np.diff(timeline.bounds[1:-1].searchsorted(edges, side="right"))
+    worst = int(breaks.argmax())
+    step = steps[edges[worst]]
+    return SECOND / int(step) if breaks[worst] >= _STEADY_BREAKS and step > 0 else None
 
 
 def _with_rounded_steps(

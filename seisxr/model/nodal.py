@@ -14,12 +14,14 @@ from seisxr.model.channel import (
     Times,
     as_samples,
     channel_attrs,
+    label_of,
     make_array,
     make_channel,
     rate_of,
     time_dim,
     times_of,
     warn_if_gain_lost,
+    with_one_gain,
 )
 from seisxr.model.encoding import decode_attrs
 from seisxr.model.errors import SeisValueError
@@ -145,11 +147,14 @@ def make_nodal(
 def as_nodal(da: xr.DataArray) -> xr.DataArray:
     """Give any 2-D array on a time axis as a nodal array with every field and a true ``fs``."""
     warn_if_gain_lost(da)
+    da = with_one_gain(da)
     time = time_dim(da)
     (other,) = (dim for dim in da.dims if dim != time)
     attrs = decode_attrs(da.attrs)
     coords: dict[str, Any] = {key: attrs.pop(key) for key in ("gain",) if key in attrs}
     for key, variable in da.coords.variables.items():
+        if key in ("gain", "id", "units", "resp") and time in variable.dims:
+            raise SeisValueError(f"The {key} of {label_of(da)} changes with time. Split it there.")
         if key != time:
             dims = ["time" if dim == time else "channel" for dim in variable.dims]
             coords[str(key)] = xr.Variable(dims, variable.data, variable.attrs)

@@ -9,9 +9,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import label_of, time_dim, warn_if_gain_lost
+from seisxr.model.channel import (
+    label_of,
+    remembered_gain,
+    time_dim,
+    warn_if_gain_lost,
+    with_one_gain,
+)
 from seisxr.model.encoding import decode_attrs
 from seisxr.model.errors import SeisValueError
+from seisxr.model.guard import stated_gain
 from seisxr.processing.operation import finish
 
 _UNSET: dict[str, Any] = {"gain": 1.0, "units": "", "resp": None, "id": ""}
@@ -19,8 +26,11 @@ _UNSET: dict[str, Any] = {"gain": 1.0, "units": "", "resp": None, "id": ""}
 
 def field(da: xr.DataArray, name: str) -> np.ndarray:
     """Give a field as an array that broadcasts against the samples."""
-    if name == "gain":
-        warn_if_gain_lost(da)
+    if name == "gain" and stated_gain(da) is None:
+        gain = float(np.nan_to_num(remembered_gain(da), nan=1.0))
+        warn_if_gain_lost(da, gain)
+        return np.full((1,) * da.ndim, gain)
+    da = with_one_gain(da)
     if name not in da.coords:
         return np.full((1,) * da.ndim, decode_attrs(da.attrs).get(name, _UNSET[name]), object)
     variable = da.coords[name].variable

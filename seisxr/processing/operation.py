@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import Times, label_of, make_array, time_dim, timeline_of
+from seisxr.model.channel import Times, label_of, make_array, time_dim, timeline_of, with_one_gain
 from seisxr.model.encoding import decode_attrs
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.notes import make_note, with_notes
@@ -30,10 +30,20 @@ def float_dtype(da: xr.DataArray) -> np.dtype:
 
 def regular_timeline(da: xr.DataArray, operation: str) -> Timeline | None:
     """Give the segments to work on, or None if the array is empty or irregular."""
+    refuse_lags(da, operation)
     timeline = timeline_of(da)
     if timeline is None and da.size:
         warn(f"{operation} left {label_of(da)} unchanged: it is not regularly sampled.")
     return timeline if da.size else None
+
+
+def refuse_lags(da: xr.DataArray, operation: str) -> None:
+    """Refuse correlations, whose times are those of stacks and not of samples."""
+    if "lag" in da.dims:
+        raise SeisValueError(
+            f"Cannot run {operation} on correlations: it works along time, and their samples lie "
+            "along lag. Process the recordings before correlate, or use SciPy along 'lag'."
+        )
 
 
 def unchanged(da: xr.DataArray) -> xr.DataArray:
@@ -47,6 +57,7 @@ def finish(
     da: xr.DataArray, data: Any, call: str, description: str, times: Times | None = None, **new: Any
 ) -> xr.DataArray:
     """Wrap processed samples like `da`, with a note, and new `times` and attributes if given."""
+    da = with_one_gain(da)
     attrs = with_notes(decode_attrs(da.attrs) | new, make_note("processing", call, description))
     dim = time_dim(da)
     if times is None:
