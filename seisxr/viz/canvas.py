@@ -92,13 +92,13 @@ def time_axis(rows: Sequence[Any], span: Span) -> None:
     """Give axes a UTC axis, whatever matplotlib's time zone is. The last one gets the label."""
     from matplotlib import dates
 
-    from seisxr.viz.ticks import UtcFormatter
+    from seisxr.viz.ticks import UtcFormatter, UtcLocator
 
     first, last = span if span[1] > span[0] else (span[0] - SECOND, span[1] + SECOND)
     for axes in rows:
         axes.xaxis_date(dt.UTC)
         most = min(max(int(axes.bbox.width / axes.figure.dpi * 1.1), 7), 10)
-        locator = dates.AutoDateLocator(dt.UTC, minticks=3, maxticks=most)
+        locator = UtcLocator(dt.UTC, minticks=3, maxticks=most)
         for unit in (dates.MINUTELY, dates.SECONDLY):
             locator.intervald[unit] = [1, 2, 5, 10, 15, 30]
         axes.xaxis.set(major_locator=locator, major_formatter=UtcFormatter())

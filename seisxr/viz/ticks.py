@@ -3,10 +3,29 @@
 from __future__ import annotations
 
 import datetime as dt
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from matplotlib import dates, ticker
+
+_DIGIT = 0.64  # the width of a digit, as a share of the font's size
+
+
+class UtcLocator(dates.AutoDateLocator):
+    """Chooses round times, and leaves out as many as it takes for their labels not to touch."""
+
+    def __call__(self) -> Sequence[float]:
+        ticks = super().__call__()
+        axis: Any = self.axis
+        if len(ticks) < 2 or axis.axis_name != "x":
+            return ticks
+        first, last = axis.get_view_interval()
+        points = axis.axes.bbox.width * 72 / axis.axes.figure.dpi
+        room = points * abs((ticks[1] - ticks[0]) / (last - first))
+        digits = max(map(len, UtcFormatter().format_ticks(ticks))) + 1
+        needed = digits * _DIGIT * axis.majorTicks[0].label1.get_fontsize()
+        return ticks[:: math.ceil(needed / max(room, 1))]
 
 
 class UtcFormatter(ticker.Formatter):
