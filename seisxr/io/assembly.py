@@ -15,7 +15,6 @@ from seisxr.io.sources import Source
 from seisxr.io.stored import Part, StoredSamples
 from seisxr.model.channel import Times
 from seisxr.model.errors import FormatError, SeisValueError
-from seisxr.model.graphs import building
 from seisxr.model.notes import make_note
 from seisxr.model.spans import joined_spans
 from seisxr.model.timeline import Timeline, check_range, join_pieces
@@ -56,7 +55,6 @@ class Recording:
     attrs: dict[str, Any]
 
 
-@building()
 def assemble(pieces: Iterable[Piece], window: Window) -> list[Recording]:
     """Join pieces into channels, in order of first appearance, and cut them to the window."""
     groups: dict[Any, list[Piece]] = {}

@@ -15,7 +15,7 @@ from seisxr.formats.contract import File
 from seisxr.io.sources import Source
 from seisxr.kernels.threads import core_count, run_all, serial
 from seisxr.model.errors import SeisValueError
-from seisxr.model.graphs import building, new_array
+from seisxr.model.graphs import new_array
 from seisxr.model.options import get_options
 
 _LARGEST_CHUNK_BYTES = 256 << 20
@@ -172,7 +172,6 @@ def load(arrays: Sequence[StoredSamples]) -> list[np.ndarray]:
     return outputs
 
 
-@building()
 def lazy(array: StoredSamples, chunks: Sequence[Any]) -> Any:
     """Make a dask array. Along each axis, give "auto", -1, a chunk size, or all the sizes."""
     from dask.array.core import getter

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from seisxr.model.channel import is_lazy
-from seisxr.model.graphs import building, is_statistic, tasks_of
+from seisxr.model.graphs import is_statistic, tasks_of
 
 _BATCH_BYTES = 256 << 20
 _MANY_LAYERS = 1000  # dask goes over all keys for each layer, so more than this are flattened
@@ -36,19 +36,18 @@ def run_in_order(arrays: Sequence[Any], axes: Sequence[int]) -> list[Any]:
     from dask.base import get_scheduler
     from dask.highlevelgraph import HighLevelGraph
 
-    with building():
-        keys = [array.__dask_keys__() for array in arrays]
-        graph: Any = HighLevelGraph.merge(*(array.dask for array in arrays))
-        if len(graph.layers) > _MANY_LAYERS:
-            graph = tasks_of(graph)
-        tasks = tasks_of(Array.__dask_optimize__(graph, keys))
-        progress = {
-            (array.name, *index): index[axis] / array.numblocks[axis]
-            for array, axis in zip(arrays, axes, strict=True)
-            for index in np.ndindex(array.numblocks)
-        }
-        families = _families(tasks, list(progress))
-        ordered = sorted(progress, key=lambda key: (families[key], progress[key]))
+    keys = [array.__dask_keys__() for array in arrays]
+    graph: Any = HighLevelGraph.merge(*(array.dask for array in arrays))
+    if len(graph.layers) > _MANY_LAYERS:
+        graph = tasks_of(graph)
+    tasks = tasks_of(Array.__dask_optimize__(graph, keys))
+    progress = {
+        (array.name, *index): index[axis] / array.numblocks[axis]
+        for array, axis in zip(arrays, axes, strict=True)
+        for index in np.ndindex(array.numblocks)
+    }
+    families = _families(tasks, list(progress))
+    ordered = sorted(progress, key=lambda key: (families[key], progress[key]))
     return list(_run(get_scheduler(collections=arrays), tasks, keys, ordered))
 
 
@@ -147,7 +146,6 @@ def _families(tasks: dict[Any, Any], keys: list[Any]) -> dict[Any, int]:
     return {key: find(number) for number, key in enumerate(keys)}
 
 
-@building()
 def _ancestors(tasks: dict[Any, Any], keys: list[Any]) -> dict[Any, Any]:
     """Give the tasks that `keys` need, depth first and earlier chunks first."""
     found, stack = {}, keys[::-1]

@@ -20,7 +20,7 @@ import numpy as np
 from seisxr.kernels.threads import serial
 from seisxr.model.channel import is_lazy
 from seisxr.model.datasets import join_samples
-from seisxr.model.graphs import STATISTIC, building, compute_again, new_array
+from seisxr.model.graphs import STATISTIC, compute_again, new_array
 from seisxr.model.timeline import Integers, Timeline
 
 Kernel = Callable[..., Any]
@@ -71,7 +71,6 @@ def segment_pieces(timeline: Timeline, edges: Integers, reach: int = 0) -> np.nd
     return make_pieces(**source, dst=dst, n_dst=sizes, offset=offsets, length=lengths)
 
 
-@building()
 def map_pieces(
     kernel: Kernel,
     data: Any,
@@ -96,7 +95,8 @@ def map_pieces(
 
     if statistic is not None:
         data = compute_again(data, after=statistic)
-    token = tokenize(kernel, data.name, axis, pieces.tobytes(), edges, dtype)
+    inputs = (data.name, getattr(statistic, "name", None))
+    token = tokenize(kernel, inputs, axis, pieces.tobytes(), edges, dtype, mixes_channels)
     name = f"{kernel_name(kernel)}-{token}"
     sizes = np.diff(edges).tolist()
     call = partial(_apply_to_parts if mixes_channels else _apply_in_strips, kernel, axis, dtype)
@@ -108,7 +108,6 @@ def map_pieces(
     return new_array(name, tasks, chunks, dtype, [data] + [statistic] * (statistic is not None))
 
 
-@building()
 def reduce_pieces(
     kernel: Kernel,
     finish: Kernel,

@@ -19,7 +19,7 @@ import xarray as xr
 from seisxr.model.channel import Times, is_lazy, label_of, times_of
 from seisxr.model.computing import compute_in_order
 from seisxr.model.errors import warn
-from seisxr.model.graphs import building, new_array
+from seisxr.model.graphs import new_array
 from seisxr.model.timeline import Integers, Timeline, spread
 from seisxr.processing.operation import float_dtype, time_axis
 
@@ -131,7 +131,6 @@ def _reduce(
     return Reduced(label_of(da), times, firsts, columns, groups, extremes, cuts)
 
 
-@building()
 def _lazy_extremes(data: Any, axis: int, firsts: Integers, groups: Integers) -> Any:
     from dask.base import tokenize
     from dask.task_spec import Task, TaskRef

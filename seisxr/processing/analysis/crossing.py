@@ -19,7 +19,7 @@ import numpy as np
 from seisxr.kernels.threads import run_all
 from seisxr.model.channel import is_lazy
 from seisxr.model.datasets import join_samples
-from seisxr.model.graphs import building, new_array
+from seisxr.model.graphs import new_array
 from seisxr.model.timeline import Integers
 from seisxr.processing.analysis import frames
 from seisxr.processing.analysis.frames import FAN_IN, Batch, Framing
@@ -113,7 +113,6 @@ def _chunks(stacks: list[int], most: int, together: int) -> Iterator[list[list[i
         first = last
 
 
-@building()
 def _lazy_means(
     sources: list[Source],
     chunks: list[list[list[int]]],

@@ -18,7 +18,7 @@ import xarray as xr
 from seisxr.model.channel import is_lazy, label_of
 from seisxr.model.datasets import join_samples
 from seisxr.model.errors import SeisValueError
-from seisxr.model.graphs import building, new_array
+from seisxr.model.graphs import new_array
 from seisxr.model.timeline import Integers
 from seisxr.model.times import SECOND
 from seisxr.processing.chunks import Kernel, alone, as_columns, chunk_inputs, kernel_name
@@ -74,7 +74,6 @@ def sample_count(
     return count
 
 
-@building()
 def map_frames(
     kernel: Kernel,
     data: Any,
