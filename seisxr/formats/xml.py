@@ -6,7 +6,7 @@ import codecs
 import contextlib
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 from seisxr.formats.contract import File
@@ -52,8 +52,10 @@ def parse(file: File, *, comments: bool = False) -> Element:
         return etree.fromstring(_as_utf8(file), etree.XMLParser(**options))
 
 
-def stream(file: File, *names: str) -> Iterator[Element]:
-    """Yield each complete element that has one of these local names, in any namespace.
+def stream(
+    file: File, *names: str, wanted: Callable[[Element], bool] | None = None
+) -> Iterator[Element]:
+    """Yield each complete element that has one of these local names, and is `wanted`.
 
     The element is emptied afterwards, so a large document never becomes a large tree. Its
     ancestors, and their earlier children of other names, can be reached with ``getparent``.
@@ -63,10 +65,24 @@ def stream(file: File, *names: str) -> Iterator[Element]:
     tags = [f"{{*}}{name}" for name in names]
     with _explaining(file):
         for _, element in etree.iterparse(io.BytesIO(_as_utf8(file)), tag=tags, **_SAFE):
+            if wanted is not None and not wanted(element):
+                continue
             yield element
             element.clear()
             if (previous := element.getprevious()) is not None and previous.tag == element.tag:
                 element.getparent().remove(previous)
+
+
+def verbatim(element: Element) -> bytes:
+    """Give an element as a document of its own, which `restored` reads."""
+    from lxml import etree
+
+    return etree.tostring(element, encoding="utf-8", with_tail=False)
+
+
+def restored(part: bytes) -> Element:
+    """Undo `verbatim`. The bytes may come from a stored file, so they are not trusted."""
+    return parse(in_memory(part, "the XML kept with the metadata"))
 
 
 def local_name(element: Element) -> str:

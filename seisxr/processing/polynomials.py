@@ -34,7 +34,7 @@ def apply_polynomials(da: xr.DataArray, verb: str) -> xr.DataArray:
         if line is None:
             raise SeisValueError(
                 f"Cannot {verb} {label_of(da)}: its response is a polynomial, and no straight "
-                "line. Apply the coefficients in its resp to the samples, or leave this channel out."
+                "line. Apply the coefficients in its resp to the samples, or leave it out."
             )
         offset[place] = line[0]
         slope[place] = line[1] / gain[place]

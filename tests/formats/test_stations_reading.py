@@ -169,9 +169,10 @@ def test_without_a_sensitivity_the_gains_are_multiplied():
         assert read(RESP[: RESP.rindex("B058F03")]).attrs["gain"] == 4e8
 
 
-def test_stations_without_channels_are_reported():
-    with pytest.warns(sx.SeisWarning, match="without channels"):
-        assert not len(sx.read_meta(re.sub("(?s)<Channel.*</Channel>", "", XML).encode()))
+def test_a_station_without_channels_is_an_epoch_with_blank_codes():
+    (found,) = sx.read_meta(re.sub("(?s)<Channel.*</Channel>", "", XML).encode())
+    assert (found.attrs["id"], found.attrs["name"]) == ("XX.STA..", "Château")
+    assert found.attrs["loc"].lat == sx.read_meta(XML.encode())[0].attrs["misc"]["station_lat"]
 
 
 def test_an_entity_is_never_resolved():

@@ -18,13 +18,18 @@ from seisxr.formats.asdf.stations import Part, Station
 from seisxr.formats.asdf.traces import Trace
 from seisxr.formats.stations.epochs import date, make_epoch
 from seisxr.formats.stations.stationxml import from_stationxml
-from seisxr.formats.stations.stationxml_writing import merge_stationxml, to_stationxml
+from seisxr.formats.stations.stationxml_writing import (
+    merge_stationxml,
+    to_stationxml,
+    with_creation_dates,
+)
 from seisxr.model import transfer
 from seisxr.model.epochs import CALIBRATION, Epoch, is_corrected, known_fields
 from seisxr.model.locations import GeoLoc
 from seisxr.model.responses import GenResp
 from seisxr.model.times import parse_time
 from seisxr.model.values import equal_values
+from seisxr.model.verbatim import STATIONXML, stationxml_of
 
 DERIVED = "The dates of this epoch are those of the samples written by seisxr."  # stored in files
 
@@ -147,7 +152,14 @@ def _epoch(
     id: str, start: Any, end: Any, attrs: Mapping[Any, Any], fields: Mapping[str, Any]
 ) -> xr.DataArray:
     misc = {key: attrs["misc"][key] for key in attrs["misc"].keys() & {"sensitivity_frequency"}}
-    misc["comments"] = (DERIVED,)
+    comments: Iterable[str] = ()
+    kept = stationxml_of(attrs)
+    if kept is not None:
+        details = dict(kept.details) or attrs["misc"]
+        misc = details | misc
+        comments = details.get("comments", ())
+        fields = {**fields, STATIONXML: kept}
+    misc["comments"] = (*(comment for comment in comments if comment != DERIVED), DERIVED)
     return make_epoch(
         id.split("."), start, end, attrs["fs"], name=attrs["name"], misc=misc, **fields
     )
@@ -202,8 +214,9 @@ def _extended(document: bytes | None, epochs: Sequence[xr.DataArray], name: str)
     if not epochs:
         return document
     if document is None:
-        return to_stationxml(epochs, quiet=True)
-    return merge_stationxml(document, epochs, name, quiet=True)
+        return with_creation_dates(to_stationxml(epochs, quiet=True), name)
+    extended = merge_stationxml(document, epochs, name, quiet=True)
+    return document if extended is document else with_creation_dates(extended, name)
 
 
 def _without_derived(station: Station) -> bytes:

@@ -23,6 +23,7 @@ from seisxr.model.epochs import Epoch, Stretch, epoch_of, in_force
 from seisxr.model.locations import Location
 from seisxr.model.responses import Response
 from seisxr.model.timeline import Timeline
+from seisxr.model.verbatim import for_samples
 
 ADDITIONS = "AuxiliaryData/Seisxr"
 _VERSION = 1
@@ -148,7 +149,7 @@ def _part(first: int, stop: int, stretch: Stretch) -> Part:
     if (epoch := stretch.epoch) is None:
         return Part(first, stop, {}, "no epoch covers all or part of {}.")
     doubt = "epochs of {} overlap and differ; the one that starts last is used."
-    fields = epoch.fields | {"name": epoch.attrs["name"]}
+    fields = epoch.fields | {"name": epoch.attrs["name"]} | for_samples(epoch.attrs)
     return Part(first, stop, fields, doubt * stretch.is_contested)
 
 

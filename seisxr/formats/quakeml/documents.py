@@ -33,12 +33,10 @@ def read_events(file: File, *, full: bool = False) -> Iterator[SeisEvent]:
     if not detect(file):
         raise file.error("line 1", "it is not QuakeML. Leave format= out to guess the format.")
     notices: Counter[str] = Counter()
-    for element in xml.stream(file, "event"):
+    for element in xml.stream(file, "event", wanted=_is_event):
         if "/bed-rt/" in element.tag:
             cause = "is QuakeML-RT, which keeps origins outside events. Convert it to QuakeML."
             raise xml.error(file, element, cause)
-        if paths.name_of(element.tag) != "event" and not _in_catalogue(element):
-            continue  # an extension of the same name
         try:
             yield read_event(element, full, notices)
         except BadValue as bad:
@@ -83,8 +81,11 @@ def to_bytes(
     return stream.getvalue()
 
 
-def _in_catalogue(element: xml.Element) -> bool:
-    return xml.local_name(element.getparent()) == _CATALOGUE
+def _is_event(element: xml.Element) -> bool:
+    """Tell an event from an extension of the same name."""
+    return (
+        paths.name_of(element.tag) == "event" or xml.local_name(element.getparent()) == _CATALOGUE
+    )
 
 
 def _parse(file: File) -> xml.Element:

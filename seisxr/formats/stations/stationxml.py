@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import functools
 import io
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import xarray as xr
@@ -17,10 +18,15 @@ from seisxr.formats.xml import Element
 from seisxr.model.errors import SeisValueError
 from seisxr.model.responses import ListResp, PolyResp, Response
 from seisxr.model.times import parse_time
+from seisxr.model.verbatim import STATIONXML, Verbatim
 
 NAMESPACE = "http://www.fdsn.org/xml/station/1"
 # The schema demands a position. This attribute of a channel lists the parts that are made up.
 UNKNOWN = "{urn:seisxr}unknown"
+# An epoch keeps the XML of each of these levels without the next, and then that of its stages.
+LEVELS = ("FDSNStationXML", "Network", "Station", "Channel")
+# On such XML: how many of the next level it had, and how many just like it came before.
+OUTLINE = "seisxr-outline"
 
 POSITION = {"lat": "Latitude", "lon": "Longitude", "el": "Elevation", "dep": "Depth"}
 EQUIPMENT = {"sensor": "Sensor", "preamplifier": "PreAmplifier", "datalogger": "DataLogger"}
@@ -33,7 +39,9 @@ POLYNOMIAL_FIELDS |= {"error": "MaximumError"}
 _DOMAINS = {"LAPLACE (RADIANS/SECOND)": "A", "LAPLACE (HERTZ)": "B", "DIGITAL (Z-TRANSFORM)": "D"}
 _DOMAINS |= {"ANALOG (RADIANS/SECOND)": "A", "ANALOG (HERTZ)": "B", "DIGITAL": "D"}
 _SYMMETRIES = {"NONE": "none", "ODD": "odd", "EVEN": "even"}
-_FILTERS = ("PolesZeros", "Coefficients", "FIR", "ResponseList", "Polynomial")
+FILTERS = ("PolesZeros", "Coefficients", "FIR", "ResponseList", "Polynomial")
+
+_Stages = dict[bytes, tuple[Stage, bytes]]  # by their XML: most channels repeat those of others
 
 
 def detect(file: File) -> bool:
@@ -50,27 +58,81 @@ def from_stationxml(
 
 
 def read_meta(file: File) -> Iterator[xr.DataArray]:
-    """Give an empty channel for each epoch."""
+    """Give an empty channel for each epoch, and for each station or network that has none."""
     if not detect(file):
         raise file.error("line 1", "this is not StationXML, whose root is <FDSNStationXML>.")
-    station, shared, bare = None, dict[str, Any](), 0
-    stages: dict[bytes, Stage] = {}  # most channels repeat the stages of others
-    for element in xml.stream(file, "Channel", "Station"):
-        above = list(element.iterancestors())
-        path = [xml.local_name(each) for each in (element, *above[:-1])]
-        if not above or xml.namespace(element) != xml.namespace(above[0]):
-            continue
-        if path == ["Station", "Network"]:
-            bare += element is not station
-        elif path == ["Channel", "Station", "Network"]:
-            if above[0] is not station:
-                station, shared = above[0], _station(_Node(file, above[0]), _Node(file, above[1]))
-            try:
-                yield _channel(_Node(file, element), stages, **shared)
-            except SeisValueError as error:
-                raise xml.error(file, element, f"cannot be used: {error}") from None
-    if bare:
-        file.warn("stations", f"left out {bare} without channels. Ask for level=response.")
+    found: list[tuple[xr.DataArray, list[bytes]]] = []  # each epoch, with its XML so far
+    begins = [0] * len(LEVELS)  # where the epochs of the open element of each level begin
+    counts = [0] * len(LEVELS)  # how many elements of each level their parent has had
+    twins: Counter[object] = Counter()
+    stages: _Stages = {}
+    station = shared = None
+    for element in xml.stream(file, *LEVELS, wanted=_is_level):
+        level = LEVELS.index(xml.local_name(element))
+        parent = element.getparent()
+        inner: list[bytes] = []
+        try:
+            if level == 3:
+                if shared is None or parent is not station:
+                    station = parent
+                    shared = _station(_Node(file, parent), _Node(file, parent.getparent()))
+                found.append((_channel(_Node(file, element), stages, inner, **shared), inner))
+            elif level and begins[level] == len(found):
+                found.append((_without_channels(file, element), inner))
+        except SeisValueError as error:
+            raise xml.error(file, element, f"cannot be used: {error}") from None
+        if level < 3:
+            identity = (tuple(element.items()), parent.get("code") if level else "")
+            element.set(OUTLINE, f"{counts[level + 1]} {twins[identity]}")
+            twins[identity] += 1
+            counts[level + 1] = 0
+            for emptied in element.findall(xml.namespace(element) + LEVELS[level + 1]):
+                element.remove(emptied)
+        part = xml.verbatim(element)
+        for _, parts in found[begins[level] :]:
+            parts.insert(0, part)
+        begins[level:] = [len(found)] * (len(LEVELS) - level)
+        counts[level] += 1
+    for epoch, parts in found:
+        epoch.attrs[STATIONXML] = Verbatim(tuple(parts))
+        yield epoch
+
+
+def epoch_from(elements: Sequence[Element]) -> xr.DataArray:
+    """Read again a network, and the station and the channel that were in it, if there were."""
+    file = _QuietFile("the XML kept with the metadata", io.BytesIO(), 0)
+    nodes = [_Node(file, element) for element in elements]
+    if len(nodes) < 3:
+        return _bare(*nodes)
+    return _channel(nodes[2], {}, None, **_station(nodes[1], nodes[0]))
+
+
+def _is_level(element: Element) -> bool:
+    """Tell the elements of `LEVELS` from extensions that have their names."""
+    path = [*reversed(list(element.iterancestors())), element]
+    space = xml.namespace(path[0])
+    return [each.tag for each in path] == [space + name for name in LEVELS[: len(path)]]
+
+
+def _without_channels(file: File, element: Element) -> xr.DataArray:
+    if xml.local_name(element) == "Network":
+        return _bare(_Node(file, element))
+    return _bare(_Node(file, element.getparent()), _Node(file, element))
+
+
+def _bare(network: _Node, station: _Node | None = None) -> xr.DataArray:
+    """Make the epoch of a station or a network itself. The codes below it are blank."""
+    if station is None:
+        node, codes, fields = network, (network.code(), ""), {}
+        misc = _level("network", network)
+    else:
+        shared = _station(station, network)
+        node, codes, misc = station, shared["codes"], shared["misc"]
+        place = {key: misc[f"station_{key}"] for key in ("lat", "lon", "el")}
+        datum = station.children.get(station.prefix + "Latitude", {}).get("datum", "")
+        fields = {"name": shared["name"], "loc": epochs.position(datum=datum, **place)}
+    start, end = node.date("startDate"), node.date("endDate")
+    return epochs.make_epoch((*codes, "", ""), start, end, None, misc=_known(misc), **fields)
 
 
 class _QuietFile(File):
@@ -152,11 +214,17 @@ def _date(text: str) -> Date:
     return epochs.date(parse_time(text))
 
 
+def _level(level: str, node: _Node) -> dict[str, Any]:
+    dates = {f"{level}_{edge}": node.date(f"{edge}Date") for edge in ("start", "end")}
+    return {f"{level}_description": node.text("Description")} | dates
+
+
+def _known(misc: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in misc.items() if value is not None and str(value)}
+
+
 def _station(station: _Node, network: _Node) -> dict[str, Any]:
-    misc: dict[str, Any] = {}
-    for level, node in (("network", network), ("station", station)):
-        misc[f"{level}_description"] = node.text("Description")
-        misc |= {f"{level}_{edge}": node.date(f"{edge}Date") for edge in ("start", "end")}
+    misc = _level("network", network) | _level("station", station)
     unknown = station.element.get(UNKNOWN, "").split()
     for key in ("lat", "lon", "el"):
         misc[f"station_{key}"] = None if key in unknown else station.optional(POSITION[key])
@@ -165,8 +233,14 @@ def _station(station: _Node, network: _Node) -> dict[str, Any]:
 
 
 def _channel(
-    node: _Node, stages: dict[bytes, Stage], codes: tuple[str, str], name: str, misc: dict[str, Any]
+    node: _Node,
+    stages: _Stages,
+    taken: list[bytes] | None,
+    codes: tuple[str, str],
+    name: str,
+    misc: dict[str, Any],
 ) -> xr.DataArray:
+    """Make an epoch. If `taken` is a list, the XML of the stages is moved out to there."""
     id = (*codes, node.element.get("locationCode", "").strip(), node.code())
     unknown = node.element.get(UNKNOWN, "").split()
     place = {key: node.optional(tag) for key, tag in POSITION.items() if key not in unknown}
@@ -177,14 +251,13 @@ def _channel(
     if not fs and (ratio := node.child("SampleRateRatio")) and ratio.number("NumberSeconds"):
         fs = ratio.number("NumberSamples") / ratio.number("NumberSeconds")
 
-    chain = _chain(response, stages) if (response := node.child("Response")) else Chain()
+    chain = _chain(response, stages, taken) if (response := node.child("Response")) else Chain()
     fields = chain.fields(
         lambda text: node.file.warn(xml.place(node.element), f"{'.'.join(id)} {text}")
     )
     misc = misc | _details(node) | {"sensitivity_frequency": None if chain.stages else chain.f0}
-    misc = {key: value for key, value in misc.items() if value is not None and str(value)}
     start, end = node.date("startDate"), node.date("endDate")
-    return epochs.make_epoch(id, start, end, fs, name=name, loc=loc, misc=misc, **fields)
+    return epochs.make_epoch(id, start, end, fs, name=name, loc=loc, misc=_known(misc), **fields)
 
 
 def _details(node: _Node) -> dict[str, Any]:
@@ -198,9 +271,7 @@ def _details(node: _Node) -> dict[str, Any]:
     return details
 
 
-def _chain(response: _Node, known: dict[bytes, Stage]) -> Chain:
-    from lxml import etree
-
+def _chain(response: _Node, known: _Stages, taken: list[bytes] | None) -> Chain:
     chain = Chain()
     if overall := response.child("InstrumentPolynomial"):
         chain.polynomial = _polynomial(overall)
@@ -212,14 +283,18 @@ def _chain(response: _Node, known: dict[bytes, Stage]) -> Chain:
     if all(element.get("number", "").isdecimal() for element in elements):
         elements.sort(key=lambda element: float(element.get("number")))
     for element in elements:
-        if (key := etree.tostring(element, with_tail=False)) not in known:
-            known[key] = _stage(_Node(response.file, element))
-        stage = known[key]
+        text = xml.verbatim(element)
+        if text not in known:
+            known[text] = (_stage(_Node(response.file, element)), text)
+        stage, text = known[text]
         if element.get("number") == "0" and stage.stage is None:  # SEED's place for the total
             if not chain.sensitivity:
                 chain.sensitivity, chain.f0 = stage.gain, stage.fg
         elif len(element):
             chain.stages.append(stage)
+        if taken is not None:
+            taken.append(text)
+            element.clear()
     return chain
 
 
@@ -231,7 +306,7 @@ def _stage(node: _Node) -> Stage:
         stage.fs, stage.fac = step.number("InputSampleRate"), int(step.number("Factor"))
         stage.os = int(step.optional("Offset") or 0)
         stage.delay, stage.corr = (step.optional(tag) or 0.0 for tag in ("Delay", "Correction"))
-    for kind in _FILTERS:
+    for kind in FILTERS:
         if found := node.child(kind):
             stage.i, stage.o = (found.inner_text(f"{end}putUnits", "Name") for end in ("In", "Out"))
             stage.stage = _filter(kind, found, stage)

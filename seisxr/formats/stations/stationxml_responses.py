@@ -58,6 +58,9 @@ def add_response(channel: Element, da: xr.DataArray) -> None:
 
     response = add(channel, "Response")
     if (polynomial := getattr(resp, "polynomial", None)) is not None:
+        scale = (resp.sensitivity or 1.0) / gain  # not 1 if the samples were scaled since
+        terms = [value * scale**power for power, value in enumerate(polynomial.coefficients)]
+        polynomial = dataclasses.replace(polynomial, coefficients=terms)
         _add_polynomial(_add_filter(response, "InstrumentPolynomial", source, result), polynomial)
     elif getattr(resp, "sensitivity", 0) or not any(isinstance(s.stage, PolyResp) for s in stages):
         stated = da.attrs["misc"].get("sensitivity_frequency", 1.0)
@@ -89,9 +92,13 @@ def _stages(da: xr.DataArray, resp: Any, gain: float) -> list[Stage]:
         stages.append(stage)
         if isinstance(stage.stage, PolyResp) and (stage.gain != 1 or stage.fs):
             stages.append(dataclasses.replace(stage, stage=None))  # the schema allows it no gain
-    is_linear = resp.sensitivity or not any(isinstance(s.stage, PolyResp) for s in stages)
+    is_linear = resp.sensitivity or transfer.is_linear(resp)
     if stages and is_linear and (stated := transfer.sensitivity(resp)) not in (gain, 0):
         stages[0].gain = resp.gain[0] * gain / stated  # the samples were scaled since
+    elif stages and not is_linear and gain != 1:
+        if isinstance(stages[-1].stage, PolyResp):
+            stages.append(Stage(gain=1.0))
+        stages[-1].gain = (stages[-1].gain or 1.0) * gain
     return stages
 
 
