@@ -12,6 +12,7 @@ import inspect
 import math
 import numbers
 import os
+import re
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -181,6 +182,22 @@ class Options:
     seedlink_keepalive: float = 600.0
     seedlink_refresh: float = 20.0
     seedlink_stop_on_error: bool = True
+
+    def __repr__(self) -> str:
+        shown = []
+        for name, value in vars(self).items():
+            if name.endswith("server"):  # a URL may hold a login
+                value = re.sub(r"(?<=://)\S*@|^[^/\s]*@", "***@", value)
+            elif name == "request_parameters":
+                value = shown_parameters(value)
+            shown.append(f"{name}={value!r}")
+        return f"Options({', '.join(shown)})"
+
+
+def shown_parameters(parameters: Mapping[str, object]) -> dict[str, object]:
+    """Hide the values of parameters that are not FDSN's own: they might be keys."""
+    standard = ("quality", "minimumlength", "longestonly")
+    return {key: value if key in standard else "..." for key, value in parameters.items()}
 
 
 _current = Options()

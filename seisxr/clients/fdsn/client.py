@@ -76,11 +76,17 @@ class Server:
             user, password = written[0], password or written[1]
         count, limits = checked_option(connections, "connections"), limits_of(url)
         if limits and count > limits.connections:
-            warn(f"{url} gets {limits.connections} connections at once, not {count}.")
+            if connections is not None:
+                warn(f"{url} gets {limits.connections} connections at once, not {count}.")
             count = limits.connections
         waiting = checked_option(timeout, "timeout"), checked_option(retries, "retries")
         login = make_login(url, user, password, token)
         return cls(url, login, *waiting, count, get_options().reply_bytes)
+
+    def longest(self, step: int) -> int:
+        """Give the ns that one request may span, if the user allows `step`."""
+        limits = limits_of(self.url)
+        return min(step, limits.longest) if limits and limits.longest else step
 
     def address(self, service: str, resource: str = "query") -> str:
         """Give the URL of a service, which is also how messages and notes name it."""
@@ -94,6 +100,7 @@ class Client:
         self.server, self.stop = server, threading.Event()
         self._session = new_session()
         self._digests: dict[Login, Any] = {}  # each remembers its challenge, which saves a trip
+        self._challenged: set[tuple[Login, int]] = set()  # by thread
         self._was_reached = False
         self._refusals: list[ServerError] = []
 
@@ -201,12 +208,16 @@ class Client:
 
     def _send(self, url: str, body: bytes | None, login: Login | None) -> Answer:
         server, auth = self.server, None
+        requests = 1
         headers = {} if body is None else {"Content-Type": "text/plain"}
         if login and login.kind == "bearer":
             headers["Authorization"] = f"Bearer {login.secret}"
         elif login and login.kind == "digest":
             auth = self._digests.get(login) or self._digests.setdefault(login, digest_auth(login))
-        with turns.turn(url, server.connections, self.stop):
+            if (login, threading.get_ident()) not in self._challenged:
+                self._challenged.add((login, threading.get_ident()))
+                requests = 2  # the first only brings the challenge
+        with turns.turn(url, server.connections, self.stop, requests):
             answer = exchange(
                 self._session,
                 url,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -12,7 +13,7 @@ import xarray as xr
 
 from seisxr.clients.fdsn import folders, replies
 from seisxr.clients.fdsn.client import Client
-from seisxr.clients.fdsn.parts import Part
+from seisxr.clients.fdsn.parts import Line, Part, Window, may_share, spec_of
 from seisxr.clients.fdsn.queries import Query
 from seisxr.clients.fdsn.replies import Reply
 from seisxr.clients.fdsn.servers import ServerError
@@ -24,10 +25,10 @@ from seisxr.io.sources import Source
 from seisxr.model.channel import channel
 from seisxr.model.errors import FormatError, SeisError, warn
 from seisxr.model.notes import make_note
-from seisxr.model.times import to_datetime64
+from seisxr.model.times import DAY, to_datetime64
+from seisxr.model.wording import listed, plural
 
 _BAR_DELAY = 2.0  # seconds
-_FAILURES_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -40,17 +41,20 @@ class Handling:
     autoname: bool = False
     strict: bool = False  # raise at the first failure
     on_disk: bool = False  # leave the samples in the cache
+    step: int = DAY  # ns that one request may span
 
 
 @dataclass
 class Failure:
     """A request that failed, or with `raw`, whose reply could not all be read."""
 
+    src: str
     part: Part
     error: SeisError
     raw: bytes | None = None
 
-    def as_channel(self, number: int, src: str) -> xr.DataArray:
+    def as_channel(self, number: int) -> xr.DataArray:
+        src = self.src
         start, end = map(to_datetime64, self.part.span)
         misc = {"msg": str(self.error), "status": getattr(self.error, "status", 200)}
         misc |= {"channels": [line.spec.id for line in self.part.lines], "start": start, "end": end}
@@ -81,27 +85,9 @@ class Download:
             else:
                 self.failures.append(outcome)
 
-    def channels(self) -> list[xr.DataArray]:
-        """Decode the replies."""
-        found = replies.recordings(self.replies)
-        if self.handling.on_disk:
-            return list(as_seisdata(found, [stored.lazy(r.samples, ["auto"]) for r in found]))
-        try:
-            arrays = stored.load([recording.samples for recording in found])
-        except UndecodableSamples:
-            for reply in self.replies:
-                self._leave_out_damage(reply)
-            found = replies.recordings(self.replies)
-            arrays = stored.load([recording.samples for recording in found])
-        return list(as_seisdata(found, arrays)._channels)
-
-    def report(self, remedy: str) -> None:
-        """Warn of the failures."""
-        for failure in self.failures[:_FAILURES_SHOWN]:
-            what = "failed" if failure.raw is None else "got a reply that could not all be read"
-            warn(f"The request for {failure.part} {what}. {failure.error} {remedy}")
-        if len(self.failures) > _FAILURES_SHOWN:
-            warn(f"{len(self.failures) - _FAILURES_SHOWN} more requests failed. {remedy}")
+    def answered(self) -> list[Line]:
+        """Give the lines that brought records."""
+        return [line for reply in self.replies for line in _answered(reply)]
 
     def _in_parallel(
         self, parts: Sequence[Part], progress: bool | None
@@ -128,13 +114,15 @@ class Download:
         return [future.result() for future in futures]
 
     def _fetch(self, part: Part, retry: bool = True) -> list[Reply | Failure]:
-        handling, body = self.handling, part.body(self.handling.query)
-        path = handling.cache and folders.cache_path(handling.cache, self.client.server, body)
-        if path and (content := folders.load(path)):
-            headers, faults = replies.scan(self.name, content, verify=True)
-            if not faults:
-                self._save(part, body, content, "mseed")
-                return [Reply(part, self._source(content, path), headers)]
+        handling, server = self.handling, self.client.server
+        if cached := self._from_cache(part):
+            known = {line for reply in cached for line in reply.part.lines}
+            rest = tuple(line for line in part.lines if line not in known)
+            return [*cached, *(self._fetch(Part(rest), retry) if rest else ())]
+        if part.longest > server.longest(handling.step) and (halves := part.halves()):
+            return [each for half in halves for each in self._fetch(half, retry)]
+        body = part.body(handling.query)
+        path = handling.cache and folders.cache_path(handling.cache, server, body)
         try:
             content = self.client.ask("dataselect", body, retry=retry)
         except ServerError as error:
@@ -148,8 +136,48 @@ class Download:
             self._write(folders.store, path, content)
         else:
             path = None
+        reply = Reply(part, self._source(content, path), headers)
+        if path and os.path.isfile(path):
+            for line in _answered(reply):
+                self._write(folders.note_line, handling.cache, server, line, handling.query, path)
         failures = [self._failure(part, FormatError(" ".join(faults)), raw)] if faults else []
-        return [Reply(part, self._source(content, path), headers), *failures]
+        return [reply, *failures]
+
+    def _from_cache(self, part: Part) -> list[Reply]:
+        """Give the cached replies for some or all lines of a request."""
+        folder, query, server = self.handling.cache, self.handling.query, self.client.server
+        if not folder:
+            return []
+        lines_in: dict[str, list[Line]] = {}
+        for line in part.lines:
+            if path := folders.reply_of_line(folder, server, line, query):
+                lines_in.setdefault(path, []).append(line)
+        found = []
+        for path, lines in lines_in.items():
+            if reply := self._load(part, lines, path):
+                found.append(reply)
+        if sum(len(reply.part.lines) for reply in found) == len(part.lines):
+            return found
+        for path in folders.cache_paths(folder, server, part, query):
+            if path not in lines_in and (reply := self._load(part, part.lines, path)):
+                return [reply]
+        return found
+
+    def _load(self, part: Part, lines: Sequence[Line], path: str) -> Reply | None:
+        """Read what a cached reply has for some lines of a request, if it is sound."""
+        content = folders.load(path)
+        if not content:
+            return None
+        headers, faults = replies.scan(self.name, content, verify=True)
+        if faults:
+            return None
+        self._save(part, part.body(self.handling.query), content, "mseed")
+        ids = set()
+        for id in {header.id for header in headers}:
+            if any(may_share(line.spec, spec_of(id)) for line in lines):
+                ids.add(id)
+        headers = [header for header in headers if header.id in ids]
+        return Reply(Part(tuple(lines)), self._source(content, path), headers)
 
     def _after_refusal(self, part: Part, error: ServerError) -> list[Reply | Failure]:
         if error.status == 500 and len(part.lines) > 1:  # one bad channel may be the cause
@@ -159,20 +187,24 @@ class Download:
         outcomes = self._fetch(halves[0])
         match outcomes:
             case [Failure(error=TooLarge() as last)] if len(part.lines) == 1:
-                return [Failure(part, last)]  # even seconds are too much: do not try them all
+                # Even seconds are too much: do not try them all.
+                return [Failure(self.name, part, last)]
         return outcomes + self._fetch(halves[1])
 
     def _failure(self, part: Part, error: SeisError, raw: bytes | None = None) -> Failure:
         if not self.handling.strict:
-            return Failure(part, error, raw)
+            return Failure(self.name, part, error, raw)
         message = f"The request for {part} failed. {error}"
         if isinstance(error, ServerError):
             raise ServerError(message, error.status) from None
         raise FormatError(message) from None
 
-    def _leave_out_damage(self, reply: Reply) -> None:
+    def leave_out_damage(self, reply: Reply) -> None:
+        """Look closely at a reply, and keep only the records that can be decoded."""
         content = reply.source.content or b""
-        reply.headers, faults = replies.scan(self.name, content, verify=True)
+        ids = {header.id for header in reply.headers}
+        headers, faults = replies.scan(self.name, content, verify=True)
+        reply.headers = [header for header in headers if header.id in ids]
         if faults and all(failure.part != reply.part for failure in self.failures):
             error = FormatError(" ".join(faults))
             self.failures.append(self._failure(reply.part, error, self.client.hide(content)))
@@ -196,3 +228,43 @@ class Download:
             if self.handling.strict:
                 raise
             warn(f"A reply could not be written. {error}")
+
+
+def decode(downloads: Sequence[Download]) -> list[tuple[Window, xr.DataArray]]:
+    """Give a channel for each id and window. Of two answers to a line, the first counts."""
+    every = [reply for download in downloads for reply in download.replies]
+    found = replies.recordings(every)
+    if not found:
+        return []
+    if downloads[0].handling.on_disk:
+        arrays = [stored.lazy(recording.samples, ["auto"]) for _, recording in found]
+    else:
+        try:
+            arrays = stored.load([recording.samples for _, recording in found])
+        except UndecodableSamples:
+            for download in downloads:
+                for reply in download.replies:
+                    download.leave_out_damage(reply)
+            found = replies.recordings(every)
+            arrays = stored.load([recording.samples for _, recording in found])
+    channels = as_seisdata([recording for _, recording in found], arrays)
+    return list(zip((window for window, _ in found), channels, strict=True))
+
+
+def describe(failures: Sequence[Failure]) -> str:
+    """Say what failed, with one cause for each service."""
+    by_service: dict[str, list[Failure]] = {}
+    for failure in failures:
+        by_service.setdefault(failure.src, []).append(failure)
+    sentences = []
+    for first, *others in by_service.values():
+        what = "failed" if first.raw is None else "got a reply that could not all be read"
+        sentences.append(f"The request for {first.part} {what}. {first.error}")
+        if others:
+            ids = listed(line.spec.id for other in others for line in other.part.lines)
+            sentences.append(f"{plural(len(others), 'more request')} failed there, for {ids}.")
+    return " ".join(sentences)
+
+
+def _answered(reply: Reply) -> set[Line]:
+    return {reply.part.line_of(id) for id in {header.id for header in reply.headers}}

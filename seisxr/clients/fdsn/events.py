@@ -22,18 +22,28 @@ from seisxr.clients.fdsn.queries import (
     region_queries,
     time_text,
 )
-from seisxr.clients.fdsn.servers import EVENT_SERVERS
+from seisxr.clients.fdsn.servers import EVENT_SERVERS, ServerError, split_names
 from seisxr.clients.fdsn.transport import TooLarge
 from seisxr.io.events import read_events
 from seisxr.model.errors import SeisError, SeisValueError, warn
 from seisxr.model.events import SeisEvent
 from seisxr.model.options import checked_option, or_option
-from seisxr.model.times import SECOND, Instant, TimeSpec, from_seconds, parse_time, parse_window
+from seisxr.model.times import (
+    SECOND,
+    Instant,
+    TimeSpec,
+    from_date,
+    from_seconds,
+    parse_time,
+    parse_window,
+)
+from seisxr.model.wording import plural
 
 Range = tuple[float | None, float | None]
 Span = tuple[int | None, int | None]
 
 _SHORTEST = 60 * SECOND
+_EVER = from_date(1000)  # without a start, USGS searches only the last 30 days
 
 
 def get_events(
@@ -115,6 +125,7 @@ def find_events(given: Mapping[str, Any]) -> tuple[list[SeisEvent], str]:
         span = target - before, target + after
     most, bounds = checked_option(given["limit"], "event_limit", "limit"), Query()
     if id is None:
+        span = _EVER if span[0] is None else span[0], span[1]
         bounds = _range("magnitude", given["magnitude"]) | _range("depth", given["depth"])
         if most and target is None:  # a server's limit would not keep the nearest
             query["limit"] = str(most)
@@ -138,11 +149,10 @@ def find_events(given: Mapping[str, Any]) -> tuple[list[SeisEvent], str]:
 
 
 def _names(server: str | Sequence[str]) -> list[str]:
-    names = server.split(",") if isinstance(server, str) else server
-    if not isinstance(names, Sequence) or not names:
-        raise SeisValueError("server is a name, a URL, a list of them, or 'all'.")
-    is_all = len(names) == 1 and str(names[0]).strip().lower() == "all"
-    return list(EVENT_SERVERS if is_all else names)
+    names = split_names(server)
+    if [name.upper() for name in names] == ["ALL"]:
+        return list(EVENT_SERVERS)
+    return ["USGS" if name.upper() == "EARTHSCOPE+USGS" else name for name in names]
 
 
 def _range(name: str, given: Range | None) -> Query:
@@ -173,48 +183,64 @@ def _search_all(
         pool = ThreadPoolExecutor(len(clients), "seisxr-fdsn")
         stack.callback(pool.shutdown, wait=False)
         jobs = [pool.submit(_search, stack.enter_context(c), queries, span) for c in clients]
-        for client, job in zip(clients, jobs, strict=True):
+        for job in jobs:
             try:
-                found += _events(client.server, replies := job.result())
+                events, replies = job.result()
+                found += events
                 documents += replies
             except SeisError as error:
                 failures.append(error)
                 if strict or len(failures) == len(servers):
                     raise failures[0] from None
-    for failure in failures:
-        warn(f"The events of one server are missing. {failure}")
+    if failures:
+        causes = " ".join(map(str, failures))
+        warn(f"The events of {plural(len(failures), 'server')} are missing. {causes}")
     return found, documents
 
 
-def _search(client: Client, queries: Sequence[Query], span: Span) -> list[bytes]:
-    return [document for query in queries for document in _documents(client, query, span)]
+def _search(
+    client: Client, queries: Sequence[Query], span: Span
+) -> tuple[list[SeisEvent], list[bytes]]:
+    """Give one server's events and replies. An event on the edge between two comes once."""
+    found: list[SeisEvent] = []
+    documents = []
+    for query in queries:
+        is_by_time = query.get("orderby", "time").startswith("time")
+        enough = len(found) + float(query.get("limit", "inf")) if is_by_time else math.inf
+        for document in _documents(client, query, span):
+            seen = {(event.hdr.id, event.hdr.ot) for event in found}
+            file = io.BytesIO(document)
+            file.name = client.server.address("event")
+            found += [e for e in read_events(file, "quakeml") if (e.hdr.id, e.hdr.ot) not in seen]
+            documents.append(document)
+            if len(found) >= enough:
+                break
+    return found, documents
 
 
 def _documents(client: Client, query: Query, span: Span) -> Iterator[bytes]:
-    """Ask, and halve the time if the server finds too many."""
+    """Ask, and halve the time if the server finds too many. The halves come in the order asked."""
     first, last = span
     times = {} if first is None else {"starttime": time_text(first)}
     times |= {} if last is None else {"endtime": time_text(last, up=True)}
     try:
         document = client.ask("event", times | query)
-    except TooLarge:
+    except ServerError as error:
+        is_large = isinstance(error, TooLarge)
+        may_be_limit = is_large or (error.status == 400 and "limit" in str(error).lower())
+        if may_be_limit and "limit" in query:  # it may be over the server's own
+            unlimited = {key: value for key, value in query.items() if key != "limit"}
+            yield from _documents(client, unlimited, span)
+            return
         last = time_ns() if last is None else last
-        if first is None or last - first <= _SHORTEST or "offset" in query:
+        if not is_large or first is None or last - first <= _SHORTEST or "offset" in query:
             raise
         middle = (first + last) // 2 // SECOND * SECOND
-        yield from _documents(client, query, (first, middle))
-        yield from _documents(client, query, (middle, span[1]))
+        halves = [(middle, span[1]), (first, middle)]
+        if query.get("orderby") == "time-asc":
+            halves.reverse()
+        for half in halves:
+            yield from _documents(client, query, half)
     else:
         if document:
             yield document if b"quakeml" in document[:4096] else client.hide(document)
-
-
-def _events(server: Server, documents: Sequence[bytes]) -> list[SeisEvent]:
-    """Read one server's replies. An event on the edge between two comes once."""
-    found: list[SeisEvent] = []
-    for document in documents:
-        seen = {(event.hdr.id, event.hdr.ot) for event in found}
-        file = io.BytesIO(document)
-        file.name = server.address("event")
-        found += [e for e in read_events(file, "quakeml") if (e.hdr.id, e.hdr.ot) not in seen]
-    return found

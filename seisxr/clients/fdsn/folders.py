@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import itertools
 import os
+import re
 import time
 from collections.abc import Iterable
 from urllib.parse import urlsplit
@@ -12,7 +13,8 @@ from urllib.parse import urlsplit
 import xarray as xr
 
 from seisxr.clients.fdsn.client import Server
-from seisxr.clients.fdsn.parts import Part, is_pattern
+from seisxr.clients.fdsn.parts import Line, Part, is_pattern
+from seisxr.clients.fdsn.queries import Query, post_body
 from seisxr.io.sources import explaining, is_url
 from seisxr.io.targets import safe_name, staging
 from seisxr.io.writing import write
@@ -56,6 +58,37 @@ def cache_path(folder: str, server: Server, body: bytes) -> str:
     """Name a request's reply. One made without a login may lack restricted channels."""
     key = hashlib.sha256(f"{server.url} {server.login is not None}\n".encode() + body)
     return os.path.join(folder, _CACHE_LAYOUT, f"{key.hexdigest()[:32]}.mseed")
+
+
+def cache_paths(folder: str, server: Server, part: Part, query: Query) -> list[str]:
+    """Name the replies that would answer a request: its own, then those of slightly wider ones.
+
+    Caches hold replies that run a second into the next piece, or a sample past a lazy chunk.
+    """
+    longer = [(spec, a, min(b + SECOND, window[1])) for spec, a, b, window in part.lines]
+    bodies = [part.body(query), post_body(query, longer)]
+    spec, first, last, window = part.lines[0]
+    if len(part.lines) == 1 and window[1] - window[0] < 2 * (last - first):
+        bodies.append(post_body(query, [(spec, *window)]))
+    return [cache_path(folder, server, body) for body in dict.fromkeys(bodies)]
+
+
+def note_line(folder: str, server: Server, line: Line, query: Query, reply: str) -> None:
+    """Record which cached reply answers a line, so that it is found among other lines too."""
+    own = cache_path(folder, server, Part((line,)).body(query))
+    if own != reply:
+        store(own.removesuffix("mseed") + "line", os.path.basename(reply).encode())
+
+
+def reply_of_line(folder: str, server: Server, line: Line, query: Query) -> str | None:
+    """Give the cached reply that answers a line."""
+    own = cache_path(folder, server, Part((line,)).body(query))
+    if os.path.isfile(own):
+        return own
+    name = load(own.removesuffix("mseed") + "line") or b""
+    if re.fullmatch(rb"[0-9a-f]{32}\.mseed", name):
+        return os.path.join(os.path.dirname(own), name.decode())
+    return None
 
 
 def is_settled(part: Part) -> bool:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from seisxr.clients.fdsn import folders, parts
 from seisxr.clients.fdsn.client import Client, Server
-from seisxr.clients.fdsn.downloading import Download, Handling
+from seisxr.clients.fdsn.downloading import Download, Handling, decode, describe
 from seisxr.clients.fdsn.lazy import lazy_channels
 from seisxr.clients.fdsn.parts import Window, is_pattern, may_share, spec_of
 from seisxr.clients.fdsn.queries import Query, extra_parameters, region_queries
@@ -85,6 +85,7 @@ class Job:
             bool(given["autoname"]),
             strict,
             on_disk=self.lazy == "cache",
+            step=self.step,
         )
 
     @property
@@ -100,10 +101,14 @@ class Job:
         with Client(self.server) as client:
             if self.regions or self.is_deferred:
                 specs, meta = self.look_up(client, specs, window)
-            elif self.attach or self.xml_file or is_wide:
+            elif self.attach or self.xml_file:
                 with self._going_on("The station metadata is missing."):
                     meta = self._epochs(client, specs, window)
-                specs = _by_station(specs, meta) if is_wide and meta else specs
+            elif is_wide:
+                with contextlib.suppress(SeisError):  # some servers have no station service
+                    meta = self._epochs(client, specs, window)
+            if is_wide and meta:
+                specs = _by_station(specs, meta)
             return self.download(client, [(spec, window) for spec in specs], meta)
 
     def look_up(
@@ -123,12 +128,17 @@ class Job:
         """Download each entry's window, and finish the channels."""
         download = Download(client, self.handling)
         if self.is_deferred:
-            channels = lazy_channels(client, self.handling, wanted, meta or SeisData(), self.step)
+            found = lazy_channels(client, self.handling, parts.cut(wanted, 10**6 * DAY), meta or ())
         else:
-            download.run(parts.plan(wanted, self.step, self.handling.autoname), self.progress)
-            channels = download.channels()
+            step = self.server.longest(self.step)
+            lines = parts.cut(wanted, step)
+            download.run(parts.plan(lines, step, self.handling.autoname), self.progress)
+            found = decode([download])
+        channels = [da for _, da in found]
         self._note_source(channels, wanted)
-        download.report("See the channels XX.FAIL and XX.FMT, or pass errors='raise'.")
+        if download.failures:
+            advice = "See the channels XX.FAIL and XX.FMT, or pass errors='raise'."
+            warn(f"{describe(download.failures)} {advice}")
         failed = {line.spec for failure in download.failures for line in failure.part.lines}
         ids = [da.attrs["id"] for da in channels]
         missing = parts.unmatched((spec for spec, _ in wanted if spec not in failed), ids)
@@ -140,7 +150,7 @@ class Job:
             data = attach_meta(data, meta)
         data = self._processed(data)
         empty = [] if self.prune else _without_data(ids, missing, meta)
-        failures = (f.as_channel(n, download.name) for n, f in enumerate(download.failures, 1))
+        failures = (f.as_channel(n) for n, f in enumerate(download.failures, 1))
         return SeisData._of([*data._channels, *empty, *failures])
 
     def _note_source(self, channels: Sequence[xr.DataArray], wanted: Wanted) -> None:

@@ -10,7 +10,7 @@ import dataclasses
 import itertools
 import math
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -19,14 +19,14 @@ import xarray as xr
 
 from seisxr.clients.fdsn import parts, replies
 from seisxr.clients.fdsn.client import Client, Server
-from seisxr.clients.fdsn.downloading import Download, Handling
+from seisxr.clients.fdsn.downloading import Download, Handling, decode, describe
 from seisxr.clients.fdsn.parts import Line, Part, Window, spec_of
+from seisxr.clients.fdsn.sealing import Sealed
 from seisxr.kernels.threads import serial
 from seisxr.model.channel import make_channel, timeline_of
 from seisxr.model.errors import warn
-from seisxr.model.graphs import building, new_array
-from seisxr.model.ids import ChannelSpec
-from seisxr.model.seisdata import SeisData
+from seisxr.model.graphs import new_array
+from seisxr.model.options import shown_parameters
 from seisxr.model.timeline import Timeline
 from seisxr.model.times import SECOND, format_time, parse_time
 from seisxr.model.wording import listed
@@ -35,12 +35,15 @@ _PROBES = (0.0, 0.5, 1.0)  # where in its span a channel is asked for a sample, 
 _ON_GRID = 0.01  # of a sample
 _SAME_RATE = 1e-3
 
+_Access = tuple[Server, Handling]
+
 
 @dataclass
 class _Stretch:
     """A time in which a channel is listed at one rate."""
 
     id: str
+    window: Window  # that the user asked for
     rate: Fraction
     first: int
     last: int
@@ -57,19 +60,24 @@ class _Stretch:
 class _Chunk:
     """Downloads the samples for one piece of a grid."""
 
-    server: Server
-    handling: Handling
+    access: _Access | Sealed[_Access]
     id: str
     grid: Timeline
 
     def __call__(self) -> np.ndarray:
         first, last = int(self.grid.starts[0]), int(self.grid.ends[0])
-        window = first - math.ceil(self.grid.period), last + math.ceil(self.grid.period)
-        with Client(self.server) as client, serial():
-            download = Download(client, self.handling)
-            download.run([Part((Line(spec_of(self.id), *window, window),))])
-            channels = [da for da in download.channels() if da.attrs["id"] == self.id]
-        download.report("Its samples are NaN.")
+        period = self.grid.period
+        # Neighbouring chunks meet half way between two samples, on a whole microsecond.
+        begin = math.floor(first - period / 2) // 1000 * 1000
+        end = math.floor(last + period / 2) // 1000 * 1000
+        window = first - math.ceil(period), last + math.ceil(period)
+        server, handling = self.access.open() if isinstance(self.access, Sealed) else self.access
+        with Client(server) as client, serial():
+            download = Download(client, handling)
+            download.run([Part((Line(spec_of(self.id), begin, end, window),))])
+            channels = [da for _, da in decode([download]) if da.attrs["id"] == self.id]
+        if download.failures:
+            warn(f"{describe(download.failures)} Its samples are NaN.")
         out, remarks = np.full(self.grid.size, np.nan), list[str]()
         for da in channels:
             remarks += self._place(da, out)
@@ -112,45 +120,52 @@ class _Chunk:
 
 
 def lazy_channels(
-    client: Client,
-    handling: Handling,
-    wanted: Sequence[tuple[ChannelSpec, Window]],
-    meta: SeisData,
-    step: int,
-) -> list[xr.DataArray]:
-    """Make a channel for each stretch in the metadata, in chunks of `step` ns."""
-    stretches = _stretches({spec.id: window for spec, window in wanted}, meta)
+    client: Client, handling: Handling, lines: Sequence[Line], meta: Iterable[xr.DataArray]
+) -> list[tuple[Window, xr.DataArray]]:
+    """Make a channel for each stretch that the metadata has in a line, with that line's window."""
+    step = client.server.longest(handling.step)
+    stretches = _stretches(lines, meta)
     parts.check_size(((stretch.first, stretch.last) for stretch in stretches), step)
     query = {key: value for key, value in handling.query.items() if key != "minimumlength"}
     probing = dataclasses.replace(handling, query=query, save=None, strict=False)
     for share in _PROBES:
         _align(Download(client, probing), [s for s in stretches if s.anchor is None], share, step)
-    grids = [(stretch.id, stretch.grid()) for stretch in stretches]
-    with building():
-        return [
-            _channel(client.server, handling, id, grid, step) for id, grid in grids if grid.size
-        ]
+    plain = client.server, handling
+    is_secret = client.server.login or shown_parameters(handling.query) != handling.query
+    access = Sealed(plain) if is_secret else plain
+    channels = []
+    for stretch in stretches:
+        grid = stretch.grid()
+        if grid.size:
+            channels.append((stretch.window, _channel(access, stretch.id, grid, step)))
+    return channels
 
 
-def _stretches(windows: dict[str, Window], meta: SeisData) -> list[_Stretch]:
+def _stretches(lines: Sequence[Line], meta: Iterable[xr.DataArray]) -> list[_Stretch]:
+    lines_of: dict[str, list[Line]] = {}
+    for line in lines:
+        lines_of.setdefault(line.spec.id, []).append(line)
     regular, irregular = [], []
-    for epoch in meta._channels:
-        if (id := epoch.attrs["id"]) not in windows:
+    for epoch in meta:
+        id = epoch.attrs["id"]
+        if id not in lines_of:
             continue
         if (timeline := timeline_of(epoch)) is None:
             irregular.append(id)
             continue
-        (first, last), (begin, end) = windows[id], epoch.attrs["epoch"]
-        first = first if begin is None else max(first, parse_time(begin))
-        last = last if end is None else min(last, parse_time(end))
-        if first < last:
-            regular.append(_Stretch(id, timeline.rate, first, last))
+        begin, end = epoch.attrs["epoch"]
+        for line in lines_of[id]:
+            first = line.first if begin is None else max(line.first, parse_time(begin))
+            last = line.last if end is None else min(line.last, parse_time(end))
+            if first < last:
+                regular.append(_Stretch(id, line.window, timeline.rate, first, last))
     if irregular:
         warn(f"Left out {listed(irregular)}: a channel without a sampling rate cannot be lazy.")
     joined: list[_Stretch] = []
-    for new in sorted(regular, key=lambda stretch: (stretch.id, stretch.first)):
+    for new in sorted(regular, key=lambda stretch: (stretch.id, stretch.window, stretch.first)):
         old = joined[-1] if joined else None
-        if old and (old.id, old.rate) == (new.id, new.rate) and new.first <= old.last + SECOND:
+        is_alike = old and (old.id, old.window, old.rate) == (new.id, new.window, new.rate)
+        if old and is_alike and new.first <= old.last + SECOND:
             old.last = max(old.last, new.last)
         else:
             joined.append(new)
@@ -169,8 +184,8 @@ def _align(download: Download, stretches: Sequence[_Stretch], share: float, step
             first = stretch.first + int((span - length) * Fraction(share))
             wanted.append((spec_of(stretch.id), (first, first + length)))
         download.replies.clear()
-        download.run(parts.plan(wanted, step, alone=False))
-        for found in replies.recordings(download.replies):
+        download.run(parts.plan(parts.cut(wanted, step), step, alone=False))
+        for _, found in replies.recordings(download.replies):
             times, owner = found.times, batch.get(found.attrs["id"])
             if not owner or not isinstance(times, Timeline):
                 continue
@@ -178,16 +193,14 @@ def _align(download: Download, stretches: Sequence[_Stretch], share: float, step
                 owner.rate, owner.anchor = times.rate, int(times.starts[0])
 
 
-def _channel(
-    server: Server, handling: Handling, id: str, grid: Timeline, step: int
-) -> xr.DataArray:
+def _channel(access: _Access | Sealed[_Access], id: str, grid: Timeline, step: int) -> xr.DataArray:
     from dask.task_spec import Task
 
     inner = parts.inner_edges((int(grid.starts[0]), int(grid.ends[0])), step)
     edges = np.unique([0, *grid.search(np.array(inner, np.int64)), grid.size]).tolist()
     name = f"download-{uuid.uuid4().hex}"  # no hash of the request: it holds the login
     tasks = {
-        (name, number): Task((name, number), _Chunk(server, handling, id, grid.part(a, b)))
+        (name, number): Task((name, number), _Chunk(access, id, grid.part(a, b)))
         for number, (a, b) in enumerate(itertools.pairwise(edges))
     }
     samples = new_array(name, tasks, (tuple(np.diff(edges).tolist()),), np.float64)

@@ -10,11 +10,19 @@ from typing import Any, Literal
 from seisxr.clients.fdsn.servers import is_loopback
 from seisxr.formats.text import decode_text
 from seisxr.io.sources import explaining
-from seisxr.model.errors import SeisTypeError, SeisValueError
+from seisxr.model.errors import SeisFileNotFoundError, SeisTypeError, SeisValueError
 
 Token = str | os.PathLike[str]
 
 _BEARER = re.compile(r"[A-Za-z0-9_+-][A-Za-z0-9._~+/-]*=*")
+_FILE_NAME = re.compile(
+    r"""[^.]+\.[a-z]{1,5}  # one ending
+    | .*\.(asc|txt|json|jwt|pem|key|gpg|pgp|dat)
+    | .*/.*\..* | .*\..*/.*  # a token has dots or slashes, but not both
+    | (?=.*/)(.{1,31}|[^A-Z]*|[^0-9]*)  # too short or too plain for base64
+    | (eida[_-]?)?token""",
+    re.VERBOSE,
+)
 _LARGEST_TOKEN = 1 << 16
 _DISTINCT = 8  # characters
 
@@ -80,6 +88,11 @@ def _from_token(token: Token) -> Login:
     if not isinstance(token, str) or os.path.isfile(path):
         with explaining("The token file"), open(path, "rb") as file:
             token = decode_text(file.read(_LARGEST_TOKEN + 1))
+    elif len(token) < _LARGEST_TOKEN and _BEARER.fullmatch(token) and _FILE_NAME.fullmatch(token):
+        raise SeisFileNotFoundError(
+            "token looks like the name of a file, and there is no such file. "
+            "If it is the token itself, put 'Bearer ' before it."
+        )
     text = token.replace("\r\n", "\n").strip().strip("\ufeff")
     if len(text) < _LARGEST_TOKEN:
         if text.startswith("-----BEGIN PGP"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import fnmatch
 import itertools
 import math
@@ -16,8 +17,7 @@ from seisxr.model.times import SECOND, format_time
 from seisxr.model.wording import listed, printable
 
 Window: TypeAlias = tuple[int, int]  # ns, both included
-
-MARGIN = SECOND  # past an inner edge: two replies are joined where both hold the samples
+Wanted: TypeAlias = Sequence[tuple[ChannelSpec, Window]]
 
 _SHORTEST = 10 * SECOND
 _MOST_LINES = 100
@@ -44,9 +44,13 @@ class Part(NamedTuple):
     def span(self) -> Window:
         return min(line.first for line in self.lines), max(line.last for line in self.lines)
 
+    @property
+    def longest(self) -> int:
+        """The ns that its longest line spans, once its ends are rounded to microseconds."""
+        return max(line.last + -line.last % 1000 - line.first // 1000 * 1000 for line in self.lines)
+
     def body(self, query: Query) -> bytes:
-        rows = ((spec, a, min(b + MARGIN, window[1])) for spec, a, b, window in self.lines)
-        return post_body(query, rows)
+        return post_body(query, (line[:3] for line in self.lines))
 
     def line_of(self, id: str) -> Line:
         """Give the line that a channel of the reply answers."""
@@ -68,18 +72,28 @@ class Part(NamedTuple):
         return f"{listed((line.spec.id for line in self.lines), 3)} from {first} to {last}"
 
 
-def plan(wanted: Sequence[tuple[ChannelSpec, Window]], step: int, alone: bool) -> list[Part]:
-    """Make requests of about `step` ns of one channel each, or with `alone`, of one line."""
+def cut(wanted: Wanted, step: int) -> list[Line]:
+    """Cut windows into lines of at most `step` ns."""
     check_size((window for _, window in wanted), step)
-    rounds: dict[int, list[Line]] = {}
-    for spec, (first, last) in wanted:
-        edges = [first, *inner_edges((first, last), step), last]
-        for number, (a, b) in enumerate(itertools.pairwise(edges)):
-            rounds.setdefault(number, []).append(Line(spec, a, b, (first, last)))
+    lines = []
+    for spec, window in wanted:
+        edges = [window[0], *inner_edges(window, step), window[1]]
+        for first, last in itertools.pairwise(edges):
+            lines.append(Line(spec, first, last, window))
+    return lines
+
+
+def plan(lines: Iterable[Line], step: int, alone: bool) -> list[Part]:
+    """Make requests of about `step` ns of one channel each, or with `alone`, of one line."""
+    rounds: dict[int, list[Line]] = {}  # each has an entry only once
+    seen: collections.Counter[ChannelSpec] = collections.Counter()
+    for line in lines:
+        rounds.setdefault(seen[line.spec], []).append(line)
+        seen[line.spec] += 1
     parts = []
-    for lines in rounds.values():
-        most = 1 if alone else min(math.ceil(len(lines) / _SPREAD), _MOST_LINES)
-        parts += _batches(lines, most, step)
+    for own in rounds.values():
+        most = 1 if alone else min(math.ceil(len(own) / _SPREAD), _MOST_LINES)
+        parts += _batches(own, most, step)
     return parts
 
 

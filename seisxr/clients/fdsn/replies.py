@@ -12,14 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from seisxr.clients.fdsn.parts import MARGIN, Line, Part, Window
+from seisxr.clients.fdsn.parts import Line, Part, Window
 from seisxr.formats import registry
 from seisxr.formats.contract import File, Header
 from seisxr.io.assembly import Piece, Recording, assemble
 from seisxr.io.sources import Source
 from seisxr.model.errors import FormatError, SeisError
 from seisxr.model.timeline import Timeline
-from seisxr.model.times import EARLIEST, LATEST
+from seisxr.model.times import EARLIEST, LATEST, SECOND
+
+_STAMP = 100_000  # ns to which a server that cuts a record may round its new start
 
 
 @dataclass
@@ -78,63 +80,87 @@ def _scan(name: str, content: bytes, verify: bool) -> tuple[list[Header], list[s
         return [], [str(error)]
 
 
-def recordings(replies: Sequence[Reply]) -> list[Recording]:
-    """Join replies into channels, each trimmed to its window."""
+def recordings(replies: Sequence[Reply]) -> list[tuple[Window, Recording]]:
+    """Join replies into a channel for each id and window, trimmed to that window."""
     known = dataclasses.replace(registry.by_name("mseed"), read=_read_from)
-    streams: dict[tuple[str, Fraction], list[_Share]] = {}
+    streams: dict[tuple[str, Fraction, Window], list[_Share]] = {}
     for reply in replies:
         own: dict[tuple[str, Fraction], list[Header]] = {}
         for header in reply.headers:
             own.setdefault((header.id, header.rate), []).append(header)
-        for key, headers in own.items():
-            share = _Share(reply.part.line_of(key[0]), reply.source, headers)
-            streams.setdefault(key, []).append(share)
+        for (id, rate), headers in own.items():
+            share = _Share(reply.part.line_of(id), reply.source, headers)
+            streams.setdefault((id, rate, share.line.window), []).append(share)
     found = []
-    for shares in streams.values():
-        window = shares[0].line.window
+    for (_, _, window), shares in streams.items():
         pieces = [Piece(source, known, header) for source, header in _without_repeats(shares)]
-        found += assemble(pieces, window)
+        for recording in assemble(pieces, window):
+            found.append((window, recording))
     return found
 
 
 @dataclass
 class _Share:
-    """One reply's runs of one channel."""
+    """One reply's runs of one channel.
+
+    Replies overrun their requests, and time stamps jitter, so two replies may put one sample on
+    either side of midnight. Cutting both at midnight would lose that sample, or repeat it.
+    """
 
     line: Line
     source: Source
     headers: list[Header]
 
-    def edge(self, previous: Line) -> int | None:
-        """Give the time from which this reply takes over, which lies between two samples.
+    def starts(self) -> list[tuple[int, int]]:
+        """Give the time and the doubt of each sample with which a run begins at the edge."""
+        found = []
+        for header in self.headers:
+            if header.rate and header.start <= self.line.first + SECOND / header.rate:
+                time = _first_from(header, self.line.first - _doubt(header))
+                if time is not None:
+                    found.append((time, _doubt(header)))
+        return found
 
-        Time stamps jitter, so two replies may put one sample on either side of midnight. Cutting
-        both at midnight would lose that sample, or repeat it.
-        """
-        is_shared = previous.last >= self.line.first
-        first, rate = self.line.first + is_shared * MARGIN // 2, self.headers[0].rate
-        if not rate:
-            return first
-        runs = Timeline(rate, [h.start for h in self.headers], [h.size for h in self.headers])
-        offsets, counts = runs.within(first, None)
-        later = runs.times(slice(None), offsets)[counts > 0]
-        return int(later.min()) - min(int(runs.period / 2), MARGIN // 4) if len(later) else None
+    def end_of(self, header: Header, starts: Sequence[tuple[int, int]]) -> int:
+        """Give the last time to keep of a run of the reply before this one."""
+        if not header.rate:
+            return self.line.first - 1
+        end = self.line.first + _doubt(header)
+        half = int(SECOND / header.rate / 2)
+        for start, doubt in starts:
+            reach = min(doubt + _doubt(header), half)
+            twin = _first_from(header, start - reach)
+            if twin is not None and twin <= start + reach:
+                end = min(end, twin - 1)
+        return end
+
+
+def _doubt(header: Header) -> int:
+    """Give the ns by which a server may place a sample elsewhere than its run does."""
+    if not header.rate:
+        return 0
+    return min(max(map(abs, header.drift)) + _STAMP, int(SECOND / header.rate / 2))
+
+
+def _first_from(header: Header, time: int) -> int | None:
+    """Give the time of a run's first sample at or after `time`."""
+    run = Timeline(header.rate, header.start, header.size)
+    offsets, counts = run.within(time, None)
+    return int(run.times(0, int(offsets[0]))) if counts[0] else None
 
 
 def _without_repeats(shares: Iterable[_Share]) -> Iterator[tuple[Source, Header]]:
-    """Cut replies, which overrun their requests, where they meet."""
+    """Cut replies where they meet."""
     kept: list[_Share] = []
-    edges: list[int] = []
     for share in sorted(shares, key=lambda share: (share.line.first, -share.line.last)):
-        if kept and share.line.last <= kept[-1].line.last:  # two entries matched this channel
-            continue
-        if (edge := share.edge(kept[-1].line) if kept else EARLIEST) is not None:
+        if not kept or share.line.last > kept[-1].line.last:  # else two entries matched it
             kept.append(share)
-            edges.append(edge)
-    limits = itertools.pairwise([*itertools.accumulate(edges, max), LATEST])
-    for share, (first, stop) in zip(kept, limits, strict=True):
+    for share, following in itertools.zip_longest(kept, kept[1:]):
+        starts = following.starts() if following else []
         for header in share.headers:
-            if cut := _cut(header, (first, stop - 1), share.line.window):
+            first = EARLIEST if share is kept[0] else share.line.first - _doubt(header)
+            last = following.end_of(header, starts) if following else LATEST - 1
+            if cut := _cut(header, (first, last), share.line.window):
                 yield share.source, cut
 
 

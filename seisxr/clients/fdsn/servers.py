@@ -5,16 +5,19 @@ from __future__ import annotations
 import difflib
 import ipaddress
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from seisxr.model.errors import SeisOSError, SeisTypeError, SeisValueError
+from seisxr.model.times import DAY
 
 _URLS = {
     "AUSPASS": "https://auspass.edu.au",
     "BGR": "https://eida.bgr.de",
     "BGS": "https://eida.bgs.ac.uk",
     "EARTHSCOPE": "https://service.earthscope.org",
+    "EARTHSCOPE+USGS": "https://service.earthscope.org",
     "EIDA": "http://eida-federator.ethz.ch",
     "EMSC": "https://www.seismicportal.eu",
     "EPOSFR": "https://seisdata.epos-france.fr",
@@ -23,11 +26,15 @@ _URLS = {
     "GEONET": "https://service.geonet.org.nz",
     "GFZ": "https://geofon.gfz.de",
     "ICGC": "https://ws.icgc.cat",
+    "IESDMC": "http://batsws.earth.sinica.edu.tw",
     "IGN": "https://fdsnws.sismologia.ign.es",
     "INGV": "https://webservices.ingv.it",
     "IPGP": "https://ws.ipgp.fr",
     "IRIS": "https://service.earthscope.org",
+    "IRISDMC": "https://service.earthscope.org",
+    "IRISPH5": "https://service.earthscope.org",
     "ISC": "https://www.isc.ac.uk",
+    "KAGSR": "http://sdis.emsd.ru",
     "KNMI": "https://rdsa.knmi.nl",
     "KOERI": "https://eida.koeri.boun.edu.tr",
     "LMU": "https://erde.geophysik.uni-muenchen.de",
@@ -35,6 +42,7 @@ _URLS = {
     "NIEP": "https://eida-sc3.infp.ro",
     "NOA": "https://eida.gein.noa.gr",
     "NRCAN": "https://earthquakescanada.nrcan.gc.ca",
+    "ODC": "https://www.orfeus-eu.org",
     "ORFEUS": "https://www.orfeus-eu.org",
     "RASPISHAKE": "https://data.raspberryshake.org",
     "RESIF": "https://seisdata.epos-france.fr",
@@ -43,6 +51,14 @@ _URLS = {
     "UIB-NORSAR": "https://eida.geo.uib.no",
     "USGS": "https://earthquake.usgs.gov",
     "USP": "https://sismo.iag.usp.br",
+}
+# Routing services and old scripts still give these hosts.
+_FORMER_HOSTS = {
+    "service.iris.edu": "EARTHSCOPE",
+    "geofon.gfz-potsdam.de": "GFZ",
+    "ws.resif.fr": "RESIF",
+    "eida.ipgp.fr": "IPGP",
+    "fdsnws.raspberryshakedata.com": "RASPISHAKE",
 }
 EVENT_SERVERS = ("USGS", "EMSC", "ISC", "INGV", "LMU", "NCEDC", "NIEP", "SCEDC", "USP")
 
@@ -72,11 +88,26 @@ class ServerError(SeisOSError):
         self.status = status
 
 
+class Pace(NamedTuple):
+    """So many requests may start in so many seconds."""
+
+    requests: int
+    seconds: float
+
+
 class Limits(NamedTuple):
     """What a host allows one client."""
 
-    connections: int
-    per_second: int  # requests
+    connections: int = 5
+    paces: tuple[Pace, ...] = (Pace(10, 1),)
+    longest: int | None = None  # ns of waveforms in one request
+
+
+_LIMITS = {
+    "INGV": Limits(paces=(Pace(4, 1),)),
+    "IPGP": Limits(2, (Pace(5, 1),)),
+    "RASPISHAKE": Limits(paces=(Pace(5, 1), Pace(30, 60)), longest=DAY),
+}
 
 
 def fdsn_servers() -> dict[str, str]:
@@ -90,6 +121,17 @@ def fdsn_servers() -> dict[str, str]:
     return dict(_URLS)
 
 
+def split_names(server: str | Sequence[str]) -> list[str]:
+    """Read a list of servers. A comma in a password does not end its URL."""
+    names = server
+    if isinstance(server, str):
+        names = re.split(r",(?=\s*(?:https?://|[\w+-]+\s*(?:,[^@]*(?:://.*)?)?$))", server)
+    is_list = isinstance(names, Sequence) and len(names) > 0
+    if not is_list or not all(isinstance(name, str) for name in names):
+        raise SeisValueError("server is a name, a URL, a list of them, or 'all'.")
+    return [name.strip() for name in names]
+
+
 def locate(server: str) -> tuple[str, tuple[str, str] | None]:
     """Give a server's base URL, and the user and password that were written into it."""
     if not isinstance(server, str):
@@ -97,7 +139,7 @@ def locate(server: str) -> tuple[str, tuple[str, str] | None]:
     name = server.strip()
     if name.upper() in _URLS:
         return _URLS[name.upper()], None
-    if re.fullmatch(r"[\w-]*", name):
+    if re.fullmatch(r"[\w+-]*", name):
         near = difflib.get_close_matches(name.upper(), _URLS, 1)
         hint = f"Did you mean {near[0]}?" if near else f"Give a URL, or one of {', '.join(_URLS)}."
         raise SeisValueError(f"Unknown server {name!r}. {hint}")
@@ -116,11 +158,26 @@ def locate(server: str) -> tuple[str, tuple[str, str] | None]:
     return base, (unquote(url.username), unquote(url.password or "")) if url.username else None
 
 
+def host_of(url: str) -> str:
+    """Give the host that counts requests to a URL: today's name, and a port that is not usual."""
+    host = urlsplit(url).netloc.lower()
+    host = re.sub(r":(80|443)$", "", host)
+    return urlsplit(_URLS[_FORMER_HOSTS[host]]).netloc if host in _FORMER_HOSTS else host
+
+
+def names_of(url: str) -> list[str]:
+    """Give the names of the centre at a URL, if it is a known one."""
+    host = host_of(url)
+    return [name for name, known in _URLS.items() if urlsplit(known).netloc == host]
+
+
 def limits_of(url: str) -> Limits | None:
     """Give the limits of a known centre. Most publish none, and get EarthScope's."""
-    host = urlsplit(url).netloc.lower()
-    names = [name for name, known in _URLS.items() if urlsplit(known).netloc == host]
-    return Limits(5, 4 if "INGV" in names else 10) if names else None
+    names = names_of(url)
+    for name in names:
+        if name in _LIMITS:
+            return _LIMITS[name]
+    return Limits() if names else None
 
 
 def is_loopback(url: str) -> bool:

@@ -18,6 +18,8 @@ from seisxr.model.times import SECOND, from_date
 _BLOCK = 1 << 20
 _LONGEST_EXPLANATION = 1 << 14  # bytes of a reply that is not the data
 _SLOWEST = 1000  # bytes a second: below this, a reply that trickles in counts as stalled
+# A server that fails after it has sent the status 200 ends the reply with 256 bytes of this.
+_BROKEN_OFF = b"#STREAMERROR#"
 _CERTIFICATES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE")
 
 
@@ -149,4 +151,7 @@ def _read(
             raise ServerError(too_much)
         if time.monotonic() - begin > timeout + size / _SLOWEST:
             raise TimeoutError
-    return b"".join(blocks)
+    content = b"".join(blocks)
+    if is_data and _BROKEN_OFF in content[-512:]:
+        raise Interrupted(f"{name}: the server marked its reply as interrupted.")
+    return content

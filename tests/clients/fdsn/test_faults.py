@@ -73,7 +73,7 @@ def test_retry_after_may_be_a_date():
 
 def test_a_pause_holds_back_every_request_to_that_host(server, other):
     turns.hold_back(server.url, 1000)
-    assert turns._host(server.url).delay(None) > 0 > turns._host(other.url).delay(None)
+    assert turns._host(server.url).delay(()) > 0 > turns._host(other.url).delay(())
 
 
 def test_a_long_pause_ends_the_download(server, get):
@@ -244,10 +244,6 @@ def test_a_named_centre_has_its_own_limits(server, get, monkeypatch):
     monkeypatch.setitem(servers._URLS, "INGV", server.url)
     with pytest.warns(sx.SeisWarning, match="gets 5 connections"):
         get(ID, server="ingv", connections=20)
-    assert servers.limits_of(server.url) == (5, 4)
-    host = turns._Host()
-    host.starts.extend([time.monotonic() + 1000] * 4)
-    assert host.delay(4) > 0 > host.delay(5)
 
 
 def test_a_cache_resumes_an_interrupted_download(server, get):

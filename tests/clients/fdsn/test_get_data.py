@@ -94,7 +94,7 @@ def test_long_requests_are_split_by_day_and_channel(server, get, by_sample):
     S = get("XX.S..VH[ZN]", start=at(DAY / 2), end=at(2.5 * DAY), connections=2)
     for da in S:
         np.testing.assert_array_equal(da, held(da.attrs["id"])[4320:21_601])
-    days = [(DAY / 2, DAY + 1), (DAY, 2 * DAY + 1), (2 * DAY, 2.5 * DAY)]
+    days = [(DAY / 2, DAY), (DAY, 2 * DAY), (2 * DAY, 2.5 * DAY)]
     expected = [[(f"XX.S.--.VH{code}", *day)] for code in "NZ" for day in days]
     assert sorted(request.lines for request in server.asked()) == expected
     assert (len(S.segments), server.most_busy <= 2) == (2, True)

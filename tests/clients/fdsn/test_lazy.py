@@ -76,7 +76,7 @@ def test_threads_keep_to_the_limit_and_a_cache_saves_the_second_pass(server, get
     assert_close(
         S.seis.demean().compute(num_workers=8)[0], (x := held(S.ids[0])[1200:2401]) - x.mean()
     )
-    assert (server.most_busy <= 2, len(server.asked())) == (True, 9)
+    assert (server.most_busy <= 2, len(server.asked())) == (True, 12)  # 401 samples take two
 
 
 def test_workers_keep_to_the_limit_together(server, get, monkeypatch):
