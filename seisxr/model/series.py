@@ -30,7 +30,9 @@ def index_times(samples: object, fs: float | Fraction) -> Timeline | Integers | 
         raise SeisValueError("The index holds NaT. Drop those rows first.")
     for extreme in (index.min(), index.max()):  # refuse what nanoseconds cannot hold
         to_datetime64(parse_time(extreme))
-    labels = index.values.astype("datetime64[ns]").view(np.int64)  # UTC, whatever the zone
+    if index.tz is not None:
+        index = index.tz_convert(None)  # to UTC
+    labels = index.to_numpy("datetime64[ns]").view(np.int64)
     timeline = infer_timeline(labels, float(fs))
     if not fs:
         is_regular = timeline is not None and _stray(timeline, labels) <= _ROUNDING
