@@ -59,3 +59,16 @@ def assert_holds(S, ids=IDS, part=slice(None)):
     assert sorted(S.ids) == sorted(ids)
     for id in ids:
         np.testing.assert_array_equal(S[id].values, SAMPLES[id][part])
+
+
+def assert_once_each(packets, expected=RECORDS):
+    assert [packet.record for packet in packets] == [record.data for record in expected]
+
+
+def outage(server, change):
+    """Take the server down, change it, and bring it back."""
+    streaming, server.is_down = server.streaming, True
+    server.hang_up()
+    change()
+    server.is_down = False
+    server.until(lambda: server.streaming > streaming)

@@ -21,6 +21,7 @@ import obspy
 import pymseed
 
 START = 1_709_251_200  # 2024-03-01, in seconds
+_NOT_SEED = "--"  # a ring may hold packets that SeedLink never shows
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Record:
     data: bytes = field(repr=False)
     format: str = "2D"
     number: int = 0
+    period: float = 0.0
 
     @property
     def station(self):
@@ -42,12 +44,14 @@ class Record:
         return "_".join([location, *(channel.split("_") if "_" in channel else channel)])
 
 
-def records(id, samples, start=START, fs=100, length=512, version=2, encoding="INT32"):
+def records(id, samples, start=START, fs=100, length=512, version=2, encoding="INT32", order=">"):
     """Pack samples. As INT32, a record of 512 bytes holds 114."""
     if version == 2:
         codes = dict(zip(("network", "station", "location", "channel"), id.split("."), strict=True))
         trace = obspy.Trace(np.int32(samples), {**codes, "sampling_rate": fs, "starttime": start})
-        trace.write(file := io.BytesIO(), "MSEED", reclen=length, encoding=encoding)
+        trace.write(
+            file := io.BytesIO(), "MSEED", reclen=length, encoding=encoding, byteorder=order
+        )
         raw = file.getvalue()
         packed = [raw[at : at + length] for at in range(0, len(raw), length)]
     else:
@@ -58,10 +62,11 @@ def records(id, samples, start=START, fs=100, length=512, version=2, encoding="I
         packed = list(template.generate(np.int32(samples), "i"))
     made, count = [], 0
     for data in packed:
-        (size,) = struct.unpack_from(*((">H", data, 30) if version == 2 else ("<I", data, 24)))
-        made.append(
-            Record(id, start + count / fs, start + (count + size) / fs, data, f"{version}D")
+        (size,) = struct.unpack_from(
+            *((f"{order}H", data, 30) if version == 2 else ("<I", data, 24))
         )
+        span = (start + count / fs, start + (count + size) / fs)
+        made.append(Record(id, *span, data, f"{version}D", period=1 / fs))
         count += size
     return made
 
@@ -84,7 +89,7 @@ def interleaved(*streams):
 
 @dataclass
 class Server:
-    """Counts for each station, as SeisComP does, or with `ring` once for all, as ringserver."""
+    """Counts for each station, as SeisComP does, or with `ring` behaves as ringserver 4.5."""
 
     versions: tuple = (3, 4)
     ring: bool = False
@@ -95,6 +100,8 @@ class Server:
     piece: int = 1 << 16  # bytes sent at a time
     refuses: dict = field(default_factory=dict)  # start of a command: the reply
     ends_windows: bool = True
+    throttle: float = 0.0  # seconds that a ring idles at each record past a window's end
+    gap_limit: int = 100_000  # a number further before a station's oldest means the next packet
     is_down: bool = False
     login: str | None = None  # the arguments of AUTH
     tls: object = None  # an SSLContext
@@ -103,12 +110,31 @@ class Server:
     def __post_init__(self):
         self.held, self.commands, self.stations, self.streaming = [], [], {}, 0
         self.changed = threading.Condition()
+        self.starts = self.sent = 0
+        self.restart(self.first_number)
         self._sockets, self._threads, self._is_closed = [], [], False
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self.address = f"127.0.0.1:{self.port}"
         self._accepting = threading.Thread(target=self._accept, daemon=True)
         self._accepting.start()
+
+    def restart(self, first_number=None):
+        """Start again. With a number, all that was held is gone, and counting starts there."""
+        with self.changed:
+            self.starts += 1
+            if first_number is None:
+                return self
+            self.held, self.stations, self.first_number = [], {}, first_number
+            if self.ring:  # a search by time passes over the first packet of a ring
+                self.held.append(Record("ZZ.TEXT..LOG", 0, 0, b"", _NOT_SEED, first_number - 1))
+        return self
+
+    def expire(self, below):
+        """Forget the packets with lower numbers."""
+        with self.changed:
+            self.held = [record for record in self.held if record.number >= below]
+        return self
 
     def publish(self, new):
         """Number records, and hold them. Numbers never wrap here, only on the wire."""
@@ -156,7 +182,7 @@ class Server:
             if self.tls:
                 sock = stack.enter_context(self.tls.wrap_socket(sock, server_side=True))
             self._sockets.append(sock)
-            _Client(self, sock).run()
+            (_RingClient if self.ring else _Client)(self, sock).run()
 
 
 @dataclass
@@ -202,7 +228,7 @@ class _Client:
                 return reply
         if verb == "HELLO":
             offers = " ".join({3: "SLPROTO:3.1", 4: "SLPROTO:4.0"}[v] for v in server.versions)
-            name = "RingServer" if server.ring else "test"
+            name = "RingServer/4.5.3" if server.ring else "test"
             more = f" :: {offers} CAP EXTREPLY" if server.ring or 4 in server.versions else ""
             greeting = f"SeedLink v{max(server.versions)}.1 ({name}){more}\r\n"
             return greeting.encode() + server.organization + b"\r\n"
@@ -247,16 +273,24 @@ class _Client:
     def position(self, request, number=None, *times):
         if times or number == "ALL":
             self.window(request, times)
-        if number not in (None, "ALL"):
-            request.number = int(number, 10 if self.version == 4 else 16)
-            if re.search(r"[*?]", request.pattern) and not self.server.ring:
-                raise ValueError
-            if self.version == 3:
-                if request.number > 0xFFFFFF:
-                    raise ValueError
-                upcoming = self.server.stations.get(request.pattern, 0)
-                upcoming = max(self.server.stations.values()) if self.server.ring else upcoming
-                request.number = upcoming - (upcoming - request.number) % (1 << 24)
+        if number in (None, "ALL"):
+            return
+        number = int(number, 10 if self.version == 4 else 16)
+        if self.version == 3 and number > 0xFFFFFF:
+            raise ValueError
+        request.number = self.located(request, number)
+
+    def located(self, request, number):
+        """Give the number, never wrapped, that a station starts from."""
+        if re.search(r"[*?]", request.pattern):
+            raise ValueError
+        upcoming = self.server.stations.get(request.pattern, 0)
+        if self.version == 3:
+            number = upcoming - (upcoming - number) % (1 << 24)
+        held = (r.number for r in self.server.held if r.station == request.pattern)
+        if number > upcoming or number < next(held, upcoming) - self.server.gap_limit:
+            return upcoming
+        return number
 
     def window(self, request, times):
         spelling = "%Y-%m-%dT%H:%M:%S.%fZ" if self.version == 4 else "%Y,%m,%d,%H,%M,%S"
@@ -273,24 +307,21 @@ class _Client:
             return False
         if is_held and record.number < (request.number or 0):
             return False
-        hits = {
-            excludes
-            for excludes, stream, format in request.selectors
-            if fnmatchcase(record.stream, stream) and fnmatchcase(record.format, format)
-        }
-        is_selected = hits == {False} or (not hits and all(s[0] for s in request.selectors))
-        return is_selected and record.end > request.start and record.start < request.end
+        is_inside = record.end > request.start and record.start < request.end
+        return is_inside and _selects(request, record)
+
+    def begin(self):
+        """Give what is held as the data starts to flow."""
+        server = self.server
+        with server.changed:
+            self.budget = server.cuts.pop(0) if server.cuts else np.inf
+            server.streaming += 1
+            server.changed.notify_all()
+            return list(server.held)
 
     def stream(self):
         server, sent = self.server, 0
-        numbers = [request.number for request in self.requests if request.number is not None]
-        for request in self.requests if server.ring and numbers else ():
-            request.number = max(numbers)
-        with server.changed:
-            self.budget = server.cuts.pop(0) if server.cuts else np.inf
-            held = len(server.held)
-            server.streaming += 1
-            server.changed.notify_all()
+        held = len(self.begin())
         while True:
             new = list(enumerate(server.held[sent:], sent))
             sent += len(new)
@@ -299,8 +330,11 @@ class _Client:
             if self.is_fetch or (ends and server.ends_windows):
                 self.send(b"END")
                 self.fall_silent()
-            if select.select([self.sock], [], [], 0.005)[0]:
-                self.send(b"".join(self.reply(x) for x in self.lines() if x.startswith("INFO")))
+            self.idle(0.005)
+
+    def idle(self, seconds):
+        if select.select([self.sock], [], [], seconds)[0]:
+            self.send(b"".join(self.reply(x) for x in self.lines() if x.startswith("INFO")))
 
     def send(self, data):
         allowed = data[: min(self.budget, len(data))]
@@ -317,6 +351,7 @@ class _Client:
             self.lines()
 
     def packet(self, record):
+        self.server.sent += 1
         if self.version == 3:
             return b"SL%06X" % (record.number & 0xFFFFFF) + record.data
         return _packet_4(record.format, record.number, record.station, record.data)
@@ -325,8 +360,10 @@ class _Client:
         is_known = level in ("ID", "CAPABILITIES", "STATIONS", "STREAMS")
         stations = self.listed(pattern, level) if level in ("STATIONS", "STREAMS") else {}
         text = self.server.documents.get(level)
+        started = _stamp(START + self.server.starts, "%Y-%m-%dT%H:%M:%SZ")
         if self.version == 4:
             document = {"software": "test", "organization": self.server.organization.decode()}
+            document["server_start"] = started
             document["station"] = [_as_json(name, *rest) for name, rest in stations.items()]
             if not is_known:
                 document["error"] = {"code": "ARGUMENTS", "message": "no such item"}
@@ -334,25 +371,100 @@ class _Client:
                 "JI" if is_known else "JE", 0, "", text or json.dumps(document).encode()
             )
         organization = quoteattr(self.server.organization.decode("latin-1"))
-        body = "".join(_as_xml(name, *rest) for name, rest in stations.items())
+        body = "".join(_as_xml(name, *rest, self.listed_number) for name, rest in stations.items())
         body += '<capability name="multistation"/>' * (level == "CAPABILITIES")
-        head = f'<?xml version="1.0"?>\n<seedlink software="test" organization={organization}>'
+        head = f'<?xml version="1.0"?>\n<seedlink software="test" organization={organization}'
+        head += f' started="{started}">'
         text = text or f"{head}{body}</seedlink>".encode("latin-1")
         id = "SL.INFO..INF" if is_known else "SL.INFO..ERR"
         *parts, last = (text_record(id, text[at : at + 456]) for at in range(0, len(text), 456))
         return b"".join(b"SLINFO *" + part.data for part in parts) + b"SLINFO  " + last.data
 
+    def listed_number(self, number):
+        return f"{number & 0xFFFFFF:06X}"
+
     def listed(self, pattern, level):
         """Give each station's first and next number, and the span of each of its streams."""
         found = {}
         for r in self.server.held:
-            if fnmatchcase(r.station, pattern):
+            if r.format != _NOT_SEED and fnmatchcase(r.station, pattern):
                 *_, streams = found.setdefault(
                     r.station, (r.number, self.server.stations[r.station], {})
                 )
                 if level == "STREAMS":
                     streams.setdefault((r.stream, r.format), [r.start, r.end])[1] = r.end
         return found
+
+
+class _RingClient(_Client):
+    """One read position, one start and one end serve all the stations of a connection."""
+
+    def located(self, request, number):
+        if self.version == 3 and self.server.held:  # the upper bits are the newest packet's
+            number |= self.server.held[-1].number & ~0xFFFFFF
+        return number
+
+    def obey(self, verb, words):
+        super().obey(verb, words)
+        if verb == "TIME" and self.requests[-1].start > dt.datetime.now().timestamp():
+            raise ValueError
+
+    def listed_number(self, number):
+        return str(number)
+
+    def matches(self, record):
+        requests = (r for r in self.requests if fnmatchcase(record.station, r.pattern))
+        return record.format != _NOT_SEED and any(_selects(r, record) for r in requests)
+
+    def last_read(self, held):
+        """Give the number of the packet after which the data starts."""
+        by_number = {record.number: record for record in held}
+        found = []
+        for request in self.requests:
+            record = None if request.number is None else by_number.get(request.number - 1)
+            if record and (request.start == -np.inf or int(request.start) == int(record.start)):
+                found.append(record.number)
+        if found:
+            return max(found)
+        starts = [request.start for request in self.requests if request.start > -np.inf]
+        if not starts or not held:  # also for ALL, and for a number that has gone
+            return held[-1].number if held else -1
+        later = (r for r in held if self.matches(r) and r.end - r.period > min(starts) + 1e-6)
+        return max(next(later, held[-1]).number - 1, held[0].number)
+
+    def stream(self):
+        last = self.last_read(self.begin())
+        end = max((r.end for r in self.requests if r.end < np.inf), default=np.inf)
+        met, past = set(), set()
+        while True:
+            packets = []
+            for record in [record for record in self.server.held if record.number > last]:
+                last = record.number
+                if not self.matches(record):
+                    continue
+                met.add(record.id)
+                if record.id not in past and record.start <= end:
+                    packets.append(self.packet(record))
+                    continue
+                past.add(record.id)
+                if past == met:  # a channel that it has not met yet does not count
+                    return self.send(b"".join(packets) + b"END")
+                self.send(b"".join(packets))
+                packets = []
+                self.idle(self.server.throttle)
+            self.send(b"".join(packets))
+            if self.is_fetch:
+                return self.send(b"END")
+            self.idle(0.005)
+
+
+def _selects(request, record):
+    hits = {
+        excludes
+        for excludes, stream, format in request.selectors
+        if fnmatchcase(record.stream, stream) and fnmatchcase(record.format, format)
+    }
+    return hits == {False} or (not hits and all(s[0] for s in request.selectors))
 
 
 def _packet_4(format, number, station, data):
@@ -373,10 +485,10 @@ def _as_json(name, first, upcoming, streams):
     return {"id": name, "start_seq": first, "end_seq": upcoming, "stream": rows}
 
 
-def _as_xml(name, first, upcoming, streams):
+def _as_xml(name, first, upcoming, streams, spelled):
     network, station = name.split("_")
     text = f'<station name="{station}" network="{network}" description="synthetic" '
-    text += f'begin_seq="{first & 0xFFFFFF:06X}" end_seq="{upcoming & 0xFFFFFF:06X}">'
+    text += f'begin_seq="{spelled(first)}" end_seq="{spelled(upcoming)}">'
     for (stream, format), span in streams.items():
         location, *codes = stream.split("_")
         start, end = (_stamp(time, "%Y/%m/%d %H:%M:%S.%f")[:-2] for time in span)

@@ -2,6 +2,7 @@
 
 import json
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,29 +16,18 @@ from tests.clients.seedlink_fixtures import (
     RECORDS,
     SAMPLES,
     assert_holds,
+    assert_once_each,
     each_server,
     each_version,
     fetched,
+    outage,
     serving,  # noqa: F401
     take,
 )
 from tests.clients.seedlink_server import START, records
-from tests.helpers import at
+from tests.helpers import ROOT, at
 
 NEAR_THE_WRAP = 0xFFFFFF - 11
-
-
-def assert_once_each(packets, expected=RECORDS):
-    assert [packet.record for packet in packets] == [record.data for record in expected]
-
-
-def outage(server, change):
-    """Take the server down, change it, and bring it back."""
-    streaming, server.is_down = server.streaming, True
-    server.hang_up()
-    change()
-    server.is_down = False
-    server.until(lambda: server.streaming > streaming)
 
 
 @pytest.fixture(autouse=True)
@@ -200,8 +190,9 @@ def test_a_state_file_is_checked(serve):
     state = json.loads(Path("state").read_text())
     with pytest.raises(sx.SeisError, match="holds the numbers of"):
         fetched(serve(), state="state")
-    faults = [{"seisxr_seedlink_state": 2}, {"stations": {"XX_A\r\nBYE": 1}}, {"streams": [1]}]
-    faults += [{"stations": {"XX_A": -1}}, {"streams": {"a": [1, 2]}}]
+    faults = [{"seisxr_seedlink_state": 3}, {"stations": {"XX_A\r\nBYE": [1, None]}}]
+    faults += [{"stations": {"XX_A": [-1, None]}}, {"stations": {"XX_A": [1, 10**30]}}]
+    faults += [{"streams": [1]}, {"streams": {"a": [1, 2]}}, {"streams": {"a": [1, 2, [[3]]]}}]
     for text in ["", "[]", "{}", "XX A 12", *(json.dumps(state | fault) for fault in faults)]:
         Path("state").write_text(text)
         with pytest.raises(sx.FormatError, match="not a state file"):
@@ -209,3 +200,100 @@ def test_a_state_file_is_checked(serve):
         assert Path("state").read_text() == text
     Path("state").write_text(json.dumps(state, indent=1), "utf-16")
     assert list(fetched(server, state="state")) == []
+
+
+@each_server
+@pytest.mark.parametrize("layout", [1, 2])
+def test_stored_state_files_carry_on(serve, version, ring, layout):
+    """Each was written after the first 23 of the synthetic records, from a ring."""
+    server = serve(version, ring=ring)
+    state = json.loads((ROOT / f"tests/stored/seedlink-{layout}.json").read_text())
+    assert state["seisxr_seedlink_state"] == layout
+    if not ring:  # numbered as in the ring
+        server.held = [replace(record, number=at + 1) for at, record in enumerate(RECORDS)]
+        server.stations = {record.station: record.number + 1 for record in server.held}
+    Path("state").write_text(json.dumps(state | {"server": f"seedlink://{server.address}"}))
+    assert_once_each(fetched(server, state="state"), RECORDS[23:])
+    assert list(fetched(server, state="state")) == []
+
+
+@each_server
+@pytest.mark.parametrize("mode", ["fetch", "data"])
+def test_an_expired_number_brings_all_that_is_still_held(serve, version, ring, mode):
+    server = serve(version, RECORDS[:10], ring=ring, gap_limit=0)
+    fetched(server, "XX.B", state="state")
+    server.publish(RECORDS[10:]).expire(below=26 if ring else 6)
+    expected = [record for record in server.held if record.station == "XX_B"]
+    with (
+        pytest.warns(sx.SeisWarning, match="XX.B..HHZ resumed after a gap"),
+        sx.seedlink("XX.B", mode, server=server.address, state="state") as link,
+    ):
+        packets = take(link, 5)
+    assert_once_each([*packets, *link], expected)
+
+
+@each_server
+@pytest.mark.parametrize("before", [1, 5000])
+@pytest.mark.parametrize("refilled_from", [0, 10])
+def test_a_restart_that_numbers_anew_loses_and_repeats_nothing(
+    serve, version, ring, before, refilled_from
+):
+    """The old numbers are too high, or they now belong to other packets."""
+    server = serve(version, RECORDS[:10], ring=ring, first_number=before, gap_limit=0)
+    with sx.seedlink("*.*", start=at(0), server=server.address) as link:
+        packets = take(link, 10)
+        outage(server, lambda: server.restart(1).publish(RECORDS[refilled_from:]))
+        packets += take(link, 40)
+    assert_once_each([*packets, *link])
+
+
+@each_server
+def test_a_restart_before_the_first_packet(serve, version, ring):
+    server = serve(version, RECORDS[:10], ring=ring)
+    with sx.seedlink("*.*", server=server.address) as link:
+        server.until(lambda: server.streaming)
+        outage(server, lambda: server.restart(1).publish(RECORDS[10:]))
+        assert_once_each(take(link, 40), RECORDS[10:])
+
+
+@each_server
+def test_a_restart_that_keeps_the_packets_repeats_none(serve, version, ring):
+    server = serve(version, RECORDS[:10], ring=ring)
+    with sx.seedlink("*.*", server=server.address) as link:
+        server.until(lambda: server.streaming)
+        server.publish(RECORDS[10:20])
+        packets = take(link, 10)
+        outage(server, lambda: server.restart().publish(RECORDS[20:]))
+        assert_once_each(packets + take(link, 30), RECORDS[10:])
+
+
+@each_server
+def test_a_gap_that_is_filled_after_a_restart(serve, version, ring):
+    held = records(IDS[0], SAMPLES[IDS[0]])
+    server = serve(version, held[:2] + held[5:7], ring=ring, first_number=5000)
+    fetched(server, state="state", save_folder="sds")
+    fetched(server.restart(1).publish(held[2:]), state="state", save_folder="sds")
+    (path,) = Path("sds").rglob("*.061")
+    assert path.stat().st_size == 10 * 512
+    assert_holds(sx.read(path), IDS[:1])
+
+
+@each_server
+def test_a_clock_that_jumps_back_in_an_outage_loses_nothing(serve, version, ring):
+    server = serve(version, records(IDS[0], SAMPLES[IDS[0]]), ring=ring)
+    fetched(server, state="state")
+    again = records(IDS[0], SAMPLES[IDS[1]])
+    assert_once_each(fetched(server.publish(again), state="state"), again)
+
+
+@each_server
+def test_a_live_state_without_a_station_keeps_its_start(serve, version, ring):
+    server = serve(version, ring=ring)
+    options = {"server": server.address, "state": "state"}
+    server.stations["XX_NEW"] = 1  # known to the server, but without data
+    with pytest.warns(sx.SeisWarning, match="does not list"):
+        sx.seedlink("XX.NEW", **options).close()
+    new = records("XX.NEW..HHZ", np.arange(300), int(time.time()) - 10)
+    server.publish(new)
+    with sx.seedlink("XX.NEW", **options) as link:
+        assert_once_each(take(link, 3), new)

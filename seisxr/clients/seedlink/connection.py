@@ -1,45 +1,22 @@
-"""One connection, on seedlink-client's transport and framing.
-
-Its own handshake and packet loop would log passwords, repeat packets and hide refusals, so this
-drives the layer below them. That layer is private, which is why the package's version is pinned.
-"""
+"""One connection: the greeting, the login, commands and their replies."""
 
 from __future__ import annotations
 
 import contextlib
 import json
-import socket
+import re
 import ssl
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
-
-from pymseed import MS3Record, PymseedError
-from seedlink_client import SeedLink, SeedLinkError, SeedLinkTimeout
-from seedlink_client import protocol as wire
-from seedlink_client.mseed import detect_record_length
 
 from seisxr import __version__
 from seisxr.clients.seedlink.server import Dropped, Refused, Server
+from seisxr.clients.seedlink.wire import ERROR, INFO, MORE_INFO, Frame, Wire
 from seisxr.formats.text import decode_text
 from seisxr.model.wording import printable
 
-_USUAL_RECORD = 512
-_LARGEST_RECORD = 1 << 20
 _LARGEST_INFO = 1 << 27
 _COMMANDS_AT_ONCE = 200  # few enough that the replies never fill the socket's buffer
-_PASSING = ("LIMIT", "INTERNAL")
-
-
-class Frame(NamedTuple):
-    """A packet as it arrived. Version 3 names neither the station nor the kind of record."""
-
-    format: str  # "2D", "3D"... or INFO, MORE_INFO, END
-    sequence: int = 0
-    station: str = ""
-    payload: bytes = b""
-
-
-INFO, MORE_INFO, END, UNSTATED = "JI", "more", "end", "2?"
+_PASSING_ERROR = re.compile(r"ERROR (LIMIT|INTERNAL)\b")
 
 
 class Connection:
@@ -50,49 +27,46 @@ class Connection:
 
     def __init__(self, server: Server) -> None:
         self.server = server
-        self._link: Any = SeedLink(server.host, server.port, server.timeout, server.tls)
+        self._opened: Wire | None = None
+
+    @property
+    def is_ringserver(self) -> bool:
+        """Whether the server has one counter and one read position for all stations."""
+        return "ringserver" in self.software.lower()
 
     def open(self) -> None:
         """Connect, agree on a version, and log in."""
         self.close()
         with self._explaining():
-            self._link.connect(handshake=False)
+            self._opened = Wire(self.server)
             self.send("HELLO")
-            greeting = self._line()
+            greeting = self._wire.line()
             if not greeting.lower().startswith("seedlink"):
                 kind = Dropped if greeting.startswith("ERROR") else Refused
                 raise kind(self._about(f"'{self._cleaned(greeting)}' is no SeedLink greeting."))
-            self.software, _, capabilities, offered = wire.parse_hello(greeting, self._line())
-        versions = {int(major) for major in offered & {"3", "4"}} if offered else {3}
-        if "4" in offered and self.server.protocol == 3:
-            versions.add(3)  # servers that speak both need not list the old one
-        self.protocol = self.server.protocol or max(versions, default=4)
-        if self.protocol not in versions:
-            raise Refused(self._about(f"it does not speak SeedLink {self.protocol}."))
+            self._wire.line()  # the organization
+        self.software, _, capabilities = greeting.partition("::")
+        self.protocol = self._choose_protocol(capabilities)
         if self.protocol == 4:
             self._require("SLPROTO 4.0", "version 4")
             self.ask(f"USERAGENT seisxr/{__version__}")
-        elif "CAP" in capabilities:
+        elif "CAP" in capabilities.split():
             self.ask("CAPABILITIES EXTREPLY")  # refusals then come with a reason
-        if secrets := self.server.secrets:
-            if self.protocol == 3:
-                raise Refused(self._about("SeedLink 3 has no login. Leave out the credentials."))
-            method = "JWT" if len(secrets) == 1 else "USERPASS"
-            self._require(f"AUTH {method} {' '.join(secrets)}", "the login")
+        self._log_in()
 
     def close(self) -> None:
-        self._link.close()
+        if self._opened is not None:
+            self._opened.close()
 
     def interrupt(self) -> None:
         """Make a read that is waiting fail at once."""
-        if (sock := self._link._sock) is not None:
-            with contextlib.suppress(OSError):
-                socket.socket.shutdown(sock, socket.SHUT_RDWR)  # below TLS, which is in use
+        if self._opened is not None:
+            self._opened.interrupt()
 
     def send(self, *commands: str) -> None:
-        """Send commands, unlogged."""
+        """Send commands. They are never logged: one may hold a password."""
         with self._explaining():
-            self._link._sock.sendall("".join(f"{line}\r\n" for line in commands).encode("ascii"))
+            self._wire.send("".join(f"{line}\r\n" for line in commands))
 
     def ask(self, command: str) -> str | None:
         """Send a command. Give None if it is accepted, or else the server's words."""
@@ -102,7 +76,8 @@ class Connection:
     def accepts_all(self, commands: Sequence[str]) -> bool:
         """Send commands without waiting for each reply. After a refusal, `open` it again."""
         for first in range(0, len(commands), _COMMANDS_AT_ONCE):
-            self.send(*(batch := commands[first : first + _COMMANDS_AT_ONCE]))
+            batch = commands[first : first + _COMMANDS_AT_ONCE]
+            self.send(*batch)
             if any(self._refusal() for _ in batch):
                 return False
         return True
@@ -123,67 +98,46 @@ class Connection:
 
     def receive(self, wait: float) -> Frame | None:
         """Give the next packet, or None if none starts within `wait` seconds."""
-        link = self._link
-        if not link._has_buffered():
-            with self._explaining():
-                link._sock.settimeout(max(wait, 1e-3))
-                try:
-                    link._ensure(1)
-                except SeedLinkTimeout:
-                    return None
-                finally:
-                    if link._sock is not None:
-                        link._sock.settimeout(self.server.timeout)
-        return self._frame()
+        try:
+            has_data = self._wire.has_data(wait)
+        except OSError as error:
+            raise self._explained(error) from None
+        return self._frame() if has_data else None
+
+    @property
+    def _wire(self) -> Wire:
+        if self._opened is None:
+            raise ConnectionError("it is not connected")
+        return self._opened
+
+    def _choose_protocol(self, capabilities: str) -> int:
+        offered = {int(major) for major in re.findall(r"SLPROTO:(\d{1,3})", capabilities)} or {3}
+        if 4 in offered:
+            offered.add(3)  # servers that speak both need not list the old one
+        protocol = self.server.protocol or max(offered & {3, 4}, default=4)
+        if protocol not in offered:
+            raise Refused(self._about(f"it does not speak SeedLink {protocol}."))
+        return protocol
+
+    def _log_in(self) -> None:
+        secrets = self.server.secrets
+        if not secrets:
+            return
+        if self.protocol == 3:
+            raise Refused(self._about("SeedLink 3 has no login. Leave out the credentials."))
+        method = "JWT" if len(secrets) == 1 else "USERPASS"
+        self._require(f"AUTH {method} {' '.join(secrets)}", "the login")
 
     def _frame(self) -> Frame:
-        link = self._link
         try:
-            event = link._classify_next()
-            if event is wire.StreamEvent.PACKET:
-                return self._frame_4() if self.protocol == 4 else self._frame_3()
-        except (SeedLinkError, UnicodeDecodeError) as error:
+            frame = self._wire.frame(self.protocol)
+        except OSError as error:
             raise self._explained(error) from None
-        if event is wire.StreamEvent.END:
-            return Frame(END)
-        raise Refused(self._about(f"it reports {self._refusal()}."))
-
-    def _frame_3(self) -> Frame:
-        header = wire.parse_header_v3(self._link._take(wire.HEADSIZE_V3))
-        record = self._link._take(self._record_length())
-        if not header.is_info:
-            return Frame(UNSTATED, header.seqnum or 0, "", record)
-        try:  # as bytes, because a character may be cut between two records
-            parsed = MS3Record.parse(record, unpack_data=True)
-            text = bytes(parsed.datasamples)
-        except (PymseedError, ValueError):
-            raise SeedLinkError("An INFO packet is damaged") from None
-        if parsed.sourceid.endswith("E_R_R"):  # how version 3 refuses
-            text = b""
-        return Frame(MORE_INFO if header.info_continues else INFO, payload=text)
-
-    def _record_length(self) -> int:
-        for size in (64, 128, 256):
-            head = self._link._peek(size)
-            try:
-                found = detect_record_length(head)
-            except SeedLinkError:  # damaged: stepping over it lets the stream go on
-                break
-            if found:
-                return found[0] if size <= found[0] <= _LARGEST_RECORD else _USUAL_RECORD
-        return _USUAL_RECORD
-
-    def _frame_4(self) -> Frame:
-        raw = self._link._recv_frame_v4()
-        format = raw.payload_format + raw.payload_subformat
-        if format == "JE":
-            try:
-                error = json.loads(raw.payload)["error"]
-                words = f"ERROR {error['code']} {error['message']}"
-            except (ValueError, LookupError, TypeError, RecursionError):
-                words = decode_text(raw.payload)
-            raise Refused(self._about(f"it reports {self._cleaned(words)}."))
-        return Frame(format, raw.seqnum, raw.station_id, raw.payload)
+        if frame.format == ERROR:
+            raise Refused(self._about(f"it reports {self._refusal()}."))
+        if frame.format == "JE":
+            raise Refused(self._about(f"it reports {self._cleaned(_error_in(frame.payload))}."))
+        return frame
 
     def _require(self, command: str, what: str) -> None:
         if refusal := self.ask(command):
@@ -191,19 +145,12 @@ class Connection:
 
     def _refusal(self) -> str | None:
         with self._explaining():
-            line = self._line()
+            line = self._wire.line()
         if line.startswith("OK"):
             return None
-        if not line.startswith("ERROR") or wire.parse_reply(line).code in _PASSING:
+        if not line.startswith("ERROR") or _PASSING_ERROR.match(line):
             raise Dropped(self._about(f"it replied '{self._cleaned(line)}'."))
         return self._cleaned(line)
-
-    def _line(self) -> str:
-        """Read a line in any encoding. The package's own reader stops at the first accent."""
-        for size in range(2, wire.MAX_LINE_LEN):
-            if self._link._peek(size).endswith(b"\r\n"):
-                return " ".join(decode_text(self._link._take(size)).split())
-        raise SeedLinkError("A reply has no end")
 
     def _cleaned(self, text: str) -> str:
         for secret in self.server.secrets[-1:]:  # a server may quote the command
@@ -216,18 +163,25 @@ class Connection:
             yield
         except (Dropped, Refused):
             raise
-        except (SeedLinkError, OSError) as error:
+        except OSError as error:
             raise self._explained(error) from None
 
-    def _explained(self, error: Exception) -> Dropped | Refused:
-        cause = error.__cause__ or error
-        if isinstance(cause, ssl.SSLCertVerificationError):
+    def _explained(self, error: OSError) -> Dropped | Refused:
+        if isinstance(error, ssl.SSLCertVerificationError):
             remedy = "To trust a private authority, set SSL_CERT_FILE."
-            return Refused(self._about(f"its certificate fails: {cause.verify_message}. {remedy}"))
-        if isinstance(cause, TimeoutError):
+            return Refused(self._about(f"its certificate fails: {error.verify_message}. {remedy}"))
+        if isinstance(error, TimeoutError):
             return Dropped(self._about(f"no answer within the {self.server.timeout:g} s timeout."))
-        words = getattr(cause, "strerror", None) or str(error)
+        words = error.strerror or str(error)
         return Dropped(self._about(f"{printable(words).rstrip('.')}."))
 
     def _about(self, text: str) -> str:
         return f"{self.server.url}: {text}"
+
+
+def _error_in(document: bytes) -> str:
+    try:
+        error = json.loads(document)["error"]
+        return f"ERROR {error['code']} {error['message']}"
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return decode_text(document)

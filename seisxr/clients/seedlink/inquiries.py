@@ -156,7 +156,8 @@ def _streams(selection: Selection, gap: float | None, access: Access) -> list[tu
 
 def _stations(selection: Selection, level: str, access: Access) -> list[Station]:
     with _connected(access) as connection:
-        return list_stations(connection, level, selection.common_pattern)
+        listing = list_stations(connection, level, selection.common_pattern)
+    return list(listing.stations.values())
 
 
 @contextlib.contextmanager

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from seisxr.clients.seedlink.server import Refused
@@ -35,6 +34,16 @@ class Station(NamedTuple):
     streams: list[Stream]
 
 
+class Listing(NamedTuple):
+    """A server's stations by name, and when it says it was started."""
+
+    stations: dict[str, Station]
+    server_start: str | None
+
+    def names_only(self) -> Listing:
+        return Listing({name: Station(name, None, None, []) for name in self.stations}, None)
+
+
 def document(connection: Connection, level: str, stations: str = "*") -> str:
     """Fetch the text of an INFO reply."""
     if text := decode_text(connection.info(level, stations)).rstrip("\0"):
@@ -42,20 +51,30 @@ def document(connection: Connection, level: str, stations: str = "*") -> str:
     raise Refused(f"{connection.server.url}: it does not give INFO {level}.")
 
 
-def list_stations(connection: Connection, level: str, stations: str) -> list[Station]:
+def list_stations(connection: Connection, level: str, stations: str) -> Listing:
     """Ask for "STATIONS", or for "STREAMS" to get those too. Others than `stations` may come."""
     text, name = document(connection, level, stations), f"{connection.server.url} INFO {level}"
     try:
-        return list(_from_json(text) if connection.protocol == 4 else _from_xml(text, name))
+        if connection.protocol == 4:
+            return _from_json(text)
+        return _from_xml(text, name, _base_of_numbers(connection.software))
     except FormatError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise FormatError(f"{name}: the reply is malformed ({error!r}).") from None
 
 
-def _from_xml(text: str, name: str) -> Iterator[Station]:
+def _base_of_numbers(software: str) -> int:
+    """Version 3 is hexadecimal throughout, but for the list of ringserver 4 and later."""
+    release = re.search(r"ringserver/(\d{1,3})\.", software, re.I)
+    return 10 if release and int(release[1]) >= 4 else 16
+
+
+def _from_xml(text: str, name: str, base: int) -> Listing:
     text = re.sub(r"^\s*<\?xml.*?\?>", "", text)  # it is decoded already
-    for station in xml.parse(xml.in_memory(text.encode(), name)).iter("station"):
+    root = xml.parse(xml.in_memory(text.encode(), name))
+    stations = {}
+    for station in root.iter("station"):
         network, code = station.attrib["network"].strip(), station.attrib["name"].strip()
         streams = [
             Stream(
@@ -66,13 +85,21 @@ def _from_xml(text: str, name: str) -> Iterator[Station]:
             )
             for s in station.iter("stream")
         ]
-        numbers = (station.get(key, "") for key in ("begin_seq", "end_seq"))
-        first, last = (int(n, 16) if re.fullmatch(r"[\da-fA-F]+", n) else None for n in numbers)
-        yield Station(f"{network}_{code}", first, last, streams)
+        first = _number(station.get("begin_seq", ""), base)
+        last = _number(station.get("end_seq", ""), base)
+        stations[f"{network}_{code}"] = Station(f"{network}_{code}", first, last, streams)
+    return Listing(stations, root.get("started"))
 
 
-def _from_json(text: str) -> Iterator[Station]:
-    for station in json.loads(text).get("station") or ():
+def _number(text: str, base: int) -> int | None:
+    digits = r"[0-9]{1,20}" if base == 10 else r"[0-9a-fA-F]{1,16}"
+    return int(text, base) if re.fullmatch(digits, text) else None
+
+
+def _from_json(text: str) -> Listing:
+    root = json.loads(text)
+    stations = {}
+    for station in root.get("station") or ():
         prefix, streams = station["id"].replace("_", ".", 1), []
         for stream in station.get("stream") or ():
             location, *codes = stream["id"].split("_")
@@ -83,7 +110,8 @@ def _from_json(text: str) -> Iterator[Station]:
             streams.append(Stream(f"{prefix}.{location}.{channel}", format, start, end))
         numbers = (station.get("start_seq", station.get("begin_seq")), station.get("end_seq"))
         first, last = (n if isinstance(n, int) and n >= 0 else None for n in numbers)
-        yield Station(station["id"], first, last, streams)
+        stations[station["id"]] = Station(station["id"], first, last, streams)
+    return Listing(stations, root.get("server_start"))
 
 
 def _time(text: Any) -> int | None:

@@ -11,13 +11,16 @@ import time
 from dataclasses import dataclass
 
 from seisxr.clients.seedlink.buffer import Buffer
-from seisxr.clients.seedlink.connection import END, INFO, MORE_INFO, Connection, Frame
+from seisxr.clients.seedlink.connection import Connection
 from seisxr.clients.seedlink.packets import Parser, SeedLinkPacket, is_within
 from seisxr.clients.seedlink.positions import Positions
+from seisxr.clients.seedlink.request import Request
 from seisxr.clients.seedlink.saving import DayFiles
 from seisxr.clients.seedlink.selection import label
 from seisxr.clients.seedlink.server import Dropped, Refused, Server
-from seisxr.clients.seedlink.subscription import Request, Subscription
+from seisxr.clients.seedlink.subscription import Subscription
+from seisxr.clients.seedlink.windows import WindowProgress
+from seisxr.clients.seedlink.wire import END, INFO, MORE_INFO, Frame
 from seisxr.model.errors import FormatError
 from seisxr.model.ids import ChannelSpec
 from seisxr.model.wording import listed
@@ -52,25 +55,25 @@ class Tally:
     is_online: bool = True
 
 
+class _CaughtUp(Dropped):
+    """All that the server held of a window has come. The rest needs a live connection."""
+
+
 class Receiver:
     """Connects when it is made, so that a wrong address or request fails in the user's call."""
 
     def __init__(
-        self,
-        server: Server,
-        request: Request,
-        settings: Settings,
-        buffer: Buffer,
-        numbers: dict[str, int],
+        self, server: Server, request: Request, settings: Settings, buffer: Buffer
     ) -> None:
         self.server, self.request, self.buffer, self._settings = server, request, buffer, settings
         self.tallies: dict[tuple[str, str], Tally] = {}
         self.reconnections = self._failures = 0
-        self.positions = Positions(buffer.report)
+        self.positions = Positions(buffer.report, starts_now=request.starts_now)
         if settings.state and os.path.exists(settings.state):
             self.positions.load(settings.state, server.url)
-        self.positions.next |= numbers
-        self._is_continued = bool(self.positions.next) or request.sequence is not None
+        for station, number in request.sequences.items():
+            self.positions.place(station, number)
+        self._is_continued = bool(self.positions.by_station()) or request.sequence is not None
         self._files = DayFiles(settings.folder) if settings.folder else None
         self._parser = Parser(server.url)
         self._matches: dict[tuple[str, str], list[ChannelSpec]] = {}
@@ -88,6 +91,14 @@ class Receiver:
         except BaseException:
             self.connection.close()
             raise
+        self._window: WindowProgress | None = None
+        if (
+            self._subscription.ends_in_client
+            and request.start is not None
+            and request.end is not None
+        ):
+            listing = self._subscription.listing
+            self._window = WindowProgress(request.start, request.end, request.selection, listing)
         self.is_connected = True
         self._thread = threading.Thread(target=self._run, name="seisxr-seedlink", daemon=True)
         atexit.register(self.stop)  # what is not yet on disk would be lost
@@ -136,6 +147,15 @@ class Receiver:
 
     def _reconnect(self, fault: Exception) -> bool:
         """Try until there is a connection. Give False if the session was closed first."""
+        if self._window:
+            self._window.is_live = isinstance(fault, _CaughtUp)
+        if self._window and self._window.is_live and not self._stopping.is_set():
+            try:
+                self._subscription.start(self.connection, is_caught_up=True)
+            except (Dropped, Refused) as error:
+                self.connection.close()
+                return self._reconnect(error)
+            return True
         while not self._stopping.is_set():
             if isinstance(fault, Refused):
                 if self.request.stop_on_error:
@@ -163,6 +183,7 @@ class Receiver:
     def _receive(self) -> None:
         """Take packets until the request is complete or the session is closed."""
         settings, timeout, url = self._settings, self.server.timeout, self.server.url
+        window = self._window
         now = last_frame = last_packet = time.monotonic()
         refresh_at, asked_at = now + settings.refresh, math.inf
         while not self._stopping.is_set():
@@ -187,20 +208,47 @@ class Receiver:
             if frame.format == END:
                 if not self.request.is_finite:
                     raise Dropped(f"{url}: it ended a live stream.")
-                return self._warn_of_no_data()
+                return self._end_of_held_data()
             if frame.format in (INFO, MORE_INFO):
                 if complete_at <= asked_at < math.inf:
-                    self.buffer.report(
-                        f"{url}: it sent nothing for {timeout:g} s but did not end the request, "
-                        "so that was taken as the end. Late data needs a longer timeout."
-                    )
-                    return self._warn_of_no_data()
+                    return self._give_up_waiting()
                 if not self.request.is_finite:
                     self._failures = 0
             else:
-                self._take(frame, now)
-                now = last_packet = time.monotonic()  # a slow loop may have held it up
+                is_inside = self._take(frame, now)
+                now = time.monotonic()  # a slow loop may have held it up
+                if is_inside or not (window and window.is_live):
+                    last_packet = now
+                elif now >= complete_at:  # other channels flow on, so the line is sound
+                    return self._give_up_waiting()
+                if window and not window.is_live and window.is_whole:
+                    return self._end_of_held_data()
+                if window and window.is_live and window.is_passed and not self._unheard:
+                    return None
             last_frame, asked_at = now, math.inf
+
+    def _end_of_held_data(self) -> None:
+        window = self._window
+        if window and not window.is_live and not self.request.is_fetch:
+            timeout = self.server.timeout
+            if window.may_grow(timeout, self._settings.gap, lacks_entries=bool(self._unheard)):
+                raise _CaughtUp("The window is not over.")
+        self._warn_of_no_data()
+
+    def _give_up_waiting(self) -> None:
+        url = self.server.url
+        timeout = self.server.timeout
+        if not (self._window and self._window.is_live):
+            self.buffer.report(
+                f"{url}: it sent nothing for {timeout:g} s but did not end the request, "
+                "so that was taken as the end. Late data needs a longer timeout."
+            )
+        elif self._window.awaited:
+            self.buffer.report(
+                f"{url}: {listed(sorted(self._window.awaited))} did not reach the end of the "
+                f"window within {timeout:g} s. Late data needs a longer timeout."
+            )
+        self._warn_of_no_data()
 
     def _end_of_request(self, now: float) -> float:
         """Give the time, on the monotonic clock, after which no more data should be recorded."""
@@ -208,20 +256,32 @@ class Receiver:
             return -math.inf
         return math.inf if self.request.end is None else now + self.request.end / 1e9 - time.time()
 
-    def _take(self, frame: Frame, now: float) -> None:
+    def _take(self, frame: Frame, now: float) -> bool:
+        """Keep a packet if it is wanted and new. Tell whether it is a part of the request."""
         packet = self._parsed(frame)
-        station = frame.station or (packet and "_".join(packet.id.split(".")[:2]))
-        if station:
-            self.positions.advance(station, frame.sequence)
-        if packet is None or not is_within(packet, (self.request.start, self.request.end)):
-            return
+        if packet is None:
+            self.positions.advance(frame.station, frame.sequence, None)
+            return False
+        station = frame.station or "_".join(packet.id.split(".")[:2])
+        self.positions.advance(station, frame.sequence, packet.start_ns)
         key = (packet.id, frame.format[0] + packet.kind)
         if key not in self._matches:
             self._matches[key] = self.request.selection.matching(*key)
-            for spec in self._matches[key]:
+        specs = self._matches[key]
+        if not specs or self._subscription.resumption.is_unasked(station, frame.sequence):
+            return False
+        if self._window:
+            self._window.note(packet)
+        if not is_within(packet, (self.request.start, self.request.end)):
+            return False
+        if self._unheard:
+            for spec in specs:
                 self._unheard.pop(spec, None)
-        if not self._matches[key] or not self.positions.is_new(packet):
-            return
+        if self.positions.is_new(packet):
+            self._keep(packet, now)
+        return True
+
+    def _keep(self, packet: SeedLinkPacket, now: float) -> None:
         self._failures = 0
         self._count(packet, now)
         if self._files:

@@ -98,6 +98,10 @@ class Selection:
             if all(map(fnmatchcase, codes, _patterns(spec))) and spec.flag in ("", "?", format[1:])
         ]
 
+    def may_want(self, id: str) -> bool:
+        """Tell whether any kind of record of a channel is wanted."""
+        return any(self.matching(id, version + kind) for version in "23" for kind in "DECOTL")
+
     def selectors(self, station: str, protocol: int) -> list[str]:
         """Give the arguments of SELECT for a station or a pattern."""
         wanted = self._included or [_of_spec(s, protocol) for s in self.specs_of(station)]

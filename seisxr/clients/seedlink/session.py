@@ -13,9 +13,9 @@ import pandas as pd
 from seisxr.clients.seedlink.buffer import Buffer
 from seisxr.clients.seedlink.packets import SeedLinkPacket, decode
 from seisxr.clients.seedlink.positions import parse_sequence
+from seisxr.clients.seedlink.request import Request
 from seisxr.clients.seedlink.selection import Selection
 from seisxr.clients.seedlink.server import Access, find_server, seconds, whole
-from seisxr.clients.seedlink.subscription import Request
 from seisxr.io.reading import Ids
 from seisxr.io.sources import is_url
 from seisxr.io.specs import Specification
@@ -119,7 +119,8 @@ def seedlink(
         raise SeisValueError("A request with an end cannot take state or sequence.")
     number, numbers = parse_sequence(sequence)
     stop_on_error = bool(or_option(stop_on_error, "seedlink_stop_on_error"))
-    request = Request(Selection(channels, selectors), is_fetch, *window, number, stop_on_error)
+    selection = Selection(channels, selectors)
+    request = Request(selection, is_fetch, *window, number, numbers, stop_on_error)
     usual_retries = _FINITE_RETRIES if request.is_finite else math.inf
     settings = Settings(
         keepalive=checked_option(keepalive, "seedlink_keepalive", "keepalive"),
@@ -131,7 +132,7 @@ def seedlink(
     )
     capacity = _BUFFER_BYTES if buffer_bytes is None else whole("buffer_bytes", buffer_bytes, 1)
     server = find_server(access)
-    receiver = Receiver(server, request, settings, Buffer(capacity, server.timeout), numbers)
+    receiver = Receiver(server, request, settings, Buffer(capacity, server.timeout))
     return SeedLinkSession(receiver, is_rolling=buffer_bytes is not None and not request.is_finite)
 
 
@@ -256,8 +257,8 @@ class SeedLinkSession:
     @property
     def sequence(self) -> dict[str, int]:
         """The next number of each ``NET.STA``, which `seedlink` takes to go on from here."""
-        numbers = self._receiver.positions.next.copy()
-        return {name.replace("_", ".", 1): number for name, number in numbers.items()}
+        positions = self._receiver.positions.by_station()
+        return {name.replace("_", ".", 1): positions[name].number for name in sorted(positions)}
 
     @property
     def status(self) -> str:

@@ -1,42 +1,23 @@
-"""Asking a server for stations, each from the right place."""
+"""Asking a server for stations, and dealing with its refusals."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
-from seisxr.clients.seedlink.listing import Station, list_stations
-from seisxr.clients.seedlink.positions import STATION, WRAPS_AT, Positions
-from seisxr.clients.seedlink.selection import Selection, is_pattern
+from seisxr.clients.seedlink.listing import Listing, list_stations
+from seisxr.clients.seedlink.positions import STATION, Positions
+from seisxr.clients.seedlink.request import Request
+from seisxr.clients.seedlink.resuming import BOOKMARK, LATENCY, EachStation, OneRing
+from seisxr.clients.seedlink.selection import is_pattern
 from seisxr.clients.seedlink.server import Dropped, Refused
 from seisxr.model.errors import FormatError
-from seisxr.model.times import DAY, SECOND, to_datetime
 from seisxr.model.wording import listed
 
 if TYPE_CHECKING:
     from seisxr.clients.seedlink.connection import Connection
-
-_LONG_AGO = 365 * DAY  # to some servers, 1970 means no time at all
-_LATENCY = 300 * SECOND  # how old data may be when it reaches a server
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user asked for. Times are ns."""
-
-    selection: Selection
-    is_fetch: bool
-    start: int | None
-    end: int | None
-    sequence: int | None  # for stations without a position of their own
-    stop_on_error: bool
-
-    @property
-    def is_finite(self) -> bool:
-        return self.is_fetch or self.end is not None
 
 
 class Subscription:
@@ -45,136 +26,127 @@ class Subscription:
     def __init__(
         self, request: Request, positions: Positions, report: Callable[[str], None]
     ) -> None:
-        self._request, self._positions, self._report = request, positions, report
-        self._listed: dict[str, Station] | None = None
+        self._request = request
+        self._positions = positions
+        self._report = report
+        self.listing: Listing | None = None  # of the wanted stations
+        self.resumption: EachStation | OneRing = EachStation(request, positions)
         self._is_first = True
-        self._since: int | None = None  # where a station without a number resumes
         self._told: set[str] = set()
 
-    def start(self, connection: Connection) -> None:
-        """Open the connection, and set the data flowing."""
-        request, began = self._request, time.time_ns()
+    @property
+    def ends_in_client(self) -> bool:
+        """Whether the request has an end that the server is not told."""
+        return self._request.end is not None and isinstance(self.resumption, OneRing)
+
+    def start(self, connection: Connection, *, is_caught_up: bool = False) -> None:
+        """Open the connection, and set the data flowing.
+
+        A window that ends in the client takes what is held, and is live once it `is_caught_up`.
+        """
+        began = time.time_ns()
         connection.open()
-        if self._is_first or (connection.protocol == 3 and request.selection.patterns):
+        if self._is_first and connection.is_ringserver:
+            self.resumption = OneRing(self._request, self._positions)
+        if self._is_first or self.listing is not None:
             self._list(connection)
-        plan = {name: self._commands(name, connection) for name in self._stations(connection)}
+        self._positions.begin(connection.protocol)
+        is_fetch = self._request.is_fetch or (self.ends_in_client and not is_caught_up)
+        plan = self._plan(connection.protocol, is_fetch)
         if connection.protocol == 3:
             self._ask_one_by_one(connection, plan)
         elif not connection.accepts_all([line for lines in plan.values() for line in lines]):
             connection.open()  # what a server does with commands after a refusal is not defined
             self._ask_one_by_one(connection, plan)
-        connection.send("ENDFETCH" if request.is_fetch and connection.protocol == 4 else "END")
-        self._positions.begin(connection.protocol)
+        connection.send("ENDFETCH" if is_fetch and connection.protocol == 4 else "END")
         if self._is_first:
             self._is_first = False
             self._warn_of_unlisted(connection)
-            if not request.is_fetch and request.start is None:
-                self._since = began - _LATENCY
-                self._anchor()
+            if self._request.starts_now:
+                self._anchor(began)
 
     def _list(self, connection: Connection) -> None:
+        selection = self._request.selection
+        level = "STREAMS" if self._is_first and self.ends_in_client else "STATIONS"
         try:
-            found = list_stations(connection, "STATIONS", self._request.selection.common_pattern)
-        except (Dropped, Refused, FormatError):
-            if not self._is_first and self._listed is not None:
-                raise Dropped(f"{connection.server.url}: it did not list its stations.") from None
+            found = list_stations(connection, level, selection.common_pattern)
+        except (Dropped, Refused, FormatError) as error:
+            if self.listing is not None:
+                if isinstance(error, Dropped):
+                    raise
+                self.listing = self.listing.names_only()  # its numbers are out of date
             connection.open()  # small servers have no list, and some hang up when asked
             return
-        wanted = self._request.selection.specs_of
-        self._listed = {s.name: s for s in found if STATION.fullmatch(s.name) and wanted(s.name)}
+        wanted = {}
+        for name, station in found.stations.items():
+            if STATION.fullmatch(name) and selection.specs_of(name):
+                wanted[name] = station
+        self.listing = found._replace(stations=wanted)
 
-    def _anchor(self) -> None:
-        """Note where each station stands, in case the line drops before its first packet.
+    def _plan(self, protocol: int, is_fetch: bool) -> dict[str, list[str]]:
+        plan = {}
+        for name, position in self.resumption.commands(self.listing, protocol, is_fetch).items():
+            network, _, code = name.partition("_")
+            lines = [f"STATION {name}" if protocol == 4 else f"STATION {code} {network}"]
+            if name != BOOKMARK:
+                for selector in self._request.selection.selectors(name, protocol):
+                    lines.append(f"SELECT {selector}")
+            plan[name] = [*lines, position]
+        return plan
 
-        Not beside older positions: a server with one counter resumes from the newest it is given.
-        """
-        if not self._positions.next and self._request.sequence is None:
-            stations = (self._listed or {}).values()
-            self._positions.next.update({s.name: s.last for s in stations if s.last is not None})
-
-    def _stations(self, connection: Connection) -> list[str]:
-        """Name every station that has a position of its own, and the patterns for the rest."""
-        request, selection = self._request, self._request.selection
-        known = [name for name in self._positions.next if selection.specs_of(name)]
-        if connection.protocol == 3 or request.sequence is not None:
-            known += self._listed or ()
-        named = list(dict.fromkeys(selection.stations + known))
-        if connection.protocol == 4:  # the first match counts
-            return named + selection.patterns
-        return selection.patterns + named if self._listed is None else named
-
-    def _commands(self, station: str, connection: Connection) -> list[str]:
-        protocol = connection.protocol
-        network, _, code = station.partition("_")
-        number = self._positions.next.get(station, self._request.sequence)
-        if is_pattern(station) and self._listed is not None:
-            number = None
-        return [
-            f"STATION {station}" if protocol == 4 else f"STATION {code} {network}",
-            *(f"SELECT {text}" for text in self._request.selection.selectors(station, protocol)),
-            self._from_4(number) if protocol == 4 else self._from_3(number, station, connection),
-        ]
-
-    def _from_4(self, number: int | None) -> str:
-        start, end = self._request.start, self._request.end
-        if start is None and number is None:
-            start = self._since
-        if start is None and number is None and not self._request.is_fetch:
-            return "DATA"
-        # The server leaves out a record that starts exactly at the end.
-        times = [t for t in (start, None if end is None else end + 1000) if t is not None]
-        spelled = (f"{to_datetime(t).isoformat(timespec='microseconds')}Z" for t in times)
-        return " ".join(["DATA", "ALL" if number is None else str(number), *spelled])
-
-    def _from_3(self, number: int | None, station: str, connection: Connection) -> str:
-        request = self._request
-        start, end = self._since if request.start is None else request.start, request.end
-        if request.is_fetch and number is None:
-            # A bare FETCH starts at the next packet. Ringserver takes one number for all
-            # stations, and drops it if that packet has just expired: it is asked by time.
-            entry = (self._listed or {}).get(station)
-            if entry and entry.first is not None and not _is_ringserver(connection):
-                oldest = f"FETCH {entry.first % WRAPS_AT[3]:06X}"
-                return oldest if start is None else f"{oldest} {_spelled_3(start)}"
-            start = _LONG_AGO if start is None else start
-            end = time.time_ns() if end is None else min(end, time.time_ns())
-        if number is not None and (request.is_fetch or end is None):
-            return f"{'FETCH' if request.is_fetch else 'DATA'} {number % WRAPS_AT[3]:06X}"
-        if start is None:
-            return "DATA"
-        times = [t for t in (start, None if end is None else end + SECOND) if t is not None]
-        return " ".join(["TIME", *map(_spelled_3, times)])
+    def _anchor(self, began: int) -> None:
+        """Note where a live session starts, for the stations that send nothing before a drop."""
+        if self._positions.since is None:
+            self._positions.since = began - LATENCY
+        # Not beside older positions, which a server with one counter would then pass over.
+        is_resumed = any(map(self._request.selection.specs_of, self._positions.by_station()))
+        if self.listing and not is_resumed and self._request.sequence is None:
+            self.resumption.anchor(self.listing)
 
     def _ask_one_by_one(self, connection: Connection, plan: dict[str, list[str]]) -> None:
-        url, accepted = connection.server.url, 0
-        for station, (opening, *selections, position) in plan.items():
-            name = station.replace("_", ".", 1)
-            if refusal := connection.ask(opening):
-                is_named = station in self._request.selection.stations or is_pattern(station)
-                self._fault(f"{url}: it refused the station {name} ({refusal}).", is_named)
-                continue
-            for selection in selections:
-                if refusal := connection.ask(selection):
-                    self._fault(f"{url}: it refused {selection} for {name} ({refusal}).")
-            refusal = connection.ask(position)
-            if refusal and self._since is not None and not connection.ask("DATA"):
-                self._tell(f"{url}: it cannot resume {name}, so packets may be missing.")
-            elif refusal:
-                self._fault(f"{url}: it refused {position} for {name} ({refusal}).")
-                continue
-            accepted += 1
+        accepted = 0
+        for station, lines in plan.items():
+            if station != BOOKMARK:
+                accepted += self._ask_for(connection, station, lines)
+            elif not connection.ask(lines[0]):  # without it, more comes again but nothing is lost
+                connection.ask(lines[1])
         if not accepted:
-            raise Refused(f"{url}: it has none of the stations. See sx.seedlink_streams.")
+            raise Refused(
+                f"{connection.server.url}: it has none of the stations. See sx.seedlink_streams."
+            )
+
+    def _ask_for(self, connection: Connection, station: str, lines: list[str]) -> bool:
+        """Send the commands of one station, and tell whether its data will come."""
+        url = connection.server.url
+        name = station.replace("_", ".", 1)
+        opening, *selections, position = lines
+        if refusal := connection.ask(opening):
+            is_named = station in self._request.selection.stations or is_pattern(station)
+            self._fault(f"{url}: it refused the station {name} ({refusal}).", is_named)
+            return False
+        for selection in selections:
+            if refusal := connection.ask(selection):
+                self._fault(f"{url}: it refused {selection} for {name} ({refusal}).")
+        refusal = connection.ask(position)
+        if not refusal:
+            return True
+        if self._positions.since is not None and not connection.ask("DATA"):
+            self._tell(f"{url}: it cannot resume {name}, so packets may be missing.")
+            return True
+        self._fault(f"{url}: it refused {position} for {name} ({refusal}).")
+        return False
 
     def _warn_of_unlisted(self, connection: Connection) -> None:
         """Most servers accept any name, in case the station turns up later."""
-        selection, known = self._request.selection, self._listed
-        if known is None:
+        if self.listing is None:
             return
+        selection = self._request.selection
+        known = self.listing.stations
         absent = [name for name in selection.stations if name not in known]
         absent += [p for p in selection.patterns if not any(fnmatchcase(s, p) for s in known)]
         names = [name.replace("_", ".", 1) for name in absent]
-        if names := [n for n in names if not any(f" {n} " in told for told in self._told)]:
+        names = [name for name in names if not any(f" {name} " in told for told in self._told)]
+        if names:
             self._tell(f"{connection.server.url}: it does not list {listed(names)}.")
 
     def _fault(self, message: str, is_grave: bool = True) -> None:
@@ -186,11 +158,3 @@ class Subscription:
         if message not in self._told:  # every reconnection would repeat it
             self._told.add(message)
             self._report(message)
-
-
-def _is_ringserver(connection: Connection) -> bool:
-    return "ringserver" in connection.software.lower()
-
-
-def _spelled_3(time: int) -> str:
-    return f"{to_datetime(time):%Y,%m,%d,%H,%M,%S}"
