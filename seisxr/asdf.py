@@ -16,7 +16,7 @@ import xarray as xr
 from seisxr.formats.contract import File
 from seisxr.io.scanning import visit_with
 from seisxr.io.sources import SourceLike, resolve
-from seisxr.io.targets import staging
+from seisxr.io.targets import write_to
 from seisxr.model.errors import SeisKeyError, SeisTypeError, SeisValueError
 
 __all__ = ["auxiliary", "channels", "read_auxiliary", "stations", "traces", "write_auxiliary"]
@@ -204,9 +204,13 @@ def write_auxiliary(
 
     if not isinstance(items, Mapping) or not isinstance(target, str | os.PathLike):
         raise SeisTypeError("Give a dict of arrays by their paths, and then the file's path.")
-    with staging(os.fsdecode(target), storage_options, False) as staged:
-        write(items, staged, in_place, compression)
-    return staged.written
+    return write_to(
+        os.fsdecode(target),
+        storage_options,
+        False,
+        lambda staged: write(items, staged, in_place, compression),
+        repeatable=not any(getattr(item, "chunks", None) for item in items.values()),
+    )
 
 
 def _gather(

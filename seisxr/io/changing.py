@@ -1,49 +1,106 @@
-"""Changing a local file that exists: locks, and changes in place that can be called off."""
+"""Changing what exists: locks, and changes in place that can be called off."""
 
 from __future__ import annotations
 
 import contextlib
 import io
 import os
-import sys
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from seisxr.formats.contract import File
 from seisxr.formats.overlay import Overlay, uninterrupted
+from seisxr.io.sources import public_name
 from seisxr.model.errors import SeisOSError
 
-if sys.platform != "win32":
+try:
     import fcntl
+except ImportError:
+    fcntl = None  # type: ignore[assignment]
+
+_PATIENCE = 60.0  # seconds
 
 
-def lock(file: File, *, alone: bool) -> None:
-    """Keep out writers until `file` is closed, and with `alone` readers too.
+def lock(stream: object, name: str, *, alone: bool) -> bool:
+    """Keep out writers until `stream` is closed, and with `alone` readers too.
 
-    These are the locks that HDF5 takes. A file system that has none is no obstacle.
+    These are the locks that HDF5 takes. Gives False where there are none.
     """
-    if sys.platform == "win32" or not isinstance(file.stream, io.FileIO):
-        return
+    if fcntl is None or not isinstance(stream, io.FileIO):
+        return False
     try:
-        fcntl.flock(file.stream, (fcntl.LOCK_EX if alone else fcntl.LOCK_SH) | fcntl.LOCK_NB)
+        fcntl.flock(stream, (fcntl.LOCK_EX if alone else fcntl.LOCK_SH) | fcntl.LOCK_NB)
     except BlockingIOError:
         raise SeisOSError(
-            f"{file.name} is open elsewhere, in this program or another. Close it there first."
+            f"{name} is open elsewhere, in this program or another. Close it there first."
         ) from None
     except OSError:
-        pass
+        return False
+    return True
 
 
 @contextlib.contextmanager
-def turn_in(path: str) -> Iterator[None]:
-    """Take turns with other writers in the folder of `path`, where it can be locked."""
-    with contextlib.ExitStack() as stack:
-        if sys.platform != "win32":
-            with contextlib.suppress(OSError):
-                stack.callback(os.close, folder := os.open(os.path.dirname(path), os.O_RDONLY))
-                fcntl.flock(folder, fcntl.LOCK_EX)
+def unedited(path: str) -> Iterator[None]:
+    """Keep others from changing a file in place, where it can be locked."""
+    if fcntl is None:  # Windows could not replace a file that is held open
         yield
+        return
+    with io.FileIO(path) as stream:
+        lock(stream, path, alone=False)
+        yield
+
+
+@contextlib.contextmanager
+def turn_at(path: str) -> Iterator[None]:
+    """Take turns with other writers of a local path, by locking its folder or else by a marker."""
+    with contextlib.ExitStack() as stack:
+        if not _lock_folder(os.path.dirname(path), stack):
+            stack.enter_context(marked_turn(path))
+        yield
+
+
+@contextlib.contextmanager
+def marked_turn(
+    path: str,
+    create: Callable[[str], object] = os.mkdir,
+    remove: Callable[[str], object] = os.rmdir,
+) -> Iterator[None]:
+    """Take turns by making a marker beside `path`. Unlike a lock, it outlives a killed process."""
+    name = os.path.basename(path)
+    marker = f"{path.removesuffix(name)}.{name[:100]}.lock"
+    remedy = f"If none is running, remove {public_name(marker)}."
+    _wait_for(lambda: create(marker), path, remedy)
+    try:
+        yield
+    finally:
+        remove(marker)
+
+
+def _lock_folder(folder: str, stack: contextlib.ExitStack) -> bool:
+    if fcntl is None:
+        return False
+    try:
+        handle = os.open(folder, os.O_RDONLY)
+        stack.callback(os.close, handle)
+        _wait_for(lambda: fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB), folder, "Try again.")
+    except SeisOSError:
+        raise
+    except OSError:
+        return False
+    stack.callback(fcntl.flock, handle, fcntl.LOCK_UN)  # a forked child would keep it
+    return True
+
+
+def _wait_for(take: Callable[[], object], path: str, remedy: str) -> None:
+    deadline = time.monotonic() + _PATIENCE
+    while time.monotonic() < deadline:
+        try:
+            take()
+            return
+        except (BlockingIOError, FileExistsError):
+            time.sleep(0.02)
+    raise SeisOSError(f"{public_name(path)} is locked by another writer. {remedy}")
 
 
 @contextlib.contextmanager

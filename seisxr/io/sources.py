@@ -154,9 +154,11 @@ def public_name(path: str) -> str:
 
 
 def filesystem(url: str, options: Mapping[str, Any]) -> tuple[Any, str]:
-    """Give the fsspec file system of a URL, and the path in it."""
+    """Give the fsspec file system of a URL or local path, and the path in it."""
     import fsspec
 
+    if not is_url(url):  # fsspec would take "::" for a chain of URLs
+        return fsspec.filesystem("file"), url
     try:
         return fsspec.url_to_fs(url, **options)
     except (ImportError, ValueError) as error:

@@ -12,7 +12,8 @@ from seisxr.formats import registry
 from seisxr.formats.contract import Format
 from seisxr.io.scanning import option_names
 from seisxr.io.sources import public_name
-from seisxr.io.targets import staging
+from seisxr.io.targets import write_to
+from seisxr.model.channel import is_lazy
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.events import SeisEvent, SeisHdr
 from seisxr.model.events.event import as_events
@@ -48,7 +49,8 @@ def write(
         By default it follows from the ending of `target`. ``.xml`` is QuakeML for events, and
         StationXML for channels.
     overwrite : bool, default False
-        Replace a target that exists.
+        Replace a target that exists, and keep its permissions. Without this, a target that
+        appears during the write is an error too.
     storage_options : dict, optional
         Passed to fsspec for URLs.
     **options
@@ -84,9 +86,22 @@ def write(
     else:
         content = as_events(obj) if role == "write_events" else list(map(_object, _items(obj)))
     where = path if isinstance(target, str | os.PathLike) else target
-    with staging(where, storage_options, overwrite) as staged:
-        writer(content, staged, **options)
-    return staged.written
+    return write_to(
+        where,
+        storage_options,
+        overwrite,
+        lambda staged: writer(content, staged, **options),
+        repeatable=not any(map(_holds_lazy_data, content)),
+        numbered=known.name == "sac",
+    )
+
+
+def _holds_lazy_data(item: object) -> bool:
+    if isinstance(item, SeisEvent):
+        item = item.data
+    if isinstance(item, SeisData):
+        return any(map(_holds_lazy_data, item))
+    return isinstance(item, xr.DataArray) and is_lazy(item.data)
 
 
 def _items(obj: Any) -> list[Any]:
