@@ -13,7 +13,7 @@ import tempfile
 import time
 import unicodedata
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, BinaryIO
 
 from seisxr.formats.contract import File, Target
@@ -185,7 +185,7 @@ class StagedTarget:
             superseded.append(self._path)
         for series in self._old_series():
             for path in series:
-                if path in self._staged:
+                if path in self._staged or path == self._path:
                     continue
                 if self._written_together(series[0], series[1], path):
                     superseded.append(path)
@@ -200,11 +200,11 @@ class StagedTarget:
 
     def _old_series(self) -> Iterator[list[str]]:
         """Find the runs of names that a write of several files would have given."""
-        if self.is_folder:  # there, the first file of a name has no number
-            for final in self._staged:
-                others = self._numbered_files(final, first=2, digits=1)
-                if others and self._exists(final):
-                    yield [final, *others]
+        for final in self._staged if self.is_folder else [self._path]:
+            others = self._numbered_files(final, first=2, digits=1)
+            if others and self._exists(final) and not self._numbered_files(final, 1, 1):
+                yield [final, *others]  # the first has no number
+        if self.is_folder:
             return
         for digits in range(1, _MOST_DIGITS + 1):
             series = self._numbered_files(self._path, first=1, digits=digits)
@@ -530,6 +530,16 @@ def write_to(
             attempts -= 1
             if not attempts:
                 raise
+
+
+def write_numbered(path: str, contents: Iterable[bytes], overwrite: bool) -> None:
+    """Write ``a.xml``, ``a.2.xml`` and so on, all or none."""
+    stem, ending = os.path.splitext(os.path.basename(path))
+    with staging(path, None, overwrite, numbered=True) as target:
+        target.is_folder = False  # even if the name has no ending
+        for number, content in enumerate(contents, 1):
+            with target.open(f"{stem}.{number}{ending}" if number > 1 else None) as file:
+                file.write(content)
 
 
 def safe_name(name: str) -> str:

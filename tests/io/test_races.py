@@ -13,7 +13,7 @@ import pytest
 
 import seisxr as sx
 from seisxr.io import changing, renaming
-from seisxr.io.targets import staging
+from seisxr.io.targets import staging, write_numbered
 from tests.helpers import ROOT, pieces
 from tests.io.faulty_writes import WRITERS
 from tests.io.racing import COUNT, content
@@ -182,6 +182,16 @@ def test_overwriting_leaves_no_old_numbered_files_in_a_folder_or_at_a_url():
     sx.write(segments(2, 2), "memory://numbered/a.sac", overwrite=True)
     assert len(names("out")) == 1
     assert set(sx.read("memory://numbered")[0].values) == {2}
+
+
+@pytest.mark.parametrize("ending", [".xml", ""])
+def test_saved_documents_replace_an_older_series(ending):
+    write_numbered(f"a{ending}", [b"old"] * 3, overwrite=False)
+    write_numbered(f"a{ending}", [b"new"] * 2, overwrite=True)
+    assert {name: Path(name).read_bytes() for name in names()} == {
+        f"a{ending}": b"new",
+        f"a.2{ending}": b"new",
+    }
 
 
 def test_files_that_a_user_numbered_are_kept():
