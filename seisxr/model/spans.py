@@ -6,10 +6,14 @@ processing can ignore them: a writer asks which of them hold for the samples tha
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
+
+from seisxr.model.timeline import Timeline
 from seisxr.model.values import Value
 
 # From a first sample up to, but not including, the sample after the last; ns since 1970.
@@ -20,7 +24,7 @@ Span: TypeAlias = tuple[int, int, dict[str, Any]]
 class Spans(Value):
     """Rows of start, end and facts, in order of start. They may overlap.
 
-    The facts are plain numbers and text. They are shared, so copy them to change them.
+    The facts are plain values, not arrays. They are shared, so copy them to change them.
     """
 
     rows: tuple[Span, ...] = ()
@@ -48,7 +52,7 @@ class Spans(Value):
 
     def __repr__(self) -> str:
         if len(self.rows) == 1:
-            return f"Spans({self.rows[0][2]})"
+            return f"Spans({textwrap.shorten(str(self.rows[0][2]), 500)})"
         return f"Spans(<{len(self.rows)} rows>)"
 
 
@@ -56,6 +60,35 @@ def rows_of(misc: Mapping[str, Any], key: str) -> tuple[Span, ...]:
     """Give the rows under a key of ``misc``, which may be absent or hold something else."""
     spans = misc.get(key)
     return spans.rows if isinstance(spans, Spans) else ()
+
+
+def rows_by_segment(rows: Sequence[Span], timeline: Timeline) -> list[Span | None]:
+    """Give each segment the row that covers most of it, or None.
+
+    Overlapping records, such as those of two aftershocks, may each lie within both rows. They
+    then get one each, in order.
+    """
+    if not rows:
+        return [None] * len(timeline.sizes)
+    period = int(timeline.period)
+    bounds = np.array([row[:2] for row in rows], float)
+    segments = np.column_stack([timeline.starts, timeline.ends + period]).astype(float)
+    candidates = []
+    for segment in segments:
+        shared = np.minimum(bounds[:, 1], segment[1]) - np.maximum(bounds[:, 0], segment[0])
+        best = np.flatnonzero((shared > period / 2) & (shared >= shared.max() - period / 2))
+        if len(best) > 1 and (segments == segment).all(axis=1).sum() == 1:
+            is_whole = (np.abs(bounds[best] - segment) <= period).all(axis=1)
+            best = best[is_whole] if is_whole.any() else best
+        candidates.append(best.tolist())
+    chosen: list[Span | None] = [None] * len(segments)
+    taken = set()
+    for number in sorted(range(len(segments)), key=lambda number: len(candidates[number])):
+        free = [row for row in candidates[number] if row not in taken] or candidates[number]
+        if free:
+            taken.add(free[0])
+            chosen[number] = rows[free[0]]
+    return chosen
 
 
 def joined_spans(miscs: Iterable[Mapping[str, Any]]) -> dict[str, Spans]:

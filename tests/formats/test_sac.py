@@ -26,7 +26,7 @@ def test_both_byte_orders_read_with_position_and_gain(order):
     (da,) = sx.read(by_obspy(order, stla=46.2, stlo=-122.19, cmpinc=0, scale=4e8))
     assert da.equals(pieces((0.25, X)))
     assert da.attrs["loc"] == sx.GeoLoc(lat=46.2, lon=-122.19, inc=0)
-    assert (da.attrs["id"], da.attrs["gain"], da.attrs["misc"]) == (ID, 4e8, {})
+    assert (da.attrs["id"], da.attrs["gain"]) == (ID, 4e8)
 
 
 def test_the_alphanumeric_form_reads():
@@ -82,7 +82,8 @@ def test_obspy_reads_what_we_write(options):
 
 def test_a_rate_that_float32_cannot_hold_makes_version_7():
     da = pieces((0, X), fs=99.999987654)
-    assert sx.read(sx.write(da, "out.sac"))[0].equals(da)
+    with pytest.warns(sx.SeisWarning, match="version 7"):
+        assert sx.read(sx.write(da, "out.sac"))[0].equals(da)
     with pytest.warns(sx.SeisWarning, match="version=7"):
         sx.write(da, "six.sac", version=6)
 

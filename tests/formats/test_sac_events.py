@@ -86,7 +86,8 @@ def test_a_list_of_events_with_gaps_comes_back(options):
 
 def test_an_origin_far_from_the_samples_keeps_its_time():
     event = recorded(HDR.replace(ot=at(-86400.123456)))
-    sx.write(event, "a.sac")
+    with pytest.warns(sx.SeisWarning, match="version 7"):
+        sx.write(event, "a.sac")
     assert sx.read_events("a.sac") == [event]
     with pytest.warns(sx.SeisWarning, match="rounds an origin"):
         sx.write(event, "b.sac", version=6)

@@ -258,7 +258,7 @@ def test_fields_that_vary_are_coordinates_and_the_rest_are_in_misc():
     assert array.attrs["misc"]["text_header"] == "C 1 SYNTHETIC"
     assert sx.read_nodal(raw, full=True).rec_no.values.tolist() == [12] * 4
     assert sx.read(raw, full=True)[1].attrs["misc"]["cdp_x"] == 1.5
-    assert sx.read(raw)[1].attrs["misc"] == {}
+    assert list(sx.read(raw)[1].attrs["misc"]) == ["segy"]
 
 
 def test_consecutive_files_open_as_one_lazy_array():

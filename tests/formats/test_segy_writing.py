@@ -193,10 +193,10 @@ def test_headers_that_were_read_are_written_back(reader, date):
     assert sx.header("b.sgy")["measurement_system"] == 2
 
 
-def test_a_delay_is_not_kept_once_the_start_has_moved():
+def test_the_delay_stays_the_time_since_the_shot():
     raw = segy(noise((2, 600), "f4"), trace={109: ("h", 40)})
     sx.write(sx.read_nodal(raw, start=1, timing="date"), "a.sgy")
-    assert (sx.header("a.sgy")["second"], sx.header("a.sgy")["delay"]) == (1, 0)
+    assert (sx.header("a.sgy")["second"], sx.header("a.sgy")["delay"]) == (1, 1040)
 
 
 @pytest.mark.parametrize(

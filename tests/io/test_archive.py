@@ -306,7 +306,7 @@ def test_an_index_inside_the_tree_does_not_index_itself(tree):
 
 def test_options_are_remembered_and_others_rebuild_the_index():
     sx.write(pieces((0, noise(50, "f4"))), "data/a.sac")
-    assert sx.Archive("data").open()[0].attrs["misc"] == {}
+    assert "nvhdr" not in sx.Archive("data").open()[0].attrs["misc"]
     sx.Archive("data", full=True)
     assert sx.Archive("data").open()[0].attrs["misc"]["npts"] == 50
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from seisxr.formats.contract import EventRecord, File
-from seisxr.formats.sac import header, reading
+from seisxr.formats.sac import carrying, header, reading
 from seisxr.model import times
 from seisxr.model.errors import OtherContents
 from seisxr.model.events import EQLoc, EQMag, PhaseCat, SeisEvent, SeisHdr, SeisPha
@@ -18,6 +19,9 @@ from seisxr.model.events.event import NO_SOURCE, PickedChannels
 from seisxr.model.events.geometry import KM_PER_DEGREE
 from seisxr.model.events.phases import arrival_time, phase_name, timed
 from seisxr.model.events.tables import DESCRIPTION, description
+from seisxr.model.spans import rows_of
+
+READ_AS_EVENT = "read_as_event"  # in a carried header: its picks are in the channel's `pha`
 
 _SCALES = {52: "mb", 53: "Ms", 54: "ML", 55: "Mw", 56: "Md"}
 # Where several codes mean one type, the last is written.
@@ -43,13 +47,15 @@ def read_events(file: File, *, full: bool = False) -> Iterator[EventRecord]:
         cause = "its event fields and picks are not set. Use sx.read for the waveform."
         raise OtherContents(*file.error("the header", cause).args)
     (piece,), reference = reading.describe(file, *stored, full=full)
+    for _, _, carried in rows_of(piece.attrs["misc"], carrying.KEY):
+        carried[READ_AS_EVENT] = 1
 
     def time_of(name: str) -> np.datetime64 | None:
         if name not in fields:
             return None
         if not abs(fields[name]) < 1e12:
             raise file.error(name, f"{fields[name]} is not a number of seconds. Correct it.")
-        return np.datetime64((reference + times.from_seconds(fields[name]) + 500) // 1000, "us")
+        return _time(fields[name], reference)
 
     if fields.get("iztype") == _FROM_ORIGIN:
         fields.setdefault("o", 0.0)
@@ -89,11 +95,20 @@ def _phase(label: str, time: dict[str, Any]) -> tuple[str, SeisPha]:
     return label, SeisPha(**time)
 
 
-def path_fields(attrs: Mapping[str, Any]) -> dict[str, float]:
+def path_fields(attrs: Mapping[str, Any], old: Mapping[str, Any]) -> dict[str, float]:
     """Give the fields for a channel's ``az``, ``baz`` and ``dist``."""
     fields = {"az": attrs.get("az"), "baz": attrs.get("baz"), "gcarc": attrs.get("dist")}
     known = {k: float(v) for k, v in fields.items() if isinstance(v, int | float | np.number)}
-    return known | ({"dist": known["gcarc"] * KM_PER_DEGREE} if "gcarc" in known else {})
+    if "gcarc" in known and not carrying.same(known["gcarc"], old.get("gcarc")):
+        known["dist"] = known["gcarc"] * KM_PER_DEGREE
+    return known
+
+
+def has_picks(fields: Mapping[str, Any], phases: PhaseCat, reference: int) -> bool:
+    """Tell whether a header holds all these picks already."""
+    unstated = 0.0 if fields.get("iztype") == _FROM_ORIGIN else None
+    origin = _time(fields.get("o", unstated), reference)
+    return len(_unchanged_markers(fields, phases, reference, origin)) == len(phases)
 
 
 def with_event(
@@ -116,9 +131,21 @@ def with_event(
     }
     new |= {"imagtyp": None if mag.scale == "mB" else _SCALE_CODES.get(scale)}
     new |= {"ievtyp": _TYPE_CODES.get(hdr.typ.lower())} | _identity(hdr, lost)
-    if phases:
-        new |= {key: None for name in _MARKERS for key in (name, "k" + name)}
-    for marker, label, time in _markers(phases, hdr.ot, lost):
+    for name, meanings in (("imagtyp", _SCALES), ("ievtyp", _TYPES)):
+        if meanings.get(fields.get(name, 0)) == meanings.get(new[name]):
+            new[name] = fields.get(name)  # it may say more than the event can
+    if new["nevid"] is None and fields.get("nevid", 1) <= 0:
+        del new["nevid"]  # it names no event
+    if "o" in fields and new["o"] is not None:
+        if _is_near(fields["o"], new["o"]):
+            new["o"] = fields["o"]
+        else:  # these describe the origin that was read
+            new |= dict.fromkeys(("ko", "evel", "norid", "ievreg", "imagsrc"))
+    unchanged = _unchanged_markers(fields, phases, reference, hdr.ot)
+    if phases or READ_AS_EVENT in fields:
+        for name in (fields.keys() & _MARKERS) - set(unchanged.values()):
+            new |= {name: None, "k" + name: None}
+    for marker, label, time in _markers(phases, unchanged, hdr.ot, lost):
         new |= {marker: seconds(time), "k" + marker: label}
     kept = {
         "the magnitude's scale": _SCALES.get(int(new["imagtyp"] or 0), "").lower()
@@ -152,16 +179,50 @@ def _identity(hdr: SeisHdr, lost: set[str]) -> dict[str, Any]:
     return {"nevid": int(id) if is_number else None, "kevnm": name if _fits(name, 16) else None}
 
 
+def _unchanged_markers(
+    fields: Mapping[str, Any], phases: PhaseCat, reference: int, origin: np.datetime64 | None
+) -> dict[str, str]:
+    """Give, by the key of a pick, the field of a header that holds it as it is."""
+    found = {}
+    for marker in _MARKERS:
+        if marker not in fields:
+            continue
+        name, details = _phase(fields.get("k" + marker, marker), {})
+        for key, phase in phases.items():
+            time = instant(arrival_time(phase, origin))
+            if key in found or time is None or phase_name(key) != name:
+                continue
+            seconds = (times.parse_time(time) - reference) / times.SECOND
+            if _is_near(fields[marker], seconds) and details == replace(phase, tt=None, time=None):
+                found[key] = marker
+                break
+    return found
+
+
+def _time(seconds: float | None, reference: int) -> np.datetime64 | None:
+    if seconds is None or not abs(seconds) < 1e12:
+        return None
+    return np.datetime64((reference + times.from_seconds(seconds) + 500) // 1000, "us")
+
+
+def _is_near(stored: float, seconds: float) -> bool:
+    """Compare a float32 with a time that has been rounded to microseconds."""
+    return abs(stored - seconds) <= 2e-6 + 1.2e-7 * abs(stored)
+
+
 def _markers(
-    phases: PhaseCat, origin: np.datetime64 | None, lost: set[str]
+    phases: PhaseCat, unchanged: Mapping[str, str], origin: np.datetime64 | None, lost: set[str]
 ) -> Iterator[tuple[str, str | None, np.datetime64]]:
-    """Yield the field, label and time of each pick. One named after a field goes back there."""
-    free = [name for name in (*_MARKERS[1:], "a") if name not in phases]
+    """Yield the field, label and time of each new pick. One named after a field goes there."""
+    taken = {*phases, *unchanged.values()}
+    free = [name for name in (*_MARKERS[1:], "a") if name not in taken]
     for key, phase in phases.items():
+        if key in unchanged:
+            continue
         time, label = instant(arrival_time(phase, origin)), phase_name(key)
         if time is None:
             lost.add("phases whose time is not known")
-        elif key in _MARKERS:
+        elif key in _MARKERS and key not in unchanged.values():
             yield key, None, time
         elif free and _fits(label, 8):
             yield free.pop(0), label, time

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from seisxr.formats.contract import File, Header
-from seisxr.formats.sac import alphanumeric, header
+from seisxr.formats.sac import alphanumeric, carrying, header
 from seisxr.formats.text import as_typed
 from seisxr.model import times
 from seisxr.model.locations import GeoLoc
@@ -25,7 +25,7 @@ def detect(file: File) -> bool:
 
 
 def scan(file: File, *, full: bool = False) -> list[Header]:
-    """Describe the file's one segment. With `full`, every header field goes into ``misc``."""
+    """Describe the file's one segment. With `full`, each header field is a key of ``misc``."""
     return describe(file, *read_header(file), full=full)[0]
 
 
@@ -57,6 +57,7 @@ def describe(
         file.warn("b", "the begin time is not set, and is taken to be 0.")
     start = reference + times.from_seconds(float(fields.get("b", 0)))
     rate, size = rate_from_interval(fields["delta"]), min(stored, count)
+    attrs["misc"][carrying.KEY] = carrying.spans_of(fields, start, size, rate)
     samples = _text(file)[1][:size].astype(_FLOAT) if order is None else None
     return [Header(id, start, rate, size, _FLOAT, where, attrs, samples=samples)], reference
 
@@ -105,13 +106,13 @@ def reference_time(file: File, fields: dict[str, Any]) -> int:
     if "nzyear" not in fields or "nzjday" not in fields:
         file.warn("nzyear", "there is no reference date, so times count from 1970-01-01.")
         return 0
-    year, day, hour, minute, second, millisecond = (fields.get(k, 0) for k in header.REFERENCE)
+    millisecond = fields.get("nzmsec", 0)
     if abs(millisecond) >= 2**31:  # only text can hold such a number
         raise file.error("nzmsec", f"{millisecond} is not a number of milliseconds. Correct it.")
+    year = fields["nzyear"]
     if 0 <= year < 100:
         file.warn("nzyear", f"the year {year} is taken to be {1900 + year}.")
-        year += 1900
-    return times.from_day_of_year(year, day, hour, minute, second) + millisecond * 1_000_000
+    return carrying.reference_of(fields) or 0
 
 
 def plain_fields(fields: dict[str, Any]) -> dict[str, Any]:
@@ -124,8 +125,11 @@ def _attrs(fields: dict[str, Any], full: bool) -> dict[str, Any]:
         {k: fields[k] for k in (*header.LOCATION.values(), "scale") if k in fields}
     )
     place = {ours: known[name] for ours, name in header.LOCATION.items() if name in known}
-    attrs = {"gain": known.get("scale") or 1.0, "loc": GeoLoc(**place) if place else None}
-    return attrs | {"misc": plain_fields(fields)} if full else attrs
+    attrs: dict[str, Any] = {"gain": known.get("scale") or 1.0}
+    attrs["loc"] = GeoLoc(**place) if place else None
+    attrs["units"] = carrying.units_of(fields)
+    attrs["misc"] = plain_fields(fields) if full else {}
+    return attrs
 
 
 def _text(file: File) -> tuple[dict[str, Any], np.ndarray]:

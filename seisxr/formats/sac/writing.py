@@ -6,7 +6,6 @@ import itertools
 import os
 import struct
 from collections.abc import Iterable, Iterator, Sequence
-from fractions import Fraction
 from typing import Any, BinaryIO, Literal
 
 import numpy as np
@@ -15,20 +14,16 @@ import xarray as xr
 from seisxr.formats import losses
 from seisxr.formats.contract import Target
 from seisxr.formats.sac import alphanumeric as text_form
-from seisxr.formats.sac import events as event_fields
-from seisxr.formats.sac import header
-from seisxr.formats.text import as_typed
-from seisxr.model import times
+from seisxr.formats.sac import carrying, header
+from seisxr.formats.sac.composing import NAME, Remarks, compose
 from seisxr.model.channel import label_of
 from seisxr.model.computing import stream
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.events import SeisEvent
 from seisxr.model.locations import GeoLoc
-from seisxr.model.rates import rate_from_interval
+from seisxr.model.spans import Span, rows_by_segment, rows_of
 from seisxr.model.timeline import Timeline
-
-_NAME = "SAC"
-_TIME_SERIES, _FROM_BEGIN = 1, 9  # iftype and iztype
+from seisxr.model.wording import listed
 
 
 def write(
@@ -70,22 +65,30 @@ def _write(
 ) -> None:
     if version not in (None, 6, 7) or byte_order not in ("little", "big"):
         raise SeisValueError("For SAC, version is 6 or 7, and byte_order 'little' or 'big'.")
-    channels = losses.with_samples(_NAME, (da for da, _ in pairs))
+    channels = losses.with_samples(NAME, (da for da, _ in pairs))
     events = [event for da, event in pairs if da.size]
     others = any(not isinstance(da.attrs["loc"], GeoLoc | None) for da in channels)
-    losses.warn_of_lost_fields(_NAME, channels, "units", "resp", *["loc"] * others)
-    timelines = [losses.regular(_NAME, da) for da in channels]
-    lost: set[str] = set()
-    headers = [
-        [
-            _header(da, event, t.rate, start, size, version, lost)
-            for start, size in np.c_[t.starts, t.sizes].tolist()
-        ]
-        for da, event, t in zip(channels, events, timelines, strict=True)
-    ]
-    if lost:
-        warn(f"SAC cannot hold {'; '.join(sorted(lost))}. Write Zarr to keep everything.")
-    names = iter(_file_names([fields for group in headers for fields in group], target))
+    losses.warn_of_lost_fields(NAME, channels, "resp", *["loc"] * others)
+    remarks = Remarks()
+    timelines = []
+    headers = []
+    for da, event in zip(channels, events, strict=True):
+        timeline = losses.regular(NAME, da)
+        rows = rows_of(da.attrs["misc"], carrying.KEY)
+        if target.is_folder:
+            timeline = _split_between_events(timeline, rows)
+        chosen = rows_by_segment(rows, timeline)
+        _report_unused(da, timeline, rows, chosen, remarks)
+        own = []
+        for row, (first, stop) in zip(chosen, itertools.pairwise(timeline.bounds), strict=True):
+            old = carrying.carried_fields(da.attrs["misc"], row)
+            segment = timeline.part(int(first), int(stop))
+            own.append(compose(da, segment, old, event, version, remarks))
+        timelines.append(timeline)
+        headers.append(own)
+    remarks.tell()
+    starts = [start for timeline in timelines for start in timeline.starts.tolist()]
+    names = iter(_file_names([fields for group in headers for fields in group], starts, target))
     order = None if alphanumeric else "<" if byte_order == "little" else ">"
     pieces = _segment_blocks(channels, timelines)
     for (number, segment), blocks in itertools.groupby(pieces, lambda piece: piece[0]):
@@ -93,75 +96,48 @@ def _write(
             _write_file(file, headers[number][segment], (block for _, block in blocks), order)
 
 
-def _header(
+def _split_between_events(timeline: Timeline, rows: Sequence[Span]) -> Timeline:
+    """Cut where a file with one event was joined to the next file, with another."""
+    half = int(timeline.period / 2)
+    edges = set(timeline.bounds.tolist())
+    for (_, end, earlier), (start, _, later) in itertools.pairwise(rows):
+        if abs(start - end) <= half and carrying.event_of(earlier) != carrying.event_of(later):
+            inside = np.flatnonzero((timeline.starts < start) & (timeline.ends > start - half))
+            cuts = timeline.bounds[inside] + timeline.count_before(start - half, inside)
+            edges.update(cuts.tolist())
+    if len(edges) == len(timeline.bounds):
+        return timeline
+    bounds = np.array(sorted(edges))
+    segments = timeline.segment_of(bounds[:-1])
+    return timeline.runs(segments, bounds[:-1] - timeline.bounds[segments], np.diff(bounds))
+
+
+def _report_unused(
     da: xr.DataArray,
-    event: SeisEvent | None,
-    rate: Fraction,
-    start: int,
-    size: int,
-    version: int | None,
-    lost: set[str],
-) -> dict[str, Any]:
-    if size >= 2**31 or da.dtype.kind == "c":
-        raise losses.refuse(_NAME, da, "a file holds under 2**31 real samples. Write Zarr.")
-    fields = _kept_fields(da.attrs["misc"])
-    reference = start // 1_000_000 * 1_000_000
-    if "nzyear" in fields and "nzjday" in fields:  # picks keep their times
-        *clock, millisecond = (int(fields.get(name, 0)) for name in header.REFERENCE)
-        shift = (
-            times.from_day_of_year(*clock) + millisecond * 1_000_000 - reference
-        ) / times.SECOND
-        fields |= {name: fields[name] + shift for name in header.PICKS if name in fields}
-    date = times.to_datetime(reference).timetuple()
-    clock = [date.tm_year, date.tm_yday, *date[3:6], reference // 1_000_000 % 1000]
-    fields |= dict(zip(header.REFERENCE, clock, strict=True))
-    fields |= dict(zip(header.ID_FIELDS, losses.ascii_codes(_NAME, da, (8,) * 4), strict=True))
-    for ours, name in header.LOCATION.items():
-        value = getattr(da.attrs["loc"], ours) if isinstance(da.attrs["loc"], GeoLoc) else None
-        fields[name] = header.UNSET if value is None else value
-
-    fits = rate_from_interval(np.float32(1 / rate)) == rate
-    if version == 6 and not fits:
-        warn(f"SAC 6 rounds the interval of {label_of(da)} to float32. Pass version=7 to keep it.")
-    fields |= event_fields.path_fields(da.attrs)
-    if event is not None:
-        fields = event_fields.with_event(fields, event, da.attrs["pha"], reference, lost)
-        if event_fields.rounds_times(fields):
-            fits = False
-            if version == 6:
-                warn("SAC 6 rounds an origin time or a pick by over 1 ms. Pass version=7.")
-    elif da.attrs.get("pha"):
-        lost.add("picks without their event")
-    if huge := [k for k in header.FLOATS if 3e38 < abs(fields.get(k, 0)) < np.inf]:
-        raise losses.refuse(_NAME, da, f"the value of {huge[0]} does not fit a float32.")
-    gain = da.attrs["gain"]
-    if not 1e-37 < abs(gain) < 1e38 or abs(as_typed(gain) / gain - 1) > 1e-6:
-        raise losses.refuse(_NAME, da, f"its gain, {gain}, does not fit a float32.")
-    begin = (start - reference) / times.SECOND
-    fields |= {"delta": float(1 / rate), "b": begin, "e": begin + float((size - 1) / rate)}
-    fields |= {"npts": size, "scale": gain, "nvhdr": version or (6 if fits else 7)}
-    return (
-        {"lovrok": 1, "lcalda": 1}
-        | fields
-        | {"iftype": _TIME_SERIES, "leven": 1, "iztype": _FROM_BEGIN}
-    )
+    timeline: Timeline,
+    rows: Sequence[Span],
+    chosen: Sequence[Span | None],
+    remarks: Remarks,
+) -> None:
+    """Say so if an event or a pick of these samples gets into no file."""
+    if rows and not any(chosen):
+        remarks.add("The SAC header of {} is of another time than its samples: left out.", da)
+    used = {id(row) for row in chosen}
+    written = [carrying.event_of(row[2]) for row in chosen if row]
+    half = int(timeline.period / 2)
+    for row in rows:
+        if id(row) in used or not timeline.within(row[0], row[1] - half)[1].any():
+            continue
+        event = carrying.event_of(row[2])
+        if event and event not in written:
+            message = "A SAC file holds one event, but a segment of {} was joined from several. "
+            remarks.add(message + "It has the header of the longest. Write them apart.", da)
+            return
 
 
-def _kept_fields(misc: dict[str, Any]) -> dict[str, Any]:
-    """Take back a header that ``full=True`` put in ``misc``."""
-    if "nvhdr" not in misc:
-        return {}
-    numbers = {k: misc[k] for k in header.FLOATS + header.INTEGERS if k in misc}
-    if wrong := [k for k, v in numbers.items() if not isinstance(v, int | float | np.number)]:
-        raise SeisValueError(f"misc[{wrong[0]!r}] is a SAC header field, and must be a number.")
-    texts = {k: str(misc[k]) for k in header.STRINGS if k in misc and k not in header.ID_FIELDS}
-    widths = dict(zip(header.STRINGS, header.WIDTHS, strict=True))
-    if changed := [k for k, text in texts.items() if len(text) > widths[k] or not text.isascii()]:
-        warn(f"SAC holds short ASCII text only, so {', '.join(changed)} changed.")
-    return numbers | texts
-
-
-def _file_names(headers: list[dict[str, Any]], target: Target) -> list[str | None]:
+def _file_names(
+    headers: list[dict[str, Any]], starts: list[int], target: Target
+) -> list[str | None]:
     if not target.is_folder:
         if len(headers) == 1:
             return [None]
@@ -173,9 +149,9 @@ def _file_names(headers: list[dict[str, Any]], target: Target) -> list[str | Non
         return [f"{stem}.{n:0{digits}d}{ending}" for n in range(1, len(headers) + 1)]
     names: list[str | None] = []
     copies: dict[str, int] = {}
-    for fields in headers:
+    for fields, start in zip(headers, starts, strict=True):
         stamp = "{:04d}.{:03d}.{:02d}.{:02d}.{:02d}.{:03d}".format(
-            *map(fields.get, header.REFERENCE)
+            *carrying.reference_fields(start).values()
         )
         stem = ".".join([stamp, *(fields[name] for name in header.ID_FIELDS), "R"])
         copies[stem.lower()] = copy = copies.get(stem.lower(), 0) + 1
@@ -187,16 +163,17 @@ def _segment_blocks(
     channels: Sequence[xr.DataArray], timelines: Sequence[Timeline]
 ) -> Iterator[tuple[tuple[int, int], np.ndarray]]:
     """Yield float32 samples in order, each block with its channel's and segment's number."""
-    rounded = set()
+    rounded: dict[str, None] = {}
     for number, position, block in stream([da.data for da in channels]):
         samples, is_exact = losses.cast(block, np.float32)
-        if not is_exact and number not in rounded:
-            rounded.add(number)
-            warn(f"SAC holds float32, so samples of {label_of(channels[number])} were rounded.")
+        if not is_exact:
+            rounded[label_of(channels[number])] = None
         bounds = timelines[number].bounds - position
         for segment in range(bounds.searchsorted(0, "right") - 1, bounds.searchsorted(len(block))):
             if len(piece := samples[max(bounds[segment], 0) : bounds[segment + 1]]):
                 yield (number, segment), piece
+    if rounded:
+        warn(f"SAC holds float32, so samples of {listed(rounded)} were rounded.")
 
 
 def _write_file(

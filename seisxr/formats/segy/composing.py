@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from seisxr.formats.segy import fields, meaning
+from seisxr.formats.segy.carrying import Carried
 from seisxr.formats.segy.meaning import Columns
 from seisxr.model import times
 from seisxr.model.errors import FormatError, warn
@@ -21,8 +22,10 @@ SHORT = 65_535  # the most samples and microseconds in revision 1
 _UTC = 4
 _UNIT_CODES = {units: code for code, units in fields.UNITS.items()} | {"m/s^2": 7, "m/s**2": 7}
 _HORIZONTAL = fields.SCALED["coord_scalar"]
-_LENGTHS = ("offset", *fields.SCALED["ele_scalar"])
-_FREE_LINE = re.compile(rf"C? *\d* *({fields.OURS}.*)?")
+LENGTHS = ("offset", *fields.SCALED["ele_scalar"], *_HORIZONTAL)
+_OF_A_SHOT = ("delay", "offset", "src_x", "src_y", "energy_src_pt")
+_BY_CDP = 2  # sorting
+_FREE_LINE = re.compile(rf"C? *\d* *(({fields.OURS}|{fields.SHOT}).*)?")
 
 
 @dataclass
@@ -37,7 +40,7 @@ class Description:
     units: Sequence[str]
     positions: Mapping[str, np.ndarray]  # lat, lon, el; or x, y, z; or distance
     kept: Columns  # fields of the file that the data came from, or of the user's
-    misc: Mapping[str, Any]  # may hold that file's text and binary headers
+    carried: Sequence[Carried]  # the first has the text and binary headers
     per_record: int
 
 
@@ -56,17 +59,17 @@ def compose(
     columns |= {"rec_no": numbers // traces.per_record + 1, "trace_kind": np.ones_like(numbers)}
     columns |= {"channel_no": numbers % traces.per_record + 1}
     columns |= traces.kept
-    binary = {name: traces.misc[name] for name in fields.OLD_BINARY if name in traces.misc}
-    binary |= {"sample_format": code, "revision": revision, "aux_per_ensemble": 0}
-    binary["traces_per_ensemble"] = min(traces.per_record, 32_767)
+    first = traces.carried[0].values
+    binary = {name: first[name] for name in fields.OLD_BINARY if name in first}
+    binary |= {"sample_format": code, "revision": revision}
+    _set_counts(traces, columns, binary)
     if revision == 2:
         binary |= {"byte_order_mark": fields.BYTE_ORDER_MARK, "file_time_basis": _UTC}
         binary |= {"trace_count": columns.count, "first_trace": fields.FILE_HEADER_SIZE}
-        binary["long_traces_per_ensemble"] = traces.per_record
         binary["survey_type" if order == ">" else "extra_headers"] = int(extension)  # one int32
     _set_sampling(traces, columns, binary, extension)
-    _set_calibration(traces, columns)
-    remarks = [fields.OURS, *_set_times(traces, columns, extension)]
+    _set_calibration(traces, columns, code)
+    remarks = _set_times(traces, columns, extension)
     remarks += _set_positions(traces, columns, binary)
 
     rows = [_pack(_with_scalars(columns, extension), fields.TRACE, order, columns.count)]
@@ -76,8 +79,22 @@ def compose(
         rows[1][:, -8:] = list(fields.EXTENSION_NAME.encode())
     elif lost := columns.keys() - {"nanosecond", *fields.names(fields.TRACE)}:
         warn(f"SEG-Y holds {', '.join(sorted(lost))} only with extension=True.")
-    text = _text(traces.misc.get("text_header"), "; ".join(remarks), revision)
+    text = _text(first.get("text_header"), "; ".join(remarks), revision)
     return text + _pack(binary, fields.BINARY, order, 1).tobytes(), np.hstack(rows)
+
+
+def _set_counts(traces: Description, columns: Columns, binary: dict[str, Any]) -> None:
+    """Count and number the traces anew, unless they are those of one whole file."""
+    if all(own.traces == columns.count for own in traces.carried):
+        return
+    most = traces.per_record
+    if any(own.traces for own in traces.carried):
+        columns["trace_seq_file"] = np.arange(columns.count) + 1
+        ensembles = columns["cdp" if binary.get("sorting") == _BY_CDP else "rec_no"]
+        most = min(most, int(np.unique(ensembles, return_counts=True)[1].max()))
+    binary |= {"traces_per_ensemble": min(most, 32_767), "aux_per_ensemble": 0}
+    if binary["revision"] == 2:
+        binary["long_traces_per_ensemble"] = most
 
 
 def _set_sampling(
@@ -110,9 +127,12 @@ def _short(values: Any) -> Any:
     return np.where(values <= SHORT, np.rint(values), 0)
 
 
-def _set_calibration(traces: Description, columns: Columns) -> None:
+def _set_calibration(traces: Description, columns: Columns, code: int) -> None:
+    pairs = list(zip(traces.gains, traces.units, strict=True))
+    if meaning.calibrations(code, 1, columns) == pairs:
+        return  # the fields that were kept already say it
     known = {}
-    for pair in dict.fromkeys(pairs := list(zip(traces.gains, traces.units, strict=True))):
+    for pair in dict.fromkeys(pairs):
         gain, unit = pair[0], _UNIT_CODES.get(pair[1], 0)
         if not 1e-80 < abs(gain) < 1e80:
             raise refusal(traces.labels[pairs.index(pair)], f"its gain, {gain}, does not fit.")
@@ -127,21 +147,34 @@ def _set_calibration(traces: Description, columns: Columns) -> None:
 
 
 def _set_times(traces: Description, columns: Columns, extension: bool) -> list[str]:
-    known = {}
-    for start in set(traces.starts):
-        date = times.to_datetime(start).timetuple()
-        known[start] = (date.tm_year, date.tm_yday, *date[3:6], start % times.SECOND)
-    table = np.array([known[start] for start in traces.starts]).T
-    stamps = dict(zip((*fields.DATE, "nanosecond"), table, strict=True))
-    # A delay is stale once the start has moved. Without a date, it is the start.
-    delays = meaning.scaled(columns["delay"], columns["time_scalar"]) * 1e6
-    is_undated = (columns["year"] == 0) & (delays != 0) & (np.rint(delays) == traces.starts)
-    is_unmoved = np.all([columns[name] == stamps[name] for name in stamps], axis=0)
-    columns["delay"] = columns["delay"] * (is_undated | is_unmoved)
-    columns |= {name: values * ~is_undated for name, values in stamps.items()}
-    columns["time_basis"] = _UTC * ~is_undated
+    """Set dates and delays, and give the remarks that say how they are meant."""
+    starts = np.array(traces.starts)
+    was_read = np.array([own.shift is not None for own in traces.carried])
+    was_dated = (columns["year"] != 0) & (columns["day"] != 0)
+    delays = _follow_delays(traces, columns, was_dated)
+    # Without a date, the delay is the start.
+    is_undated = ~was_dated & (delays == starts) & (was_read | (delays != 0))
+    first = traces.carried[0].values
+    was_cut = fields.CUT in str(first.get("text_header"))
+    is_shot = all(own.timing == "date+delay" for own in traces.carried) and not was_cut
+    if is_shot:
+        stamps = _stamps(starts - delays)
+        is_shot = extension or not stamps["nanosecond"].any()
+    if not is_shot:
+        stamps = _stamps(starts)
+    has_moved = np.any([columns[name] != stamps[name] for name in stamps], axis=0) & ~is_undated
+    columns["delay"] = columns["delay"] * (was_read | ~has_moved)  # else it cannot be known
+    for name, values in stamps.items():
+        columns[name] = np.where(is_undated, columns[name], values)
+    stated = np.where(columns["time_basis"], columns["time_basis"], first.get("file_time_basis", 0))
+    columns["time_basis"] = np.where(was_read, stated, _UTC * ~is_undated)
+    remark = fields.OURS
+    if is_shot:
+        remark = fields.SHOT
+    elif was_cut or columns["delay"][has_moved].any():
+        remark = fields.CUT
     if extension or not columns["nanosecond"].any():
-        return []
+        return [remark]
     replaced = ", in place of unassigned_1" * bool(columns["unassigned_1"].any())
     warn(
         "SEG-Y's dates are whole seconds, and other programs will read the start as such. The "
@@ -149,7 +182,38 @@ def _set_times(traces: Description, columns: Columns, extension: bool) -> list[s
         "for the standard field of revision 2."
     )
     columns["unassigned_1"] = columns["nanosecond"]
-    return [fields.NANOSECONDS]
+    return [remark, fields.NANOSECONDS]
+
+
+def _follow_delays(traces: Description, columns: Columns, was_dated: np.ndarray) -> np.ndarray:
+    """Keep each delay the time from the shot to the first sample, and give those times in ns."""
+    units = meaning.delay_units(columns, 1)
+    shifts = np.array([own.shift or 0 for own in traces.carried])
+    wanted = np.rint(columns["delay"] * units) + shifts
+    stored = np.rint(wanted / units)
+    stored[np.abs(stored) > 32_767] = 0
+    is_off = (stored * units != wanted) & (shifts != 0)
+    has_shot = np.any([columns[name] != 0 for name in _OF_A_SHOT], axis=0)
+    if (is_off & has_shot).any():
+        number = int((is_off & has_shot).argmax())
+        warn(
+            f"{traces.labels[number]} starts {wanted[number] / 1e6:g} ms after its shot, but "
+            f"SEG-Y's delay can only say {stored[number] * units[number] / 1e6:g}. The date is "
+            "exact. Cut at a whole millisecond, within 32 s of the shot, to keep the delay."
+        )
+    is_continuous = fields.OURS in str(traces.carried[0].values.get("text_header")) and was_dated
+    stored[~has_shot & (is_off | is_continuous)] = 0
+    columns["delay"] = np.where(shifts != 0, stored, columns["delay"])
+    return np.rint(columns["delay"] * units).astype(np.int64)
+
+
+def _stamps(starts: np.ndarray) -> dict[str, np.ndarray]:
+    known = {}
+    for start in set(starts.tolist()):
+        date = times.to_datetime(start).timetuple()
+        known[start] = (date.tm_year, date.tm_yday, *date[3:6], start % times.SECOND)
+    table = np.array([known[start] for start in starts.tolist()]).T
+    return dict(zip((*fields.DATE, "nanosecond"), table, strict=True))
 
 
 def _set_positions(traces: Description, columns: Columns, binary: dict[str, Any]) -> list[str]:
@@ -158,7 +222,7 @@ def _set_positions(traces: Description, columns: Columns, binary: dict[str, Any]
     if all(key in old and np.array_equal(old[key], new[key], equal_nan=True) for key in new):
         return []  # the fields that were kept already say it, in their own units
     kind = meaning.ARC_SECONDS if "lat" in new or "lon" in new else meaning.LENGTH
-    stale = [*_LENGTHS, *_HORIZONTAL] if system == meaning.FEET else []
+    stale = [*LENGTHS] if system == meaning.FEET else []
     if "coord_units" in columns and (np.maximum(columns["coord_units"], 1) != kind).any():
         stale += _HORIZONTAL
     dropped = {name for name in stale if columns.pop(name, None) is not None}
@@ -230,9 +294,11 @@ def _text(kept: Any, remarks: str, revision: int) -> bytes:
     given = str(kept).splitlines() if kept else []
     lines[: len(given)] = given
     free = [n for n, line in enumerate(lines[:40]) if _FREE_LINE.fullmatch(line)]
-    place = next((n for n in free if fields.OURS in lines[n]), free[-1] if free else 37)
-    lines[place] = f"C{place + 1:2d} {remarks}"
+    place = next((n for n in free if "SEISXR" in lines[n]), free[-1] if free else 37)
+    has_room = bool(free) or remarks == fields.OURS  # that alone is not worth a line of the user's
+    if free or not has_room:
+        lines[place] = f"C{place + 1:2d} {remarks}"
     raw = "".join(line[:80].ljust(80) for line in lines[:40]).encode("cp037", "replace")
-    if not free or raw.decode("cp037") != "".join(line.ljust(80) for line in lines):
+    if not has_room or raw.decode("cp037") != "".join(line.ljust(80) for line in lines):
         warn("The text header changed: SEG-Y has room for 39 lines of 80 EBCDIC characters.")
     return raw

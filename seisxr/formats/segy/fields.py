@@ -68,6 +68,8 @@ CHANNEL_CODES = dict(enumerate("DH HZ H2 H1 HZ HT HR".split(), 11))
 
 # Our writer says these in the text header. Stored files hold them, so they may never change.
 OURS = "SEISXR: DATE IS FIRST SAMPLE"
+CUT = OURS + "; CUT"  # the date has moved, and so includes the delay
+SHOT = "SEISXR: DATE IS SHOT"  # in place of OURS: the delay is to be added
 NANOSECONDS = "NANOSECONDS 233-236"
 DISTANCE = "GROUP X IS DISTANCE"
 

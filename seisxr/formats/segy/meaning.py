@@ -16,7 +16,7 @@ from seisxr.formats.segy.structure import FileHeader
 from seisxr.model import times
 from seisxr.model.errors import SeisValueError
 from seisxr.model.locations import GeoLoc, Location, NodalLoc
-from seisxr.model.rates import rate_from_interval, simplest_between
+from seisxr.model.rates import exact_rate, rate_from_interval, simplest_between
 
 Timing: TypeAlias = Literal["date", "delay", "date+delay", "none"]
 
@@ -99,17 +99,17 @@ def locations(found: Mapping[str, np.ndarray], count: int) -> list[Location | No
     return [kind(**dict(zip(found, row, strict=True))) for row in values]
 
 
-def calibrations(header: FileHeader, columns: Columns) -> list[tuple[float, str]]:
+def calibrations(code: int, revision: int, columns: Columns) -> list[tuple[float, str]]:
     """Give each trace's gain and units."""
     names = ("weighting", "value_unit", "trans_mant", "trans_exp", "trans_unit")
-    is_counts = ENCODINGS[header.binary["sample_format"]].dtype.kind != "f"
-    used = (is_counts, *[header.revision > 0] * 4)  # revision 0 leaves those bytes to vendors
+    is_counts = ENCODINGS[code].dtype.kind != "f"
+    used = (is_counts, *[revision > 0] * 4)  # revision 0 leaves those bytes to vendors
     values = ((columns[name] * use).tolist() for name, use in zip(names, used, strict=True))
     return list(map(_calibration, *values))
 
 
-def rates(file: File, header: FileHeader, columns: Columns) -> list[Fraction]:
-    """Give each trace's rate, in Hz."""
+def rates(file: File, header: FileHeader, columns: Columns, fs: float | None) -> list[Fraction]:
+    """Give each trace's rate, in Hz. `fs` is that of traces for which the file states none."""
     binary, own = header.binary, columns["interval"]
     usual = (header.revision == 2 and binary["long_interval"]) or binary["file_interval"]
     if not 0 <= usual < np.inf:
@@ -125,9 +125,15 @@ def rates(file: File, header: FileHeader, columns: Columns) -> list[Fraction]:
             intervals = np.full(columns.count, usual)
         elif (intervals != usual).all():
             file.warn(3216, f"{text} Used those of the traces.")
-    if not intervals.all():
-        raise file.error(3216, "the sample interval is 0. Set it in the header.")
-    known = {value: _rate(value) for value in np.unique(intervals).tolist()}
+    known = {value: _rate(value) for value in np.unique(intervals).tolist() if value}
+    if fs is not None:
+        given = exact_rate(fs)
+        if others := [rate for rate in known.values() if rate != given]:
+            text = f"it states a rate of {float(others[0]):g} Hz, which is used in place of fs."
+            file.warn(3216, text)
+        known[0] = given
+    elif not intervals.all():
+        raise file.error(3216, "the sample interval is 0. Pass fs, the rate in Hz.")
     return [known[value] for value in intervals.tolist()]
 
 
@@ -136,9 +142,9 @@ def starts(file: File, header: FileHeader, columns: Columns, timing: Timing | No
     if timing not in (None, *get_args(Timing)):
         raise SeisValueError(f"timing must be one of {get_args(Timing)}, not {timing!r}.")
     is_dated = (columns["year"] != 0) & (columns["day"] != 0)
-    scalars = columns["time_scalar"] * (header.revision > 0)
-    scalars = scalars * np.isin(np.abs(scalars), (10, 100, 1000, 10_000))  # others are rubbish
-    delays = np.rint(scaled(columns["delay"], scalars) * 1e6).astype(np.int64)
+    delays = np.rint(columns["delay"] * delay_units(columns, header.revision)).astype(np.int64)
+    if timing == "date+delay" and fields.CUT in header.text:
+        timing = None
     if timing is None:
         if fields.OURS not in header.text:
             _warn_of_assumed_timing(file, is_dated, delays)
@@ -149,6 +155,13 @@ def starts(file: File, header: FileHeader, columns: Columns, timing: Timing | No
         return delays.tolist()
     dates = _dates(file, header, columns, is_dated)
     return [date + delay for date, delay in zip(dates, delays.tolist(), strict=True)]
+
+
+def delay_units(columns: Columns, revision: int) -> np.ndarray:
+    """Give the unit of each trace's delay, in ns."""
+    scalars = columns["time_scalar"] * (revision > 0)
+    scalars = scalars * np.isin(np.abs(scalars), (10, 100, 1000, 10_000))  # others are rubbish
+    return scaled(np.full(columns.count, 1e6), scalars)
 
 
 def _set_fields(headers: np.ndarray) -> dict[str, np.ndarray]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from seisxr.formats.contract import ArrayLayout, File, Header
-from seisxr.formats.segy import fields, meaning, structure
+from seisxr.formats.segy import carrying, fields, meaning, structure
 from seisxr.formats.segy.meaning import Timing
 from seisxr.formats.segy.samples import ENCODINGS, FIXED_POINT, Where
 from seisxr.model.errors import SeisValueError
@@ -23,13 +23,11 @@ LOCATION_FIELDS = """
     rec_x rec_y cdp_x cdp_y inline_3d crossline_3d shot_point trans_mant unassigned_1 unassigned_2
 """.split()
 
-_COUNTERS = ("trace_seq_line", "trace_seq_file")
-
 
 class _Contents:
     """What channels and arrays both need to know of each trace."""
 
-    def __init__(self, file: File, timing: Timing | None) -> None:
+    def __init__(self, file: File, timing: Timing | None, fs: float | None) -> None:
         self.header = header = structure.read_file_header(file)
         self.traces = traces = structure.find_traces(file, header)
         self.columns = columns = meaning.columns_of(traces.headers, traces.extensions)
@@ -40,9 +38,13 @@ class _Contents:
         if self.code == FIXED_POINT:
             text = "the obsolete sample format 4 is read as sign, 15 bits and 2**-gain."
             file.warn(3224, f"{text} Check the amplitudes.")
-        self.rates = meaning.rates(file, header, columns)
+        self.rates = meaning.rates(file, header, columns, fs)
+        if timing is None and fields.SHOT in header.text:
+            timing = "date+delay"
         self.starts = meaning.starts(file, header, columns, timing)
-        self.calibrations = meaning.calibrations(header, columns)
+        self.calibrations = meaning.calibrations(self.code, header.revision, columns)
+        self.described = structure.describe(file, header)
+        self.shared, self.varying = carrying.shared_facts(self.described, columns, timing)
         system = header.binary["measurement_system"]
         self.positions = meaning.checked_positions(file, columns, system)
         self.has_distance = fields.DISTANCE in header.text
@@ -56,10 +58,11 @@ def scan(
     full: bool = False,
     location_field: str | int | None = None,
     timing: Timing | None = None,
+    fs: float | None = None,
 ) -> list[Header]:
     """Describe each trace as a channel. docs/formats/segy.md describes the options."""
     name = _location_field(location_field)
-    found = _Contents(file, timing)
+    found = _Contents(file, timing, fs)
     traces, columns, count = found.traces, found.columns, found.columns.count
     codes = [""] * count
     if name:
@@ -68,15 +71,16 @@ def scan(
     kinds, offsets, sizes = (
         a.tolist() for a in (columns["trace_kind"], traces.offsets, traces.sizes)
     )
-    shared = structure.describe(file, found.header) if full else {}
-    values = {name: column.tolist() for name, column in columns.items()} if full else {}
+    values = {name: columns[name].tolist() for name in (columns if full else found.varying)}
     origin = f"{file.name} {file.size} {zlib.crc32(file.head)}"  # bytes have no name of their own
     headers = []
     for number, (start, rate) in enumerate(zip(found.starts, found.rates, strict=True)):
         gain, units = found.calibrations[number]
         attrs: dict[str, Any] = {"gain": gain, "units": units, "loc": places[number]}
-        if full:
-            attrs["misc"] = shared | {name: column[number] for name, column in values.items()}
+        own = {name: column[number] for name, column in values.items()}
+        attrs["misc"] = found.described | own if full else {}
+        own["file"] = found.shared
+        attrs["misc"][carrying.KEY] = carrying.spans_of(own, start, sizes[number], rate)
         id = channel_id(number, codes[number], kinds[number], rate)
         where = Where(offsets[number], 0, found.code, found.header.order)
         headers.append(
@@ -85,32 +89,28 @@ def scan(
     return headers
 
 
-def scan_array(file: File, *, full: bool = False, timing: Timing | None = None) -> list[Header]:
+def scan_array(
+    file: File, *, full: bool = False, timing: Timing | None = None, fs: float | None = None
+) -> list[Header]:
     """Describe the traces as one array, with a piece for each time at which they start."""
-    found = _Contents(file, timing)
+    found = _Contents(file, timing, fs)
     traces, columns = found.traces, found.columns
     count = _channel_count(file, found)
     gains, units = zip(*found.calibrations[:count], strict=True)
     positions = {"distance": found.positions["x"]} if found.has_distance else found.positions
     coords: dict[str, Any] = {name: column[:count] for name, column in positions.items()}
     coords["gain"] = np.array(gains)
-    attrs: dict[str, Any] = {"misc": structure.describe(file, found.header)}
+    attrs: dict[str, Any] = {"misc": dict(found.described)}
     if len(set(units)) > 1:
         coords["units"] = np.array(units)
     else:
         attrs["units"] = units[0]
     by_record = {name: column.reshape(-1, count) for name, column in columns.items()}
-    lost = []
     for name, table in by_record.items():
         if (table == table[:, :1]).all() and not full:
             attrs["misc"][name] = table[0, 0].item()
         elif (table == table[0]).all():
             coords[name] = table[0]
-        elif name not in (*_COUNTERS, *fields.DATE, "nanosecond", "samples"):
-            lost.append(name)
-    if lost:
-        text = f"left out the fields that change from record to record: {', '.join(lost)}."
-        file.warn("the trace headers", f"{text} sx.read with full=True keeps them.")
     kinds = {fields.CHANNEL_CODES.get(kind, "YY") for kind in columns["trace_kind"].tolist()}
     layout = ArrayLayout(("channel", "time"), count, coords, "YY" if len(kinds) > 1 else min(kinds))
     headers = []
@@ -120,7 +120,12 @@ def scan_array(file: File, *, full: bool = False, timing: Timing | None = None) 
             raise file.error(f"trace {first}", "the traces' headers differ in size. Use sx.read.")
         where = Where(int(traces.offsets[first]), int(steps.sum()), found.code, found.header.order)
         piece = (found.starts[first], found.rates[first], int(traces.sizes[first]), found.dtype)
-        headers.append(Header("", *piece, where, attrs, layout=layout))
+        facts: dict[str, Any] = {"file": found.shared}
+        for name in found.varying:
+            facts[name] = carrying.pack(columns[name][first : first + count])
+        spans = carrying.spans_of(facts, piece[0], piece[2], piece[1])
+        own = attrs | {"misc": attrs["misc"] | {carrying.KEY: spans}}
+        headers.append(Header("", *piece, where, own, layout=layout))
     return headers
 
 

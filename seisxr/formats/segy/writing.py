@@ -12,8 +12,9 @@ import xarray as xr
 
 from seisxr.formats import losses
 from seisxr.formats.contract import Target
-from seisxr.formats.segy import fields
-from seisxr.formats.segy.composing import Description, compose, refusal
+from seisxr.formats.segy import carrying, fields, meaning
+from seisxr.formats.segy.carrying import TRACE_FIELDS, Carried
+from seisxr.formats.segy.composing import LENGTHS, Description, compose, refusal
 from seisxr.formats.segy.meaning import Columns
 from seisxr.formats.segy.reading import channel_id
 from seisxr.formats.segy.samples import ENCODINGS, FIXED_POINT, IBM, encode_ibm
@@ -26,8 +27,6 @@ from seisxr.model.timeline import Timeline
 _NAME = "SEG-Y"
 _CODES = {encoding.name: code for code, encoding in ENCODINGS.items() if code != FIXED_POINT}
 _OLD_ENCODINGS = ("ibm", "int32", "int16", "float32", "int8")
-_KEPT = {*fields.names(fields.TRACE), *fields.names(fields.EXTENSION)}
-_KEPT -= {"header_name", "own_extra_headers"}
 _POSITIONS = (("lat", "lon", "el"), ("x", "y", "z"), ("distance",))
 _TILE, _TILE_WIDTH = 1 << 18, 1 << 14  # samples encoded at a time, and of one trace
 
@@ -93,10 +92,12 @@ def _from_channels(channels: Sequence[xr.DataArray]) -> tuple[Description, list[
     ]
     every = [da.attrs for da, count in zip(channels, counts, strict=True) for _ in range(count)]
     rates = [t.rate for t, count in zip(timelines, counts, strict=True) for _ in range(count)]
-    names = {name for attrs in every for name in _KEPT & attrs["misc"].keys()}
-    kept = _kept({n: [attrs["misc"].get(n, 0) for attrs in every] for n in names}, len(every))
+    carried = []
+    for da, timeline in zip(channels, timelines, strict=True):
+        carried += carrying.by_segment(da.attrs["misc"], [da.attrs["id"]], timeline)
+    kept, lost = _kept(carried, 1, {})
     positions, is_complete = _positions_of([attrs["loc"] for attrs in every])
-    lost = ["resp"] * any(attrs["resp"] is not None for attrs in every)
+    lost += ["resp"] * any(attrs["resp"] is not None for attrs in every)
     lost += ["all of loc"] * (not is_complete)
     kinds = kept["trace_kind"].tolist()
     ours = map(channel_id, range(len(every)), itertools.repeat(""), kinds, rates)
@@ -113,7 +114,7 @@ def _from_channels(channels: Sequence[xr.DataArray]) -> tuple[Description, list[
         [attrs["units"] for attrs in every],
         positions,
         kept,
-        every[0]["misc"],
+        carried,
         per_record=len(every),
     )
     return traces, groups
@@ -128,12 +129,18 @@ def _from_array(da: xr.DataArray) -> tuple[Description, list[_Rows]]:
         if "time" not in variable.dims
     }
     misc, total = da.attrs.get("misc", {}), count * records
-    given = {name: misc[name] for name in _KEPT & misc.keys()}
-    given |= {name: coords[name] for name in _KEPT & coords.keys()}
+    ids = coords["id"][:count].tolist()
+    if "misc" in coords:  # the array was stacked from channels
+        pairs = zip(coords.pop("misc"), ids, strict=False)
+        lanes = [carrying.by_segment({**misc, **(own or {})}, [id], timeline) for own, id in pairs]
+        carried = [lane[record] for record in range(records) for lane in lanes]
+    else:
+        carried = carrying.by_segment(misc, ids, timeline)
+    kept, lost = _kept(carried, total // len(carried), coords)
     names = next((names for names in _POSITIONS if coords.keys() & names[:2]), ("el", "z"))
     positions = {name: coords[name].astype(float) for name in names if name in coords}
-    lost = [str(name) for name in da.coords if name not in {*_KEPT, *positions}]
-    lost = [name for name in lost if name not in ("time", "channel", "id", "gain", "units")]
+    written = {*TRACE_FIELDS, *positions, "time", "channel", "id", "gain", "units", "misc"}
+    lost += [str(name) for name in da.coords if name not in written]
     lost += [name for name in ("resp", "gauge_length") if da.attrs.get(name) is not None]
     numbered = enumerate(zip(da["channel"].values.tolist(), coords["id"].tolist(), strict=False))
     if not all(number == n and f".{n:05d}.." in str(id) for n, (number, id) in numbered):
@@ -147,8 +154,8 @@ def _from_array(da: xr.DataArray) -> tuple[Description, list[_Rows]]:
         coords["gain"].tolist(),
         coords["units"].tolist() if "units" in coords else [da.attrs["units"]] * total,
         positions,
-        _kept(given, total),
-        misc,
+        kept,
+        [own for own in carried for _ in range(total // len(carried))],
         per_record=count,
     )
     data, numbers = (
@@ -161,19 +168,40 @@ def _from_array(da: xr.DataArray) -> tuple[Description, list[_Rows]]:
     return traces, [_Rows(data[band], timeline, numbers[:, band], label) for band in bands]
 
 
-def _kept(given: Mapping[str, Any], count: int) -> Columns:
-    """Take the trace header fields that ``misc`` or coordinates hold."""
-    columns = Columns(count)
-    for name, values in given.items():
+def _kept(
+    carried: Sequence[Carried], width: int, coords: Mapping[str, Any]
+) -> tuple[Columns, list[str]]:
+    """Give the trace header fields, `width` traces from each of `carried`, and what is lost."""
+    columns = Columns(len(carried) * width)
+    names = set(coords).union(*(own.values for own in carried))
+    lost = sorted({name for own in carried for name in own.missing} - names)
+    if any(own.values.get("extended_text") for own in carried):
+        lost.append("extended text")
+    for name in names & TRACE_FIELDS:
         try:
-            columns[name] = np.broadcast_to(values, count) + 0
-            is_number = columns[name].dtype.kind in "iuf"
+            if name in coords:
+                column = coords[name] + 0
+            else:
+                column = np.concatenate(_lanes(carried, name, width)) + 0
+            is_number = column.dtype.kind in "iuf" and len(column) == columns.count
         except (TypeError, ValueError):
             is_number = False
         if not is_number:
             raise SeisValueError(f"{name!r} is a SEG-Y trace header field, and must be a number.")
+        columns[name] = column
     columns.apply_scalars()
-    return columns
+    in_feet = {own.values.get("measurement_system") == meaning.FEET for own in carried}
+    if len(in_feet) > 1:
+        dropped = [name for name in LENGTHS if columns.pop(name, None) is not None]
+        lost += [f"{name} in both feet and metres" for name in dropped]
+    return columns, lost
+
+
+def _lanes(carried: Sequence[Carried], name: str, width: int) -> list[Any]:
+    values = [own.values.get(name, 0) for own in carried]
+    if width == 1 and not any(isinstance(value, np.ndarray) for value in values):
+        return [values]
+    return [np.broadcast_to(value, width) for value in values]
 
 
 def _positions_of(places: list[Any]) -> tuple[dict[str, np.ndarray], bool]:

@@ -49,7 +49,7 @@ def read(file: File, place: Place, window: slice, out: np.ndarray) -> None:
     known = registry.by_name(place.origin.format)
     headers = file.cached(place.origin, lambda: _headers(known, file, place.origin))
     header = headers[place.number] if 0 <= place.number < len(headers) else None
-    if header is None or summary(header) != place.expected:
+    if header is None or not _is_as_indexed(header, place.expected):
         raise file.error(
             place.expected[0], "it is not as the index describes it. Run update(rebuild=True)."
         )
@@ -58,6 +58,13 @@ def read(file: File, place: Place, window: slice, out: np.ndarray) -> None:
     else:
         assert known.read is not None
         known.read(file, header.where, window, out)
+
+
+def _is_as_indexed(header: Header, expected: tuple[Any, ...]) -> bool:
+    if summary(header) == expected:
+        return True
+    # An index from before SAC's idep was read has no units.
+    return summary(dataclasses.replace(header, attrs={**header.attrs, "units": ""})) == expected
 
 
 def _headers(known: Format, file: File, origin: Origin) -> list[Header]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -11,6 +12,7 @@ import xarray as xr
 
 from seisxr.formats.text import decode_text
 from seisxr.io.events import read_events
+from seisxr.io.interop import headers
 from seisxr.io.interop.responses import written
 from seisxr.io.interop.stats import attrs_of, codes_of, stats_of
 from seisxr.io.metadata import read_meta
@@ -20,6 +22,7 @@ from seisxr.model.containers import arrays_of
 from seisxr.model.errors import SeisError, SeisTypeError, SeisValueError, warn
 from seisxr.model.rates import exact_rate
 from seisxr.model.seisdata import SeisData
+from seisxr.model.spans import joined_spans
 from seisxr.model.timeline import Timeline, check_range, join_pieces
 from seisxr.model.times import to_datetime64
 from seisxr.model.wording import listed
@@ -38,6 +41,7 @@ def from_obspy(given: Any) -> Any:
     Traces are joined into channels as `read` joins files, and masked samples become gaps. A
     channel gets its ``gain``, ``units`` and ``resp`` from ``stats.response`` or ``stats.calib``,
     as they are after the steps in ``stats.processing``. Other stats go to ``misc["obspy"]``.
+    Each trace's SAC or SEG-Y header is kept for the writer of that format.
 
     Parameters
     ----------
@@ -62,7 +66,7 @@ def from_obspy(given: Any) -> Any:
             return _channels([given])[0]
         if isinstance(given, obspy.Stream | list | tuple):
             if all(isinstance(trace, obspy.Trace) for trace in given):
-                return SeisData._of(_channels(list(given)))
+                return SeisData._of(_channels(given))
         elif isinstance(given, obspy.Inventory | obspy.core.inventory.Network):
             whole = given if isinstance(given, obspy.Inventory) else obspy.Inventory([given])
             return read_meta(written(whole, "STATIONXML"), "stationxml")
@@ -81,7 +85,8 @@ def to_obspy(data: Any) -> Any:
 
     A response goes to ``stats.response``, or else the inverse of the gain to ``stats.calib``. The
     other attributes travel in ``stats.seisxr``, from where `from_obspy` restores them. Channels
-    that are empty or irregular are left out, with a warning.
+    that are empty or irregular are left out, with a warning. A segment that was read from SAC
+    has its own header in ``stats.sac``.
 
     Returns
     -------
@@ -114,21 +119,26 @@ def to_obspy(data: Any) -> Any:
         shared: dict[str, Any] = dict(zip(names, codes_of(da.attrs["id"]), strict=True))
         shared["sampling_rate"] = float(timeline.rate)
         parts = np.split(da.values, timeline.bounds[1:-1])
-        for start, part in zip(timeline.starts.tolist(), parts, strict=True):
-            stats = stats_of(da.attrs, part) | shared | {"starttime": obspy.UTCDateTime(ns=start)}
+        sac_stats = headers.sac_stats(da.attrs, timeline)
+        for start, part, sac in zip(timeline.starts.tolist(), parts, sac_stats, strict=True):
+            stats = stats_of(da.attrs, part, sac) | shared
+            stats["starttime"] = obspy.UTCDateTime(ns=start)
             traces.append(obspy.Trace(part.copy(), stats))  # ObsPy works in place
     if others:
         warn(f"to_obspy left out what is empty or not regularly sampled: {listed(others)}.")
     return obspy.Stream(traces)
 
 
-def _channels(traces: list[Any]) -> list[xr.DataArray]:
+def _channels(traces: Sequence[Any]) -> list[xr.DataArray]:
     groups: dict[Any, list[tuple[Any, dict[str, Any]]]] = {}
     responses: list[tuple[Any, Any]] = []
     for number, trace in enumerate(traces):
         attrs = attrs_of(trace, responses)
         slot = number if any(name in trace.stats for name in _GATHERS) else None
-        key = (_rate(trace), slot, *(attrs[name] for name in _MUST_MATCH))
+        rate = _rate(trace)
+        if rate is not None:
+            attrs["misc"] = attrs["misc"] | headers.spans_of(trace, rate, traces)
+        key = (rate, slot, *(attrs[name] for name in _MUST_MATCH))
         groups.setdefault(key, []).append((trace, attrs))
     return [_joined(key[0], group) for key, group in groups.items()]
 
@@ -157,6 +167,7 @@ def _joined(rate: Fraction | None, group: list[tuple[Any, dict[str, Any]]]) -> x
         ]
         attrs["misc"] = {**attrs["misc"], "log": lines}
         return make_channel(np.empty(0, np.int32), np.empty(0, np.int64), attrs)
+    attrs["misc"] = attrs["misc"] | joined_spans(_distinct_miscs(group))
     runs = []
     for trace in traces:
         whole = Timeline(rate, trace.stats.starttime.ns, len(trace.data))
@@ -170,3 +181,11 @@ def _joined(rate: Fraction | None, group: list[tuple[Any, dict[str, Any]]]) -> x
         order, timeline = join_pieces(rate, ((int(t.starts[0]), t.size, (0, 0)) for t, _ in runs))
     samples = np.concatenate([np.empty(0, dtype), *(runs[number][1] for number in order)])
     return make_channel(samples, timeline, attrs)
+
+
+def _distinct_miscs(group: list[tuple[Any, dict[str, Any]]]) -> Iterator[dict[str, Any]]:
+    """Give each value in the traces' ``misc`` once: the segments of one channel share theirs."""
+    seen = set()
+    for _, attrs in group:
+        yield {key: value for key, value in attrs["misc"].items() if id(value) not in seen}
+        seen.update(map(id, attrs["misc"].values()))

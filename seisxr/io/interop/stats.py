@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from seisxr.formats.sac import carrying
 from seisxr.formats.sac.header import LOCATION
 from seisxr.formats.text import as_typed
 from seisxr.io.interop.responses import calibration_of, response_of
@@ -27,6 +28,7 @@ from seisxr.model.ids import is_seismic, split_id
 from seisxr.model.locations import GeoLoc
 from seisxr.model.notes import make_note, with_notes
 from seisxr.model.responses import PZResp
+from seisxr.model.spans import rows_of
 from seisxr.model.units import conversion
 
 KEPT = "seisxr"  # the key in stats for what a trace has no place for
@@ -60,8 +62,8 @@ class Kept:
         return "<the attributes of the channel, for sx.from_obspy>"
 
 
-def stats_of(attrs: Mapping[Any, Any], samples: np.ndarray) -> dict[str, Any]:
-    """Give the stats of a trace, all but its codes and times."""
+def stats_of(attrs: Mapping[Any, Any], samples: np.ndarray, sac: dict[str, Any]) -> dict[str, Any]:
+    """Give the stats of a trace, all but its codes and times. `sac` is its header, or empty."""
     extras = attrs["misc"].get(EXTRAS)
     stats = copy.deepcopy(dict(extras)) if isinstance(extras, Mapping) else {}
     if is_located(loc := attrs["loc"]):
@@ -79,6 +81,10 @@ def stats_of(attrs: Mapping[Any, Any], samples: np.ndarray) -> dict[str, Any]:
             warn(f"The trace {attrs['id']} gets no response. {error}")
     elif gain:
         calib = gain if _is_sac_scale(stats, gain) else 1 / gain
+    if sac:
+        stats["sac"] = sac
+    elif rows_of(attrs["misc"], carrying.KEY):
+        stats.pop("sac", None)  # it is that of another segment
     kept = Kept(with_notes(attrs), calib, _checksum(samples))
     return stats | {"calib": calib, KEPT: kept}
 
@@ -96,7 +102,12 @@ def attrs_of(trace: Any, responses: list[tuple[Any, Any]]) -> dict[str, Any]:
     # Of stats that were made from the attributes, only the attributes are needed.
     paths = {"distance": attrs.get("dist"), "back_azimuth": attrs.get("baz")}
     made = {key for key, value in paths.items() if value is not None}
-    if extras := {key: _plain(stats[key]) for key in stats if key not in _OWN | made}:
+    extras = {key: _plain(stats[key]) for key in stats if key not in _OWN | made}
+    if rows_of(attrs["misc"], carrying.KEY):
+        extras.pop("sac", None)
+        earlier = attrs["misc"].get(EXTRAS, {})
+        extras |= {"sac": earlier["sac"]} if "sac" in earlier else {}
+    if extras:
         attrs["misc"] = {**attrs["misc"], EXTRAS: extras}
     attrs["id"] = _id(trace, kept)
     notes = [make_note("processing", f"{_STEPS.get(_step(s), _step(s))}()", s) for s in history]
@@ -127,6 +138,8 @@ def _calibration(trace: Any, kept: Kept | None, responses: list[tuple[Any, Any]]
             responses.append((response, found[0]))
         if found[0] != _UNKNOWN:
             return found[0]
+    if kept is None and stats.calib == 1:
+        fields = fields | {"units": carrying.units_of(stats.get("sac", {}))}
     calib = float(stats.calib)
     if calib == (1 if kept is None else kept.calib):
         return fields

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import is_lazy, label_of, make_channel, time_dim
+from seisxr.model.channel import hollow, is_lazy, label_of, make_channel, time_dim, timeline_of
 from seisxr.model.containers import channel_dim, map_arrays
 from seisxr.model.errors import SeisValueError, warn
+from seisxr.model.events.geometry import gcdist, is_located
 from seisxr.model.locations import GeoLoc
 from seisxr.model.notes import call_text
 from seisxr.model.seisdata import SeisData
+from seisxr.model.spans import rows_by_segment, rows_of
 from seisxr.model.stacking import (
     aligned_samples,
     chunked_alike,
@@ -44,7 +47,8 @@ def rotate(
         R points away from the source, and T 90 degrees clockwise from R, as in ObsPy and SAC.
     back_azimuth : float or dict, optional
         Degrees from north, from the station toward the source: one number, or one for each
-        ``"NET.STA"``. By default each channel's ``baz``, which the channels of an event have.
+        ``"NET.STA"``. By default each channel's ``baz``, which the channels of an event have, or
+        that of its SAC file. Segments of different events then become channels of their own.
 
     Returns
     -------
@@ -68,10 +72,14 @@ def rotate(
     call = call_text("rotate", to, **({"back_azimuth": back_azimuth} if to == "ZRT" else {}))
     if across.holds_arrays(data):
         return map_arrays(data, lambda da: _rotate_array(da, to, back_azimuth, call))
-    channels = labels.channels_of(data)
+    given = labels.channels_of(data)
+    is_from_files = to == "ZRT" and back_azimuth is None
+    pieces = [_by_event(da) if is_from_files else [(da, None)] for da in given]
+    channels = [da for own in pieces for da, _ in own]
+    directed = [_directed(da, angle) for own in pieces for da, angle in own]
     made: dict[int, list[xr.DataArray]] = {}
     aligned: dict[tuple[int, ...], tuple[list[Any], Timeline]] = {}
-    for component in components(channels, to, back_azimuth):
+    for component in components(directed, to, back_azimuth):
         sources = [channels[number] for number in component.inputs]
         if component.inputs not in aligned:
             aligned[component.inputs] = _aligned(sources)
@@ -87,9 +95,61 @@ def rotate(
         used |= {number: used[number] + times.size for number in inputs}
     if cut := [label_of(channels[n]) for n, size in used.items() if size < channels[n].size]:
         warn(f"rotate left out the times of {listed(cut)} that another component lacks.")
-    return across.renewed(
-        data, SeisData._of(new for n, da in enumerate(channels) for new in made.get(n, [da]))
+    results = []
+    first = 0
+    for da, own in zip(given, pieces, strict=True):
+        numbers = range(first, first + len(own))
+        first += len(own)
+        if made.keys() & numbers:
+            results += [new for number in numbers for new in made.get(number, [channels[number]])]
+        else:
+            results.append(da)
+    return across.renewed(data, SeisData._of(results))
+
+
+def _by_event(da: xr.DataArray) -> list[tuple[xr.DataArray, float | None]]:
+    """Cut a channel where the back azimuth in the headers of its SAC files changes."""
+    rows = rows_of(da.attrs["misc"], "sac")
+    timeline = timeline_of(da)
+    if not rows or timeline is None or not da.size or da.attrs.get("baz") is not None:
+        return [(da, None)]
+    chosen = rows_by_segment(rows, timeline)
+    angles = [None if row is None else _file_back_azimuth(row[2], da) for row in chosen]
+    for row in rows:
+        angle = _file_back_azimuth(row[2], da)
+        inside = timeline.within(row[0], row[1] - int(timeline.period / 2))[1]
+        if angle is not None and angle not in angles and inside.any():
+            raise SeisValueError(
+                f"Cannot rotate {label_of(da)}: a segment was joined from the files of several "
+                "events. Read them apart, or give back_azimuth."
+            )
+    pieces = []
+    first = 0
+    for angle, run in itertools.groupby(angles):
+        stop = first + len(list(run))
+        pieces.append((da[int(timeline.bounds[first]) : int(timeline.bounds[stop])], angle))
+        first = stop
+    return pieces
+
+
+def _file_back_azimuth(header: Mapping[str, Any], da: xr.DataArray) -> float | None:
+    if "baz" in header:
+        return header["baz"]
+    if abs(header.get("evla", np.inf)) <= 90 and "evlo" in header and is_located(da.attrs["loc"]):
+        return gcdist((header["evla"], header["evlo"]), da.attrs["loc"]).baz
+    return None
+
+
+def _directed(da: xr.DataArray, angle: float | None) -> xr.DataArray:
+    """Give a channel the back azimuth of its file, unless the user has set one."""
+    if angle is None:
+        return da
+    listed_angle = da.attrs["misc"].get("baz")
+    rows = rows_of(da.attrs["misc"], "sac")
+    is_as_read = listed_angle is None or any(
+        abs(header.get("baz", np.inf) - listed_angle) < 1e-3 for _, _, header in rows
     )
+    return da.assign_attrs(baz=angle) if is_as_read else da
 
 
 def _aligned(channels: list[xr.DataArray]) -> tuple[list[Any], Timeline]:
@@ -130,6 +190,11 @@ def _rotate_array(da: xr.DataArray, to: str, back_azimuth: BackAzimuth, call: st
     if da.ndim != 2:
         raise SeisValueError(f"rotate needs time and one more dimension, not {da.dims}.")
     channels, dim = list(SeisData(da[{time_dim(da): slice(1)}])), channel_dim(da)
+    if to == "ZRT" and back_azimuth is None:
+        pieces = [_by_event(channel) for channel in SeisData(hollow(da))]
+        if any(len(own) > 1 for own in pieces):
+            raise SeisValueError("The array holds several events. Rotate each by itself.")
+        channels = [_directed(c, own[0][1]) for c, own in zip(channels, pieces, strict=True)]
     made = components(channels, to, back_azimuth)
     if not made:
         return unchanged(da)
