@@ -21,6 +21,7 @@ from seisxr.model.locations import GeoLoc, Location, NodalLoc
 from seisxr.model.notes import with_notes
 from seisxr.model.rates import exact_rate
 from seisxr.model.responses import Response
+from seisxr.model.series import index_times
 from seisxr.model.timeline import Integers, Timeline
 from seisxr.model.times import Instant, parse_time, to_datetime64
 
@@ -37,7 +38,7 @@ def channel(
     *,
     id: str = "",
     fs: float | Fraction = 0.0,
-    start: Instant | float = "1970-01-01",
+    start: Instant | float | None = None,
     times: Iterable[Instant] | None = None,
     name: str = "",
     gain: float = 1.0,
@@ -53,13 +54,14 @@ def channel(
     Parameters
     ----------
     samples : array-like
-        One-dimensional, numpy or dask. It is not copied. Masked samples become gaps.
+        One-dimensional, numpy or dask. It is not copied. Masked samples become gaps. The times
+        in the index of a pandas Series are used, unless `start` or `times` is given.
     id : str
         ``NET.STA.LOC.CHA``.
     fs : float or Fraction
         Sampling rate in Hz; 0 for irregular data, which needs `times`.
-    start : str, datetime, datetime64 or float
-        Time of the first sample, UTC. A number counts seconds since 1970.
+    start : str, datetime, datetime64 or float, optional
+        Time of the first sample, UTC. A number counts seconds since 1970; the default is 0.
     times : sequence of times, optional
         The time of every sample of irregular data.
     name, src : str
@@ -92,8 +94,12 @@ def channel(
     if times is not None and fs:
         raise SeisValueError("Give fs and start for regular data, or times for irregular data.")
     axis: Times
-    if fs:
-        axis = Timeline.regular(exact_rate(fs), parse_time(start), data.size)
+    indexed = index_times(samples, fs) if start is None and times is None else None
+    if indexed is not None:
+        axis = indexed
+    elif fs:
+        first = 0 if start is None else parse_time(start)
+        axis = Timeline.regular(exact_rate(fs), first, data.size)
     else:
         axis = _parse_times(() if times is None else times)
         if len(axis) != data.size:

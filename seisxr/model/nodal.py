@@ -29,6 +29,7 @@ from seisxr.model.ids import band_code
 from seisxr.model.notes import with_notes
 from seisxr.model.rates import exact_rate
 from seisxr.model.responses import Response
+from seisxr.model.series import index_times
 from seisxr.model.timeline import Timeline
 from seisxr.model.times import Instant, parse_time
 
@@ -43,7 +44,7 @@ def nodal(
     samples: ArrayLike,
     *,
     fs: float | Fraction,
-    start: Instant | float = "1970-01-01",
+    start: Instant | float | None = None,
     dims: Sequence[str] = ("time", "channel"),
     ids: Sequence[str] | None = None,
     network: str = "N0",
@@ -63,7 +64,8 @@ def nodal(
     Parameters
     ----------
     samples : array-like
-        Two-dimensional, numpy or dask. It is not copied.
+        Two-dimensional, numpy or dask. It is not copied. The times in the index of a pandas
+        DataFrame are used, unless `start` is given.
     fs, start, name, units, resp, src, misc, notes
         As for `channel`. They hold for every channel.
     dims : ("time", "channel") or ("channel", "time")
@@ -97,7 +99,10 @@ def nodal(
         )
     if isinstance(data, np.ma.MaskedArray):
         data = np.ma.filled(data.astype(np.result_type(data, np.float32)), np.nan)
-    timeline = Timeline.regular(exact_rate(fs), parse_time(start), data.shape[dims.index("time")])
+    timeline = index_times(samples, fs) if start is None and dims[0] == "time" else None
+    if timeline is None:
+        first = 0 if start is None else parse_time(start)
+        timeline = Timeline.regular(exact_rate(fs), first, data.shape[dims.index("time")])
     given = {"id": ids, "distance": distance, "gain": gain, **(coords or {})}
     facts = {key: np.asarray(value) for key, value in given.items() if value is not None}
     attrs: dict[str, Any] = {"name": name, "units": units, "resp": resp, "src": src}
