@@ -363,7 +363,8 @@ class _Client:
         started = _stamp(START + self.server.starts, "%Y-%m-%dT%H:%M:%SZ")
         if self.version == 4:
             document = {"software": "test", "organization": self.server.organization.decode()}
-            document["server_start"] = started
+            if level == "ID" or not self.server.ring:
+                document["server_start"] = started
             document["station"] = [_as_json(name, *rest) for name, rest in stations.items()]
             if not is_known:
                 document["error"] = {"code": "ARGUMENTS", "message": "no such item"}

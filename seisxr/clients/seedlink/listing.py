@@ -64,6 +64,15 @@ def list_stations(connection: Connection, level: str, stations: str) -> Listing:
         raise FormatError(f"{name}: the reply is malformed ({error!r}).") from None
 
 
+def ask_server_start(connection: Connection) -> str | None:
+    """Ask when the server was started. In version 4, ringserver leaves that out of its lists."""
+    try:
+        started = json.loads(document(connection, "ID"))["server_start"]
+    except (Refused, ValueError, LookupError, TypeError, RecursionError):
+        return None
+    return str(started)
+
+
 def _base_of_numbers(software: str) -> int:
     """Version 3 is hexadecimal throughout, but for the list of ringserver 4 and later."""
     release = re.search(r"ringserver/(\d{1,3})\.", software, re.I)

@@ -164,8 +164,10 @@ class SeedLinkSession:
 
         Parameters
         ----------
-        ids, start, end
+        ids : str or list of str, optional
             As for `sx.read`.
+        start, end : str, datetime, datetime64 or float, optional
+            UTC. A number is seconds from the other end, or else from the start of this minute.
         last : float, optional
             Keep only this many seconds, up to the newest sample of the chosen channels.
 

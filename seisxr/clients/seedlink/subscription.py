@@ -7,7 +7,7 @@ from collections.abc import Callable
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
-from seisxr.clients.seedlink.listing import Listing, list_stations
+from seisxr.clients.seedlink.listing import Listing, ask_server_start, list_stations
 from seisxr.clients.seedlink.positions import STATION, Positions
 from seisxr.clients.seedlink.request import Request
 from seisxr.clients.seedlink.resuming import BOOKMARK, LATENCY, EachStation, OneRing
@@ -70,6 +70,8 @@ class Subscription:
         level = "STREAMS" if self._is_first and self.ends_in_client else "STATIONS"
         try:
             found = list_stations(connection, level, selection.common_pattern)
+            if connection.is_ringserver and connection.protocol == 4:
+                found = found._replace(server_start=ask_server_start(connection))
         except (Dropped, Refused, FormatError) as error:
             if self.listing is not None:
                 if isinstance(error, Dropped):
