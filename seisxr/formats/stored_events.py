@@ -28,11 +28,14 @@ def write_events(write: Callable[..., None], events: Sequence[SeisEvent], target
 
 def as_channels(events: Sequence[SeisEvent]) -> list[xr.DataArray]:
     """Give the channels to store. An event that has none gets an empty one."""
-    return [
-        da.assign_attrs({_EVENT: (number, event.hdr, event.source)})
-        for number, event in enumerate(events)
-        for da in list(event.data) or [channel().assign_attrs({_STAND_IN: True})]
-    ]
+    channels = []
+    for number, event in enumerate(events):
+        hdr = event.hdr
+        short = hdr.replace(quakeml=None)  # that is large, so only the first channel has it
+        for da in list(event.data) or [channel().assign_attrs({_STAND_IN: True})]:
+            channels.append(da.assign_attrs({_EVENT: (number, hdr, event.source)}))
+            hdr = short
+    return channels
 
 
 def from_headers(file: File, headers: Iterable[Header]) -> Iterator[EventRecord]:
@@ -43,6 +46,8 @@ def from_headers(file: File, headers: Iterable[Header]) -> Iterator[EventRecord]
         match attrs.pop(_EVENT, None):
             case (int(number), SeisHdr() as hdr, SeisSrc() as source):
                 _, members = groups.setdefault(number, (SeisEvent(hdr, source), []))
+                if hdr.quakeml is not None:
+                    groups[number] = (SeisEvent(hdr, source), members)
             case _:
                 cause = "it was not written as part of an event. Use sx.read."
                 raise OtherContents(*file.error(header.id or "a channel", cause).args)

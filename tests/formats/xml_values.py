@@ -35,6 +35,7 @@ def values(document):
 def plain(text):
     """Numbers and times count by their meaning, and ids without their escapes."""
     text = text.strip()
+    text = {"true": "1", "false": "0"}.get(text, text)
     if text.startswith("smi:seisxr/"):
         text = re.sub("~(..)", lambda m: chr(int(m[1], 16)), text.removeprefix("smi:seisxr/"))
     for parse in (float, lambda text: datetime.fromisoformat(text.removesuffix("Z"))):

@@ -28,13 +28,15 @@ def name_of(tag: Any) -> str:
     return tag.partition("}")[2] if tag.startswith("{http://quakeml.org/") else tag
 
 
-def flatten(element: Any, kind: str, skip: Collection[str] = ()) -> dict[str, Any]:
+def flatten(
+    element: Any, kind: str, skip: Collection[str] = (), *, blanks: bool = False
+) -> dict[str, Any]:
     """Give the values in an element of the type `kind`, except the children named in `skip`.
 
-    Text that should be a number and is not stays text.
+    Text that should be a number and is not stays text. With `blanks`, empty text is kept.
     """
     flat: dict[str, Any] = {}
-    _flatten(element, TYPES[kind], "", flat, skip)
+    _flatten(element, TYPES[kind], "", flat, skip, blanks)
     return flat
 
 
@@ -44,9 +46,10 @@ def _flatten(
     prefix: str,
     flat: dict[str, Any],
     skip: Collection[str],
+    blanks: bool,
 ) -> None:
     for name, text in element.items():
-        _store(flat, f"{prefix}@{name}", parts.get("@" + name, _TEXT).kind, text)
+        _store(flat, f"{prefix}@{name}", parts.get("@" + name, _TEXT).kind, text, blanks)
     seen: dict[str, int] = {}
     for child in element:
         name = name_of(child.tag)
@@ -56,20 +59,22 @@ def _flatten(
         path = prefix + name if number == 1 else f"{prefix}{name}[{number}]"
         kind = parts.get(name, _TEXT).kind
         if len(child) or child.attrib:
-            _flatten(child, TYPES.get(kind, _NO_PARTS), path + "/", flat, ())
+            _flatten(child, TYPES.get(kind, _NO_PARTS), path + "/", flat, (), blanks)
             text = (child.text or "") + "".join(inner.tail or "" for inner in child)
         else:
             text = child.text
-        if text:
-            _store(flat, path, kind, text)
+        if text or (blanks and not (len(child) or child.attrib)):
+            _store(flat, path, kind, text or "", blanks and not len(child))
 
 
-def _store(flat: dict[str, Any], path: str, kind: str, text: str) -> None:
+def _store(flat: dict[str, Any], path: str, kind: str, text: str, blanks: bool) -> None:
     if text := text.strip():
         try:
             flat[path] = PARSERS[kind](text) if kind in PARSERS else text
         except ValueError:
             flat[path] = text
+    elif blanks and kind.startswith("text"):
+        flat[path] = ""
 
 
 @dataclass
@@ -86,8 +91,18 @@ class _Node:
     children: dict[tuple[str, str], _Node] = field(default_factory=dict)  # by name and "[n]"
 
 
-def build(flat: Mapping[Any, Any], losses: Losses, namespace: str = BED) -> Any:
-    """Make an event element. Values that the schema forbids are left out, and put in `losses`."""
+def build(
+    flat: Mapping[Any, Any],
+    losses: Losses,
+    namespace: str = BED,
+    *,
+    like: Any = None,
+    kind: str = "Event",
+) -> Any:
+    """Make an event element, or that of a catalogue. Extensions get their prefixes from `like`.
+
+    Values that the schema forbids are left out, and put in `losses`.
+    """
     from lxml import etree
 
     root = _Node()
@@ -99,9 +114,18 @@ def build(flat: Mapping[Any, Any], losses: Losses, namespace: str = BED) -> Any:
         for step in steps:
             node = node.children.get(step) or node.children.setdefault(step, _Node())
         node.value = value
-    element = etree.Element(f"{{{namespace}}}event", nsmap={None: namespace})
-    _fill(element, root, "Event", "", losses, namespace)
+    name = "event" if kind == "Event" else "eventParameters"
+    element = etree.Element(f"{{{namespace}}}{name}", nsmap={None: namespace} | prefixes(like))
+    _fill(element, root, kind, "", losses, namespace)
+    if like is not None:
+        etree.cleanup_namespaces(element)
     return element
+
+
+def prefixes(element: Any) -> dict[str, str]:
+    """Give the namespaces of extensions that an element knows, by their prefixes."""
+    known = {} if element is None else element.nsmap
+    return {k: uri for k, uri in known.items() if k and not uri.startswith("http://quakeml.org/")}
 
 
 @functools.lru_cache(4096)

@@ -27,9 +27,8 @@ from seisxr.model.events.geometry import KM_PER_DEGREE
 from seisxr.model.events.header import DEPTH_FIXED, TIME_FIXED, X_FIXED, Y_FIXED
 from seisxr.model.events.phases import UNNAMED, timed
 
-_SOLUTIONS = {"origin": "Origin", "magnitude": "Magnitude", "focalMechanism": "Mechanism"}
 _READINGS = {"pick": "Pick", "amplitude": "Amplitude", "stationMagnitude": "StationMagnitude"}
-_KINDS = _SOLUTIONS | _READINGS | {"arrival": "Arrival"}
+_KINDS = schema.SOLUTIONS | _READINGS | {"arrival": "Arrival"}
 _PER_STATION = ("arrival", "stationMagnitudeContribution")
 _ID = "@publicID"
 
@@ -80,14 +79,64 @@ class Record:
         return BadValue(self.element.sourceline, cause)
 
 
-def read_event(element: Any, full: bool, notices: Counter[str]) -> SeisEvent:
+class Places:
+    """Where in an event's element its chosen solutions and its phases came from, as paths."""
+
+    def __init__(self) -> None:
+        self.chosen: dict[str, str] = {}
+        self._paths: dict[Any, str] = {}  # of elements
+        self._phases: dict[str, list[dict[str, str]]] = {}  # by channel
+
+    def choose(self, event: Any, **chosen: Record) -> None:
+        self._name_children(event, "")
+        for name, record in chosen.items():
+            if record.element is not None:
+                self.chosen[name] = self._paths[record.element]
+                self._name_children(record.element, self.chosen[name] + "/")
+
+    def add_phase(self, id: str, **records: Record) -> None:
+        found = {
+            k: self._paths[r.element] + "/" for k, r in records.items() if r.element is not None
+        }
+        self._phases.setdefault(id, []).append(found)
+
+    def of_phases(self) -> list[dict[str, str]]:
+        """Give the pick of each phase in turn, and its arrival and amplitude if it has them."""
+        return [found for phases in self._phases.values() for found in phases]
+
+    def in_document(self, solution: str) -> str:
+        """Give the path of a solution that ``misc`` names. There the chosen one is the first."""
+        name, number = _numbered(solution)
+        chosen = _numbered(self.chosen.get(name, name))[1]
+        if number > chosen or name not in self.chosen:
+            return solution
+        return _path(name, chosen if number == 1 else number - 1)
+
+    def _name_children(self, parent: Any, prefix: str) -> None:
+        for name, children in _children(parent).items():
+            for number, child in enumerate(children, 1):
+                self._paths[child] = prefix + _path(name, number)
+
+
+def _path(name: str, number: int) -> str:
+    return name if number == 1 else f"{name}[{number}]"
+
+
+def _numbered(path: str) -> tuple[str, int]:
+    name, _, number = path.removesuffix("]").partition("[")
+    return name, int(number) if number.isdecimal() else 1
+
+
+def read_event(
+    element: Any, full: bool, notices: Counter[str], places: Places | None = None
+) -> SeisEvent:
     """Convert one event. What was skipped or assumed is counted in `notices`."""
-    event = Record(element, "Event", tuple(_SOLUTIONS | _READINGS))
+    event = Record(element, "Event", tuple(schema.SOLUTIONS | _READINGS))
     children = _children(element)
     skip = () if full else _PER_STATION
     origins, magnitudes, mechanisms = (
         [Record(child, kind, skip) for child in children.get(name, ())]
-        for name, kind in _SOLUTIONS.items()
+        for name, kind in schema.SOLUTIONS.items()
     )
     mechanism = _preferred(event, "FocalMechanism", mechanisms, notices) or _best_fit(mechanisms)
     derived = mechanism.rest.get("momentTensor/derivedOriginID")
@@ -95,6 +144,9 @@ def read_event(element: Any, full: bool, notices: Counter[str]) -> SeisEvent:
     magnitude = magnitude or _best_magnitude(magnitudes, mechanism)
     origin = _preferred(event, "Origin", origins, notices) or _with_id(origins, derived)
     origin = origin or _first(origins)
+
+    if places is not None:
+        places.choose(element, origin=origin, magnitude=magnitude, focalMechanism=mechanism)
 
     id, time = event.text(_ID), origin.time()
     origin.forget(_ID, f"{id}/origin")
@@ -111,7 +163,7 @@ def read_event(element: Any, full: bool, notices: Counter[str]) -> SeisEvent:
         readings = _records(children, name)
         misc |= _rest(name, _first(readings), readings)
     hdr = SeisHdr(id, time, loc, mag, "" if kind == "null" else kind, misc=misc)
-    return SeisEvent(hdr, source, _picks(children, origin, time, notices))
+    return SeisEvent(hdr, source, _picks(children, origin, time, notices, places))
 
 
 def _children(element: Any) -> dict[str, list[Any]]:
@@ -223,6 +275,7 @@ def _picks(
     origin: Record,
     origin_time: np.datetime64 | None,
     notices: Counter[str],
+    places: Places | None,
 ) -> PickedChannels:
     """Join each pick with its arrival in the chosen origin and with its amplitude."""
     arrivals, amplitudes = (
@@ -241,9 +294,12 @@ def _picks(
             continue
         id = ".".join(pick.text(path) for path in schema.CODES).replace(".--.", "..")
         facts = channels.setdefault(id, {"id": id, "pha": [], "az": None, "dist": None})
+        amplitude = amplitudes.get(pick.id, nothing)
+        if places is not None:
+            places.add_phase(id, pick=pick, arrival=arrival, amplitude=amplitude)
         phase = SeisPha(
             unc=_uncertainty(pick),
-            amp=amplitudes.get(pick.id, nothing).number("genericAmplitude/value"),
+            amp=amplitude.number("genericAmplitude/value"),
             rp=pick.number("horizontalSlowness/value"),
             pol=schema.POLARITIES.get(pick.text("polarity"), ""),
             qual=schema.ONSETS.get(pick.text("onset"), ""),

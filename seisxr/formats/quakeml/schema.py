@@ -32,6 +32,7 @@ _TYPES = {
     "Comment": "text!:text creationInfo:Creation @id:id",
     "Description": "text!:text type:description",
     "Stream": "@networkCode!:text8 @stationCode!:text8 @locationCode:text8 @channelCode:text8",
+    "Catalogue": f"description:text {_SIGNED}",
     "Event": f"""preferredOriginID:id preferredMagnitudeID:id preferredFocalMechanismID:id
         type:event typeCertainty:certainty description*:Description origin*:Origin
         magnitude*:Magnitude focalMechanism*:Mechanism pick*:Pick amplitude*:Amplitude
@@ -59,10 +60,14 @@ _TYPES = {
     "Pick": f"""time!:Time waveformID!:Stream filterID:id horizontalSlowness:Real backazimuth:Real
         slownessMethodID:id onset:onset phaseHint:text polarity:polarity {_JUDGED}""",
     "Amplitude": f"""genericAmplitude!:Real type:text32 period:Real snr:float pickID:id
-        waveformID:Stream {_JUDGED}""",
-    "StationMagnitude": f"originID!:id mag!:Real type:text32 waveformID:Stream {_SIGNED}",
+        waveformID:Stream category:measure unit:unit timeWindow:Window filterID:id
+        scalingTime:Time magnitudeHint:text32 {_JUDGED}""",
+    "Window": "begin!:float end!:float reference!:time",
+    "StationMagnitude": f"""originID!:id mag!:Real type:text32 amplitudeID:id methodID:id
+        waveformID:Stream {_SIGNED}""",
+    "Contribution": "stationMagnitudeID!:id residual:float weight:float",
     "Magnitude": f"""mag!:Real type:text32 originID:id stationCount:int azimuthalGap:float
-        {_JUDGED}""",
+        stationMagnitudeContribution*:Contribution {_JUDGED}""",
     "Mechanism": f"""triggeringOriginID:id nodalPlanes:Planes principalAxes:Axes azimuthalGap:float
         stationPolarityCount:int misfit:float stationDistributionRatio:float waveformID*:Stream
         momentTensor*:MomentTensor {_JUDGED}""",
@@ -86,6 +91,8 @@ _CHOICES = {
     "onset": "emergent, impulsive, questionable",
     "polarity": "positive, negative, undecidable",
     "category": "teleseismic, regional",
+    "measure": "point, mean, duration, period, integral, other",
+    "unit": "m, s, m/s, m/(s*s), m*s, dimensionless, other",
     "inversion": "general, zero trace, double couple",
     "shape": "box car, triangle, trapezoid, unknown",
     "waves": "P waves, body waves, surface waves, mantle waves, combined, unknown",
@@ -118,6 +125,8 @@ CHOICES: Mapping[str, Mapping[str, str]] = {  # each word under its lower case
     name: {word.lower(): word for word in re.split(r",\s+", words)}
     for name, words in _CHOICES.items()
 }
+
+SOLUTIONS = {"origin": "Origin", "magnitude": "Magnitude", "focalMechanism": "Mechanism"}
 
 # Where the fields of our types are. Those that need a conversion are not listed.
 LOCATION = {

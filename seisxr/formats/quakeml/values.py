@@ -20,6 +20,9 @@ _ID = re.compile(
     re.ASCII,
 )
 _TIME = re.compile(r"(-?\d{4,5}-\d\d-\d\dT\d\d:\d\d:[0-5]\d(?:\.\d{1,6})?)Z?", re.ASCII)
+_VALID_TIME = re.compile(
+    r"\d{4}-\d\d-\d\dT[0-2]\d:\d\d:[0-5]\d(\.\d+)?(Z|[+-](0\d|1[0-3]):[0-5]\d)?", re.ASCII
+)
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 
@@ -104,7 +107,7 @@ def _time_text(value: Any) -> str | None:
         return None
     if time is None or (text := str(time)).startswith("0000"):  # XML Schema has no year 0
         return None
-    if isinstance(value, str) and _TIME.fullmatch(value) and value[4] == "-":
+    if isinstance(value, str) and _VALID_TIME.fullmatch(value):
         return value
     return "-" + text[1:].zfill(26) + "Z" if text[0] == "-" else text + "Z"
 

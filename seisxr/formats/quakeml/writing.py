@@ -6,7 +6,9 @@ import math
 import re
 import uuid
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from seisxr.formats.quakeml import schema
 from seisxr.formats.quakeml.values import tidy, to_text
@@ -23,17 +25,38 @@ _ID = "@publicID"
 _POLARITIES = {mark: word for word, mark in schema.POLARITIES.items()}
 _POLARITIES |= {"+": "positive", "C": "positive", "-": "negative"}
 _ONSETS = {mark: word for word, mark in schema.ONSETS.items()}
-# What ``full=True`` keeps for look-up. Picks are written from the channels instead.
-_PER_STATION = re.compile(r"(pick|amplitude|stationMagnitude|origin(\[\d+\])?/arrival)[/\[]")
+# What ``full=True`` keeps for look-up. It is not written from there.
+PER_STATION = re.compile(r"(pick|amplitude|stationMagnitude|origin(\[\d+\])?/arrival)[/\[]")
+
+
+class Phase(NamedTuple):
+    """A phase, with the attributes of its channel, its key there, and its time."""
+
+    attrs: Mapping[str, Any]
+    key: str
+    phase: SeisPha
+    time: np.datetime64 | None
+
+
+def new_id() -> str:
+    """Make an id that nothing else has."""
+    return f"smi:local/{uuid.uuid4()}"
 
 
 def event_paths(event: SeisEvent, dropped: set[str]) -> Flat:
     """Give the values of an event's element. Add to `dropped` what has no place in it."""
-    hdr = event.hdr
-    id = hdr.id or f"smi:local/{uuid.uuid4()}"
-    flat = {key: value for key, value in hdr.misc.items() if not _PER_STATION.match(str(key))}
-    if len(flat) < len(hdr.misc):
+    id = event.hdr.id or new_id()
+    if any(PER_STATION.match(str(key)) for key in event.hdr.misc):
         dropped.add("the picks, amplitudes and station magnitudes in misc")
+    flat = solution_paths(event, id, dropped)
+    origin = "origin" if any(str(path).startswith("origin/") for path in flat) else ""
+    return flat | pick_paths(phases_of(event), id, origin, dropped)
+
+
+def solution_paths(event: SeisEvent, id: str, dropped: set[str]) -> Flat:
+    """Give the values of the header and the source."""
+    hdr = event.hdr
+    flat = {key: value for key, value in hdr.misc.items() if not PER_STATION.match(str(key))}
     if hdr.int is not None:
         dropped.add("the intensity")
     flat = _known({_ID: id, "type": hdr.typ}) | {k: v for k, v in flat.items() if k != _ID}
@@ -43,7 +66,7 @@ def event_paths(event: SeisEvent, dropped: set[str]) -> Flat:
     if event.source != NO_SOURCE:
         own_id = event.source.id or f"{id}/focalMechanism"
         _add(flat, "focalMechanism", _mechanism(event.source, own_id, origin_id, dropped), own_id)
-    return flat | _picks(event, id, bool(origin_id), dropped)
+    return flat
 
 
 def _known(values: Mapping[str, Any]) -> Flat:
@@ -138,40 +161,75 @@ def _mechanism(source: SeisSrc, id: str, origin_id: str | None, dropped: set[str
     return values
 
 
-def _picks(event: SeisEvent, id: str, has_origin: bool, dropped: set[str]) -> Flat:
+def phases_of(event: SeisEvent) -> list[Phase]:
+    """List the phases of all channels."""
+    found = []
+    for attrs in channel_facts(event):
+        for key, phase in attrs["pha"].phases:
+            found.append(Phase(attrs, key, phase, arrival_time(phase, event.hdr.ot)))
+    return found
+
+
+def pick_paths(
+    phases: Iterable[Phase], id: str, origin: str, dropped: set[str], first: int = 1
+) -> Flat:
+    """Give a pick for each phase. `origin` is the path to that of the arrivals, if there is one."""
     flat: Flat = {}
-    phases = ((attrs, *pair) for attrs in channel_facts(event) for pair in attrs["pha"].phases)
-    for number, (attrs, key, phase) in enumerate(phases, 1):
-        codes = split_id(attrs["id"]) or ("", attrs["id"], "", "")
-        time, name = arrival_time(phase, event.hdr.ot), phase_name(key)
-        if time is None:
-            dropped.add("phases whose time is not known")
-            continue
-        if any(to_text("text8", code) is None for code in codes):
-            dropped.add(f"the picks of {attrs['id']!r}, whose codes are not of up to 8 characters")
-            continue
-        pick_id = f"{id}/pick/{number}"
-        pick = {_ID: pick_id, "time/value": time, "phaseHint": None if name == UNNAMED else name}
-        flat |= _under(f"pick[{number}]", pick | _pick_details(phase, dropped))
-        flat |= _stream(f"pick[{number}]", codes)
-        if phase.amp is not None:
-            amplitude = {_ID: f"{id}/amplitude/{number}", "genericAmplitude/value": phase.amp}
-            flat |= _under(f"amplitude[{number}]", amplitude | {"pickID": pick_id})
-        arrival = _arrival(attrs, phase)
-        if arrival and has_origin:
-            arrival |= {_ID: f"{id}/arrival/{number}", "pickID": pick_id, "phase": name}
-            flat |= _under(f"origin/arrival[{number}]", arrival)
-        elif arrival:
-            dropped.add("distances, angles and residuals without an origin")
+    for number, phase in enumerate(phases, first):
+        if readings := reading_paths(phase, dropped):
+            pick_id = f"{id}/pick/{number}"
+            flat |= _under(f"pick[{number}]", {_ID: pick_id})
+            flat |= {f"pick[{number}]/{path}": value for path, value in readings["pick"].items()}
+            if not has_arrival(phase.phase) and any(map(has_arrival, phase.attrs["pha"].values())):
+                del readings["arrival"]  # that says that the origin rests on the pick
+            flat |= linked(readings, phase, pick_id, id, number, origin, dropped)
     return flat
 
 
-def _arrival(attrs: Mapping[str, Any], phase: SeisPha) -> Flat:
-    """An arrival says that the origin rests on a pick, so none is made without need."""
-    own = _known(_fields(phase, schema.ARRIVAL))
-    if not own and any(_known(_fields(p, schema.ARRIVAL)) for p in attrs["pha"].values()):
-        return {}
-    return _known({"azimuth": attrs["az"], "distance": attrs["dist"]}) | own
+def reading_paths(phase: Phase, dropped: set[str]) -> dict[str, Flat] | None:
+    """Give the values of a phase's pick, arrival and amplitude, unless it can be no pick."""
+    attrs, name = phase.attrs, phase_name(phase.key)
+    codes = split_id(attrs["id"]) or ("", attrs["id"], "", "")
+    if phase.time is None:
+        dropped.add("phases whose time is not known")
+        return None
+    if any(to_text("text8", code) is None for code in codes):
+        dropped.add(f"the picks of {attrs['id']!r}, whose codes are not of up to 8 characters")
+        return None
+    pick = {"time/value": phase.time, "phaseHint": None if name == UNNAMED else name}
+    path = _known({"azimuth": attrs["az"], "distance": attrs["dist"]})
+    return {
+        "pick": _known(pick | _pick_details(phase.phase, dropped)) | _stream(codes),
+        "arrival": path | _known(_fields(phase.phase, schema.ARRIVAL)),
+        "amplitude": _known({"genericAmplitude/value": phase.phase.amp}),
+    }
+
+
+def linked(
+    readings: Mapping[str, Flat],
+    phase: Phase,
+    pick_id: str | None,
+    id: str,
+    number: int,
+    origin: str,
+    dropped: set[str],
+) -> Flat:
+    """Give a new amplitude and a new arrival for a pick, where `readings` has values for them."""
+    flat: Flat = {}
+    if amplitude := readings.get("amplitude"):
+        ids = {_ID: f"{id}/amplitude/{number}", "pickID": pick_id}
+        flat |= _under(f"amplitude[{number}]", amplitude | ids)
+    if (arrival := readings.get("arrival")) and origin:
+        ids = {_ID: f"{id}/arrival/{number}", "pickID": pick_id, "phase": phase_name(phase.key)}
+        flat |= _under(f"{origin}/arrival[{number}]", arrival | ids)
+    elif arrival:
+        dropped.add("distances, angles and residuals without an origin")
+    return flat
+
+
+def has_arrival(phase: SeisPha) -> bool:
+    """Tell whether a phase has a value that only an arrival can hold."""
+    return bool(_known(_fields(phase, schema.ARRIVAL)))
 
 
 def _pick_details(phase: SeisPha, dropped: set[str]) -> Flat:
@@ -183,7 +241,7 @@ def _pick_details(phase: SeisPha, dropped: set[str]) -> Flat:
     return details | {"polarity": polarity, "onset": onset}
 
 
-def _stream(prefix: str, codes: Iterable[str]) -> Flat:
+def _stream(codes: Iterable[str]) -> Flat:
     """The network and the station must be there even if they are blank."""
     pairs = enumerate(zip(schema.CODES, codes, strict=True))
-    return {f"{prefix}/{path}": code for place, (path, code) in pairs if code or place < 2}
+    return {path: code for place, (path, code) in pairs if code or place < 2}

@@ -26,6 +26,7 @@ from seisxr.formats.seisio.cursor import (
 from seisxr.formats.seisio.misc import read_misc
 from seisxr.formats.text import as_typed
 from seisxr.model.events import EQLoc, EQMag, PhaseCat, SeisHdr, SeisPha, SeisSrc, SourceTime
+from seisxr.model.verbatim import Verbatim
 
 _NO_MAGNITUDE = -5.0
 _COUNT, _BYTE = whole("q"), whole("B", unset=0)
@@ -87,12 +88,15 @@ def _with_misc(kind: type, before: dict[str, Codec], after: dict[str, Codec]) ->
     def read(cursor: Cursor) -> Any:
         values = read_fields(cursor, before) | {"misc": read_misc(cursor)}
         values |= read_fields(cursor, after)
-        extras.restore(cursor, values, fields)
+        kept = extras.restore(cursor, values, fields).get("verbatim", {})
+        if kind is SeisHdr and isinstance(kept.get("quakeml"), Verbatim):
+            values["quakeml"] = kept["quakeml"]
         return kind(**values)
 
     def write(value: Any) -> bytes:
         parts = [codec.write(getattr(value, name)) for name, codec in fields.items()]
-        parts.insert(len(before), extras.pack(vars(value), fields))
+        kept = {"quakeml": value.quakeml} if getattr(value, "quakeml", None) else {}
+        parts.insert(len(before), extras.pack(vars(value), fields, verbatim=kept))
         return b"".join(parts)
 
     return Codec(read, write)

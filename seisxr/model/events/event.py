@@ -200,6 +200,12 @@ def waveforms(event: SeisEvent) -> list[xr.DataArray]:
     return [] if isinstance(data, PickedChannels) else [da for da in data._channels if da.size]
 
 
+def may_be_on(picked: str, id: str) -> bool:
+    """Tell whether a channel's id agrees with every code that a pick states."""
+    pairs = zip(_codes(picked), _codes(id), strict=True)
+    return all(ours in ("", theirs or "--") for ours, theirs in pairs)
+
+
 def _with_event_fields(da: xr.DataArray) -> xr.DataArray:
     """Complete the attributes of a channel that nobody else holds."""
     da.attrs |= {key: da.attrs.get(key) for key in PATH_FIELDS}
@@ -216,9 +222,5 @@ def _codes(id: str) -> tuple[str, ...]:
 
 
 def _matching(id: str, candidates: Sequence[dict[Any, Any]]) -> list[dict[Any, Any]]:
-    def agrees(other: str) -> bool:
-        pairs = zip(_codes(id), _codes(other), strict=True)
-        return all(ours in ("", theirs or "--") for ours, theirs in pairs)
-
     exact = [attrs for attrs in candidates if attrs["id"] == id]
-    return exact or [attrs for attrs in candidates if agrees(attrs["id"])]
+    return exact or [attrs for attrs in candidates if may_be_on(id, attrs["id"])]

@@ -20,6 +20,7 @@ from seisxr.model.events.base import (
     number,
     text,
 )
+from seisxr.model.verbatim import Verbatim
 
 X_FIXED, Y_FIXED, DEPTH_FIXED, TIME_FIXED = 0x80, 0x40, 0x20, 0x10
 
@@ -130,7 +131,7 @@ class EQMag(EventValue):
 
 @dataclass(frozen=True, repr=False)
 class SeisHdr(EventValue):
-    """The header of an event. ``==`` ignores `src` and `notes`.
+    """The header of an event. ``==`` ignores `src`, `notes` and `quakeml`.
 
     Parameters
     ----------
@@ -150,6 +151,9 @@ class SeisHdr(EventValue):
         Anything else.
     notes : sequence of str
         The header's history.
+    quakeml : optional
+        The XML that the event was read from, which writing QuakeML brings up to date. With None,
+        only the fields are written.
 
     Examples
     --------
@@ -166,9 +170,12 @@ class SeisHdr(EventValue):
     src: str = field(default="", compare=False)
     misc: Mapping[str, Any] = NO_MISC
     notes: tuple[str, ...] = field(default=(), compare=False)
+    quakeml: Verbatim | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         self._require(loc=EQLoc, mag=EQMag)
+        if self.quakeml is not None:
+            self._require(quakeml=Verbatim)
         self._convert(text, "id", "typ", "src")
         self._convert(instant, "ot")
         self._convert(_intensity, "int")
