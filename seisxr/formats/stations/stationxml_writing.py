@@ -262,15 +262,16 @@ def merge_stationxml(
 def with_creation_dates(document: bytes, name: str) -> bytes:
     """Give each station the <CreationDate> that version 1.0 demands: when its epochs begin."""
     root = xml.parse(xml.in_memory(document, name), comments=True)
-    stations = root.findall("{*}Network/{*}Station")
-    undated = [station for station in stations if station.find("{*}CreationDate") is None]
+    space = xml.namespace(root)
+    stations = root.findall(f"{space}Network/{space}Station")
+    undated = [station for station in stations if station.find(space + "CreationDate") is None]
     later = "TerminationDate TotalNumberChannels SelectedNumberChannels ExternalReference Channel"
     for station in undated:
-        starts = [_dates(each)[0] for each in (station, *station.iterfind("{*}Channel"))]
+        starts = [_dates(each)[0] for each in (station, *station.iterfind(space + "Channel"))]
         start = min((time for time in starts if time != _EARLIEST), default=None)
-        created = station.makeelement(xml.namespace(station) + "CreationDate")
+        created = station.makeelement(space + "CreationDate")
         created.text = _now() if start is None else f"{start}Z"
-        tags = [xml.namespace(station) + tag for tag in later.split()]
+        tags = [space + tag for tag in later.split()]
         following = next(station.iterchildren(*tags), None)
         station.insert(len(station) if following is None else station.index(following), created)
     return _serialised(root) if undated else document
@@ -388,11 +389,11 @@ def _dates(element: Element) -> tuple[np.datetime64, np.datetime64]:
 
 def _graft(old: Element, new: Element, tag: str) -> None:
     """Move the networks, stations or channels of `new` into `old`."""
-    for element in new.findall(f"{{*}}{tag}"):
-        siblings = old.findall(f"{{*}}{tag}")
+    for element in new.findall(schema.OURS + tag):
+        siblings = old.findall(xml.namespace(old) + tag)
         same = [e for e in siblings if _identity(e) == _identity(element)]
         if tag != "Channel" and same:
-            spans = [_dates(channel) for channel in element.iter("{*}Channel")]
+            spans = [_dates(channel) for channel in element.iter(schema.OURS + "Channel")]
             spans = spans or [_dates(element)]
             start, end = min(span[0] for span in spans), max(span[1] for span in spans)
             home = max(same, key=lambda e: min(_dates(e)[1], end) - max(_dates(e)[0], start))
@@ -402,7 +403,7 @@ def _graft(old: Element, new: Element, tag: str) -> None:
                 del home.attrib["endDate"]
             _graft(home, element, "Station" if tag == "Network" else "Channel")
             continue
-        for each in element.iter():  # some documents have no namespace
+        for each in element.iter(schema.OURS + "*"):  # some documents have no namespace
             each.tag = xml.namespace(old) + xml.local_name(each)
         if replaced := [e for e in same if _dates(e)[0] == _dates(element)[0]]:
             old.replace(replaced[0], element)
@@ -411,7 +412,7 @@ def _graft(old: Element, new: Element, tag: str) -> None:
         else:
             old.append(element)
     for count in old.findall(f"{{*}}SelectedNumber{tag}s"):
-        count.text = str(len(old.findall(f"{{*}}{tag}")))
+        count.text = str(len(old.findall(xml.namespace(old) + tag)))
 
 
 def _identity(element: Element) -> tuple[str, str]:
