@@ -9,7 +9,11 @@ from seisxr.kernels.simd import inner, kernel, read_word
 # The columns of the record table. The rate is RATE_A / RATE_B, or if RATE_B is -32 or -64 the
 # bits of a float of that size. Records with equal KEY have the same id, rate and sample type.
 OFFSET, LENGTH, DATA, COUNT, START, ENCODING, BIG_ENDIAN, RATE_A, RATE_B, KEY = range(10)
-COLUMNS = 10
+# From its lowest bit up, STATE has the publication version (8 bits), the flags of version 2 (24),
+# the timing quality plus one or else 0 (9), and whether there are blockettes that we pass over.
+# With extra headers it is negative, and all above the version is a hash of them and the flags.
+STATE = 10
+COLUMNS = 11
 
 TEXT, INT16, INT24, INT32, FLOAT32, FLOAT64, STEIM1, STEIM2 = 0, 1, 2, 3, 4, 5, 10, 11
 NO_BLOCKETTE = 1 << 8  # set in ENCODING if the record did not state one
@@ -70,9 +74,11 @@ def find_records(
             if inner < end:
                 position = inner
                 continue
-        if version == 3 and check_crc and not _crc_matches(data, position, length):
-            position += 1
-            continue
+        if version == 3 and check_crc:
+            if not _crc_matches(data, position, length):
+                position += 1
+                continue
+            table[rows, STATE] = _state_3(data, position)
         table[rows, OFFSET], table[rows, LENGTH] = position, length
         rows, position = rows + 1, end
     return rows, position
@@ -145,6 +151,9 @@ def _parse_2(data: np.ndarray, at: int, row: np.ndarray) -> int:
     rate_a = (factor if factor >= 0 else 1) * max(multiplier, 1)
     rate_b = max(-factor, 1) * max(-multiplier, 1)
     length, encoding, data_big = 0, STEIM1 | NO_BLOCKETTE, big
+    letter = data[at + 6]
+    state = 1 if letter == 82 else 2 if letter == 68 else 3 if letter == 81 else 4  # R, D, Q, M
+    state |= (read_word(data, at + 36, _LITTLE) & 0xFFFFFF) << 8
     link, previous = _u16(data, at + 46, big), 47
     while link > previous and at + link + 8 <= len(data) and (not length or link + 8 <= length):
         body = at + link + 4
@@ -156,8 +165,11 @@ def _parse_2(data: np.ndarray, at: int, row: np.ndarray) -> int:
             data_big = data[body + 1] == 1 if data[body + 1] <= 1 else big
         elif kind == 1001:
             start += np.int64(np.int8(data[body + 1])) * 1000
+            state = state & ~(511 << 32) | (np.int64(data[body]) + 1) << 32
         elif kind == 100 and read_word(data, body, big):
             rate_a, rate_b = read_word(data, body, big), -32
+        elif kind != 100 and kind != 1000:
+            state |= 1 << 41
         previous, link = link, _u16(data, at + link + 2, big)
     if not length:  # old SEED: the record runs up to the next one, at a power of two
         length = 128
@@ -170,6 +182,7 @@ def _parse_2(data: np.ndarray, at: int, row: np.ndarray) -> int:
         return 0
     row[DATA], row[COUNT], row[START], row[ENCODING] = offset, count, start, encoding
     row[BIG_ENDIAN], row[RATE_A], row[RATE_B] = data_big, rate_a, rate_b
+    row[STATE] = state
     return _finish(data, at + 8, np.int64(12), length, row)
 
 
@@ -187,6 +200,20 @@ def _parse_3(data: np.ndarray, at: int, row: np.ndarray) -> int:
     row[RATE_A] = read_word(data, at + 20, False) << 32 | read_word(data, at + 16, False)
     row[RATE_B] = -64
     return _finish(data, at + 40, min(id_length, len(data) - at - 40), length, row)
+
+
+@inner
+def _state_3(data: np.ndarray, at: int) -> int:
+    """Give the STATE of a record that is known to be whole."""
+    flags = np.int64(data[at + 3])
+    state = (flags & 1) | (flags >> 1 & 1) << 23 | (flags >> 2 & 1) << 13
+    length = _u16(data, at + 34, _LITTLE)
+    if length:
+        first = at + 40 + np.int64(data[at + 33])
+        for k in range(first, first + length):
+            state = (state ^ np.int64(data[k])) * 0x100000001B3
+        state |= 1 << 55  # becomes the sign
+    return state << 8 | np.int64(data[at + 32])
 
 
 @inner
@@ -219,22 +246,34 @@ def _crc_matches(data: np.ndarray, at: int, length: int) -> bool:
 
 @kernel(_nrt=False)
 def find_runs(
-    table: np.ndarray, rows: np.ndarray, period: float, runs: np.ndarray, spans: np.ndarray
-) -> tuple[int, int]:
+    table: np.ndarray,
+    rows: np.ndarray,
+    period: float,
+    runs: np.ndarray,
+    spans: np.ndarray,
+    states: np.ndarray,
+) -> tuple[int, int, int]:
     """Group the `rows` of one stream into runs that are contiguous to half a `period` (ns).
 
-    A run is (start, samples, earliest stamp, latest stamp, first span): its stamps are relative
-    to its own grid. A span is (first byte, end byte, first sample): a stretch of the file in
-    which every record of this stream belongs to the run. Returns how many there are of each.
+    A run is (start, samples, earliest stamp, latest stamp, first span, first state): its stamps
+    are relative to its own grid. A span is (first byte, end byte, first sample): a stretch of the
+    file in which every record of this stream belongs to the run. A state is (start, end, STATE,
+    first byte) of records that agree in it. Returns how many there are of each.
     """
-    run, span, previous = -1, -1, -1
+    run, span, state, previous = -1, -1, -1, -1
     for row in rows:
         offset, error = table[row, OFFSET], 0.0
         if run >= 0:
             error = (table[row, START] - runs[run, 0]) - runs[run, 1] * period
         fresh = run < 0 or abs(error) > period / 2
+        if fresh or table[row, STATE] != states[state, 2]:
+            state += 1
+            states[state, 0] = table[row, START] if fresh else states[state - 1, 1]
+            states[state, 2] = table[row, STATE]
+            states[state, 3] = offset
         if fresh:
             run, error = run + 1, 0.0
+            runs[run, 5] = state
             runs[run, 0], runs[run, 1], runs[run, 4] = table[row, START], 0, span + 1
             runs[run, 2], runs[run, 3] = 0, 0
         else:
@@ -251,6 +290,7 @@ def find_runs(
             spans[span, 0], spans[span, 2] = offset, runs[run, 1]
         spans[span, 1] = offset + table[row, LENGTH]
         runs[run, 1] += table[row, COUNT]
+        states[state, 1] = runs[run, 0] + np.int64(runs[run, 1] * period + 0.5)
         runs[run, 2], runs[run, 3] = min(runs[run, 2], int(error)), max(runs[run, 3], int(error))
         previous = row
-    return run + 1, span + 1
+    return run + 1, span + 1, state + 1

@@ -70,6 +70,17 @@ def stretches(timeline: Timeline, rows: Sequence[Span]) -> list[Stretch]:
     return found
 
 
+def for_writing(timeline: Timeline, rows: Sequence[Span]) -> list[Stretch]:
+    """As `stretches`, but samples of no record, as in a filled gap, get the lowest quality."""
+    own = stretches(timeline, rows)
+    stated = [stretch.facts for stretch in own if stretch.facts] or [row[2] for row in rows]
+    if all(stretch.facts for stretch in own) or not all(row[2] for row in rows):
+        return own
+    lowest = blended(stated).get("quality")
+    filled = {} if lowest is None else {"quality": lowest}
+    return [stretch._replace(facts=stretch.facts or filled) for stretch in own]
+
+
 def blended(every: Sequence[Facts]) -> Facts:
     """Give the facts of samples that come from several records: the worst that any states."""
     if len(every) == 1:
@@ -113,7 +124,7 @@ def by_rank(
             if not _version(stretch):
                 best.append(stretch)
                 continue
-            for part in _clipped(covers[_version(stretch)], stretch.first, stretch.stop):
+            for part in clipped(covers[_version(stretch)], stretch.first, stretch.stop):
                 (outranked if part.facts else best).append(part._replace(facts=stretch.facts))
         results.append((best, outranked))
     return results
@@ -158,7 +169,8 @@ def _version(stretch: Stretch) -> int:
     return version_of(stretch.facts.get("quality"))
 
 
-def _clipped(own: Sequence[Stretch], first: int, stop: int) -> Iterator[Stretch]:
+def clipped(own: Sequence[Stretch], first: int, stop: int) -> Iterator[Stretch]:
+    """Give what lies from position `first` up to `stop`, of stretches that are in order."""
     low = bisect.bisect_right(own, first, key=lambda stretch: stretch.stop)
     high = bisect.bisect_left(own, stop, key=lambda stretch: stretch.first)
     for stretch in own[low:high]:

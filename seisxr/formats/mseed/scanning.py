@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 import numpy as np
 
 from seisxr.formats.contract import File, Header
 from seisxr.formats.mseed.decoding import Location, failed_records
+from seisxr.formats.mseed.flags import facts_of, facts_with_extras
 from seisxr.formats.mseed.records import id_of, rate_of, record_table, records_in
 from seisxr.formats.text import decode_text
 from seisxr.model.errors import SeisValueError
+from seisxr.model.quality import KEY, Facts, version_of
+from seisxr.model.spans import Spans
 from seisxr.model.timeline import check_range
 from seisxr.model.times import SECOND
 
@@ -46,10 +50,13 @@ def detect_after_damage(file: File) -> bool:
     return bool(len(records_in(np.frombuffer(bytearray(data), np.uint8), True, True)[0]))
 
 
-def scan(file: File, *, verify: bool = False) -> Iterator[Header]:
+def scan(
+    file: File, *, verify: bool = False, quality: str | int | Iterable[str | int] | None = None
+) -> Iterator[Header]:
     """Describe each run of contiguous records.
 
-    With `verify`, decode every record now, and leave out those that fail.
+    With `verify`, decode every record now, and leave out those that fail. With `quality`, keep
+    only the records of those letters or publication versions.
     """
     from seisxr.kernels import mseed_scan as columns
 
@@ -59,7 +66,9 @@ def scan(file: File, *, verify: bool = False) -> Iterator[Header]:
             0, "there is no whole miniSEED record. It is cut short, or another format."
         )
     _report_other_bytes(file, table[:, columns.OFFSET], table[:, columns.LENGTH])
-    if verify and (failed := failed_records(file, table)).any():
+    if quality is not None:
+        table = table[np.isin(table[:, columns.STATE] & 255, _versions(quality))]
+    if verify and len(table) and (failed := failed_records(file, table)).any():
         _report(file, table[failed, columns.OFFSET], "left out {} record(s) with damaged samples.")
         table = table[~failed]
     keys = table[:, columns.KEY]
@@ -70,6 +79,10 @@ def scan(file: File, *, verify: bool = False) -> Iterator[Header]:
         streams = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
     for rows in sorted(streams, key=lambda rows: rows[0]):
         yield from _stream_headers(file, table, rows)
+
+
+def _versions(quality: str | int | Iterable[str | int]) -> list[int]:
+    return list(map(version_of, quality if isinstance(quality, Iterable) else [quality]))
 
 
 def _stream_headers(file: File, table: np.ndarray, rows: np.ndarray) -> Iterator[Header]:
@@ -95,20 +108,38 @@ def _stream_headers(file: File, table: np.ndarray, rows: np.ndarray) -> Iterator
     if encoding & columns.NO_BLOCKETTE:
         file.warn(offset, f"{id} has no blockette 1000, so its samples are taken to be Steim-1.")
 
-    runs, spans = np.empty((len(rows), 5), np.int64), np.empty((len(rows), 3), np.int64)
+    runs = np.empty((len(rows), 6), np.int64)
+    spans = np.empty((len(rows), 3), np.int64)
+    states = np.empty((len(rows), 4), np.int64)
     period = SECOND * rate.denominator / rate.numerator if rate else -1.0
-    n_runs, n_spans = columns.find_runs(table, rows, period, runs, spans)
+    n_runs, n_spans, n_states = columns.find_runs(table, rows, period, runs, spans, states)
+    starts, ends, codes, offsets = states[:n_states].T.tolist()
+    stated = tuple(zip(starts, ends, _facts(file, codes, offsets), strict=True))
     listed = runs[:n_runs].tolist()
-    ends = [run[4] for run in listed[1:]] + [n_spans]
-    for (start, size, early, late, span), end in zip(listed, ends, strict=True):
-        where = Location(first[columns.KEY], spans[span:end].copy(), size)
-        times = None if rate else np.full(size, start)
-        yield Header(id, start, rate, size, _DTYPES[kind], where, drift=(early, late), times=times)
+    listed.append([n_spans, n_states])  # where the last run ends
+    for (start, size, early, late, span, state), following in itertools.pairwise(listed):
+        where = Location(first[columns.KEY], spans[span : following[-2]].copy(), size)
+        if rate:
+            attrs = {"misc": {KEY: Spans(stated[state : following[-1]])}}
+            yield Header(id, start, rate, size, _DTYPES[kind], where, attrs, (early, late))
+        else:
+            yield Header(id, start, rate, size, _DTYPES[kind], where, times=np.full(size, start))
+
+
+def _facts(file: File, codes: list[int], offsets: list[int]) -> Iterable[Facts]:
+    """Give the facts of records from their STATE. Equal extra headers are parsed once."""
+    if min(codes) >= 0:
+        return map(facts_of, codes)
+    known = {}
+    for code, offset in zip(codes, offsets, strict=True):
+        if code not in known:
+            known[code] = facts_of(code) if code >= 0 else facts_with_extras(file, offset)
+    return map(known.__getitem__, codes)
 
 
 def _log(file: File, id: str, records: np.ndarray) -> Header:
     """Give text records as a channel without samples, with (time, text) pairs in ``misc``."""
-    from seisxr.kernels.mseed_scan import COUNT, DATA, OFFSET, START
+    from seisxr.kernels.mseed_scan import COUNT, DATA, OFFSET, START, STATE
 
     entries = [
         (
@@ -117,8 +148,10 @@ def _log(file: File, id: str, records: np.ndarray) -> Header:
         )
         for row in records.tolist()
     ]
-    start = int(records[0, START])
-    return Header(id, start, Fraction(0), 0, _DTYPES[3], attrs={"misc": {"log": entries}})
+    starts, codes, offsets = records[:, [START, STATE, OFFSET]].T.tolist()
+    stated = zip(starts, _facts(file, codes, offsets), strict=True)
+    misc = {"log": entries, KEY: Spans.of((start, start + 1, facts) for start, facts in stated)}
+    return Header(id, starts[0], Fraction(0), 0, _DTYPES[3], attrs={"misc": misc})
 
 
 def _report_other_bytes(file: File, offsets: np.ndarray, lengths: np.ndarray) -> None:

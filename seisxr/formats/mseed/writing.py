@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
@@ -10,13 +12,19 @@ import xarray as xr
 
 from seisxr.formats import losses
 from seisxr.formats.contract import Target
+from seisxr.formats.mseed import flags
 from seisxr.formats.mseed.records import rate_of, records_in
 from seisxr.formats.mseed.swapping import to_little_endian
+from seisxr.model import quality
 from seisxr.model.channel import label_of
 from seisxr.model.computing import stream
-from seisxr.model.errors import SeisValueError, warn
+from seisxr.model.errors import FormatError, SeisValueError, warn
+from seisxr.model.quality import Facts, Stretch
+from seisxr.model.rates import exact_rate
+from seisxr.model.spans import rows_of
 from seisxr.model.timeline import Timeline
 from seisxr.model.times import SECOND, parse_time
+from seisxr.model.wording import listed
 
 _NAME = "miniSEED"
 # Each encoding's code, the type that it must fit, and libmseed's letter for its samples.
@@ -29,6 +37,11 @@ _ENCODINGS: dict[str, tuple[int, Any, str]] = {
     "steim2": (11, np.int32, "i"),
 }
 _STEP_BITS = {"steim1": 32, "steim2": 30}
+_USE_3 = "Pass version=3 to keep it."
+_LONG = 4096  # bytes in a record
+_SHORT = 512
+# libmseed writes blockette 100 only for a rate that is far from any factor and multiplier, as this.
+_ODD_RATE = 65537.0
 
 
 def write(
@@ -37,36 +50,56 @@ def write(
     *,
     version: Literal[2, 3] | None = None,
     encoding: str | None = None,
-    record_length: int = 4096,
+    record_length: int | None = None,
     byte_order: Literal["big", "little"] = "big",
 ) -> None:
     """Write all channels to one file. docs/formats/mseed-sac.md describes the options."""
     version = version or (3 if target.name.lower().endswith((".mseed3", ".ms3")) else 2)
     encoding = None if encoding is None else str(encoding).lower()
-    _check_options(version, encoding, record_length, byte_order)
+    _check_options(version, encoding, _LONG if record_length is None else record_length, byte_order)
     logs = [da for da in channels if not da.size and da.attrs["misc"].get("log")]
     others = [da for da in channels if da.size or not da.attrs["misc"].get("log")]
     channels = losses.with_samples(_NAME, others) if others or not logs else []
     losses.warn_of_lost_fields(_NAME, channels, "gain", "units", "loc", "resp")
-    packers = [_Packer(da, version, record_length) for da in (*channels, *logs)]
     timelines = [losses.regular(_NAME, da) for da in channels]
+    # A record has one set of facts, so it ends where they change.
+    stretches = [
+        quality.for_writing(timeline, rows_of(da.attrs["misc"], quality.KEY))
+        for da, timeline in zip(channels, timelines, strict=True)
+    ]
+    length = record_length or _fitting_length(timelines, stretches)
+    lost: dict[str, list[str]] = {}  # the channels by what happened to them
+    packers = [_Packer(da, version, length, lost) for da in (*channels, *logs)]
     for packer, timeline in zip(packers, timelines, strict=False):
         packer.set_rate(timeline)
 
     def all_records() -> Iterator[bytes]:
         for number, position, block in stream([da.data for da in channels]):
-            times = timelines[number].part(position, position + len(block))
-            for start, first, size in zip(times.starts, times.bounds, times.sizes, strict=False):
-                yield packers[number].pack(int(start), block[first : first + size], encoding)
+            own = list(quality.clipped(stretches[number], position, position + len(block)))
+            starts = timelines[number].labels(np.array([part.first for part in own], np.int64))
+            for start, (first, stop, facts) in zip(starts.tolist(), own, strict=True):
+                samples = block[first - position : stop - position]
+                yield packers[number].pack(start, samples, encoding, facts)
         for packer, da in zip(packers[len(channels) :], logs, strict=True):
+            stated = {start: facts for start, _, facts in rows_of(da.attrs["misc"], quality.KEY)}
             for time, text in da.attrs["misc"]["log"]:
-                yield packer.records(parse_time(time), 0, text, "t")
+                start = parse_time(time)
+                yield packer.records(start, 0, text, "t", stated.get(start, {}))
 
     with target.open() as file:
         for records in all_records():
-            file.write(
-                to_little_endian(records, record_length) if byte_order == "little" else records
-            )
+            file.write(to_little_endian(records, length) if byte_order == "little" else records)
+        for text, labels in lost.items():
+            warn(text.format(listed(labels)))
+
+
+def _fitting_length(timelines: Sequence[Timeline], stretches: Sequence[list[Stretch]]) -> int:
+    """Choose short records if changes of flags would leave long ones mostly empty."""
+    every = [stretch.facts for own in stretches for stretch in own]
+    changes = len(every) - sum(len(timeline.sizes) for timeline in timelines)
+    samples = sum(timeline.size for timeline in timelines)
+    needs_room = any(len(facts.get(flags.EXTRA_HEADERS, "")) > _SHORT // 8 for facts in every)
+    return _SHORT if changes * 2 * _LONG > samples and not needs_room else _LONG
 
 
 def _check_options(version: int, encoding: str | None, length: int, byte_order: str) -> None:
@@ -87,7 +120,9 @@ def _check_options(version: int, encoding: str | None, length: int, byte_order: 
 class _Packer:
     """Makes the records of one channel."""
 
-    def __init__(self, da: xr.DataArray, version: int, record_length: int) -> None:
+    def __init__(
+        self, da: xr.DataArray, version: int, record_length: int, lost: dict[str, list[str]]
+    ) -> None:
         import pymseed
 
         widths = (2, 5, 2, 3) if version == 2 else (8, 8, 8, 32)
@@ -98,53 +133,144 @@ class _Packer:
             raise losses.refuse(_NAME, da, "a code has '_', or the channel code over 3 letters.")
         if da.dtype.kind == "c":
             raise losses.refuse(_NAME, da, "its samples are complex.")
-        self._da, self._version, self._record = da, version, pymseed.MS3Record()
+        self._da = da
+        self._version = version
+        self._length = record_length
+        self._lost = lost
+        self._actual_rate: Fraction | None = None  # if it needs blockette 100
+        self._record = pymseed.MS3Record()
+        self._record.formatversion = version
+        self._record.reclen = record_length
+        if version == 2:  # libmseed takes only three letters for a channel
+            parts = list(last.ljust(3))
         self._record.sourceid = "FDSN:" + "_".join([*codes, *parts])
-        self._record.formatversion, self._record.reclen = version, record_length
 
     def set_rate(self, timeline: Timeline) -> None:
-        """Set the rate, and warn if version 2 cannot hold the times."""
-        from seisxr.kernels.mseed_scan import RATE_A, RATE_B
-
+        """Set the rate, and note if version 2 cannot hold the times."""
         rate = timeline.rate
         self._record.samprate = float(rate) if rate >= 1 else -float(1 / rate)
         if self._version == 3:
             return
-        remedy = "Pass version=3 to keep it."
         if (timeline.starts % 1000).any() and timeline.period.denominator == 1:
-            warn(f"{_NAME} 2 rounds the start of {label_of(self._da)} to a microsecond. {remedy}")
-        sample = np.frombuffer(bytearray(self.records(0, 3, np.zeros(1, np.int32), "i")), np.uint8)
-        stored = rate_of(*records_in(sample, True, False)[0][0, [RATE_A, RATE_B]].tolist())
-        if stored != rate:
-            drift = float(abs(1 / stored - 1 / rate) * int(timeline.sizes.max()))
-            if drift * SECOND >= 1000:
-                warn(
-                    f"{_NAME} 2 stores the rate of {label_of(self._da)}, {float(rate)!r} Hz, as "
-                    f"{float(stored)!r} Hz, which is off by up to {drift:.2g} s. {remedy}"
-                )
+            self._lose(f"{_NAME} 2 rounds the start of {{}} to a microsecond. {_USE_3}")
+        stored = self._stored_rate()
+        single = exact_rate(np.float32(rate))  # type: ignore[arg-type]
+        # The shortest record has no room for samples after three blockettes.
+        if self._length > 128 and (stored is None or abs(single - rate) < abs(stored - rate)):
+            stored = single
+            self._actual_rate = rate
+            self._record.samprate = _ODD_RATE
+        if stored is None:
+            raise losses.refuse(_NAME, self._da, "its rate needs a record_length of 256 or more.")
+        drift = float(abs(1 / stored - 1 / rate) * int(timeline.sizes.max()))
+        if drift * SECOND >= 1000:
+            self._lose(
+                f"{_NAME} 2 stores the rate of {{}}, {float(rate)!r} Hz, as {float(stored)!r} Hz, "
+                f"which is off by {float(abs(rate / stored - 1)) * 86_400:.2g} s a day. {_USE_3}"
+            )
 
-    def pack(self, start: int, samples: np.ndarray, encoding: str | None) -> bytes:
+    def _stored_rate(self) -> Fraction | None:
+        """Give the rate that libmseed would store, if it can store any."""
+        from seisxr.kernels.mseed_scan import RATE_A, RATE_B
+
+        try:
+            sample = self.records(0, 3, np.zeros(1, np.int32), "i", {})
+        except FormatError:
+            return None
+        table, _ = records_in(np.frombuffer(bytearray(sample), np.uint8), True, False)
+        return rate_of(*table[0, [RATE_A, RATE_B]].tolist())
+
+    def _lose(self, text: str) -> None:
+        self._lost.setdefault(text, []).append(label_of(self._da))
+
+    def pack(self, start: int, samples: np.ndarray, encoding: str | None, facts: Facts) -> bytes:
         """Give the records of gap-free samples."""
         name = encoding or _natural_encoding(samples)
         code, dtype, letter = _ENCODINGS[name]
         converted, is_exact = losses.cast(samples, dtype)
         if not is_exact and name == "float32":
-            warn(f"The samples of {label_of(self._da)} were rounded to float32.")
+            self._lose("The samples of {} were rounded to float32.")
         elif not (is_exact and _steps_fit(converted, name)):
             cause = f"its samples do not fit the encoding {name}. Pass encoding='float64'."
             raise losses.refuse(_NAME, self._da, cause)
         contiguous = np.ascontiguousarray(converted, np.int32 if letter == "i" else dtype)
-        return self.records(start, code, contiguous, letter)
+        return self.records(start, code, contiguous, letter, facts)
 
-    def records(self, start: int, code: int, samples: Any, letter: str) -> bytes:
+    def records(self, start: int, code: int, samples: Any, letter: str, facts: Facts) -> bytes:
+        """Give the records of samples or text in the encoding `code`."""
+        self._record.encoding = code
+        if facts.get(flags.OTHER_BLOCKETTES):
+            self._lose("The detection, calibration or other blockettes of {} are not written.")
+        if self._version == 2:
+            return self._records_2(start, samples, letter, facts)
+        self._record.starttime = start
+        self._record.pubversion = quality.version_of(facts.get("quality"))
+        self._record.flags, extra = flags.flags_3(facts)
+        return self._generate(samples, letter, extra)
+
+    def _records_2(self, start: int, samples: Any, letter: str, facts: Facts) -> bytes:
+        version = quality.version_of(facts.get("quality"))
+        if version > 4:
+            self._lose(f"{_NAME} 2 has no letter for the publication version of {{}}. {_USE_3}")
+        if flags.EXTRA_HEADERS in facts:
+            self._lose(f"{_NAME} 2 has no place for some extra headers of {{}}. {_USE_3}")
+        self._record.starttime = (start + 500) // 1000 * 1000
+        self._record.pubversion = version if version <= 4 else 0
+        timing = facts.get("timing_quality")
+        if timing is None and self._actual_rate:
+            timing = 0  # for the microseconds, which are in the same blockette
+        _, extra = flags.flags_3({"timing_quality": timing})
+        packed = bytearray(self._generate(samples, letter, extra))
+        records = np.frombuffer(packed, np.uint8).reshape(-1, self._length)
+        records[:, 36:39] = list(flags.flags_2(facts))
+        if self._actual_rate:
+            _set_actual_rate(records, start, self._actual_rate)
+        return bytes(packed)
+
+    def _generate(self, samples: Any, letter: str, extra: str) -> bytes:
         import pymseed
 
-        self._record.starttime = start if self._version == 3 else (start + 500) // 1000 * 1000
-        self._record.encoding = code
         try:
+            self._record.extra = extra
             return b"".join(self._record.generate(samples, letter))
-        except pymseed.PymseedError as error:
+        except (pymseed.PymseedError, ValueError) as error:
             raise losses.refuse(_NAME, self._da, str(error)) from error
+
+
+def _set_actual_rate(records: np.ndarray, start: int, rate: Fraction) -> None:
+    """Give records that were packed at `_ODD_RATE` their own rate and times."""
+    counts = records[:, 30:32].copy().view(">u2").ravel().astype(np.int64)
+    times = Timeline(rate, start, counts.sum()).times(0, counts.cumsum() - counts)
+    nominal = _factor_and_multiplier(rate)
+    for record, time in zip(records, times.tolist(), strict=True):
+        # Blockette 1001 adds -50 to 49 microseconds to ticks of 100.
+        ticks, rest = divmod((time + 500) // 1000 + 50, 100)
+        when = np.datetime64(ticks * 100, "us").item().timetuple()
+        clock = (when.tm_year, when.tm_yday, when.tm_hour, when.tm_min, when.tm_sec, ticks % 10_000)
+        struct.pack_into(">HHBBBxH", record.data, 20, *clock)
+        struct.pack_into(">hh", record.data, 32, *nominal)
+        (link,) = struct.unpack_from(">H", record.data, 46)
+        while link:
+            kind, following = struct.unpack_from(">HH", record.data, link)
+            if kind == 100:
+                struct.pack_into(">f", record.data, link + 4, float(rate))
+            elif kind == 1001:
+                struct.pack_into("b", record.data, link + 5, rest - 50)
+            link = following
+
+
+def _factor_and_multiplier(rate: Fraction) -> tuple[int, int]:
+    """Give the nominal rate, for programs that pass over blockette 100."""
+    most = 32767
+    size = max(rate, 1 / rate)  # Hz, or else seconds
+    if size > most:
+        multiplier = min(int(size // most) + 1, most)
+        factor = min(round(size / multiplier), most)
+    else:
+        near = size.limit_denominator(int(most // size))
+        factor = near.numerator
+        multiplier = -near.denominator
+    return (factor, multiplier) if rate >= 1 else (-factor, -multiplier)
 
 
 def _natural_encoding(samples: np.ndarray) -> str:
