@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from seisxr.kernels.compiling import kernel
 from seisxr.kernels.mseed_scan import (
     BIG_ENDIAN,
     COUNT,
@@ -17,7 +18,7 @@ from seisxr.kernels.mseed_scan import (
     STEIM1,
     STEIM2,
 )
-from seisxr.kernels.simd import inner, kernel, read_word, unpack_fields
+from seisxr.kernels.simd import read_word, unpack_fields
 
 # What became of each record. A mismatch is a last sample that differs from its check value.
 UNUSED, DECODED, MISMATCH, BROKEN, LEGACY = range(5)
@@ -63,7 +64,7 @@ def decode_records(
     return _decode_records(data, table, key, position, *arrays), status
 
 
-@kernel(_nrt=False)
+@kernel
 def _decode_records(
     data: np.ndarray,
     table: np.ndarray,
@@ -116,7 +117,7 @@ def _decode_records(
     return position
 
 
-@inner
+@kernel(inner=True)
 def _unpack_steim(
     data: np.ndarray,
     at: int,
@@ -144,7 +145,7 @@ def _unpack_steim(
     return False
 
 
-@inner
+@kernel(inner=True)
 def _integrate(first: int, differences: np.ndarray, samples: np.ndarray) -> int:
     """Sum up from the `first` sample, and give the last as an unsigned word."""
     value = first - differences[0]  # that difference is from the record before

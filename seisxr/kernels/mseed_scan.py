@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from seisxr.kernels.simd import inner, kernel, read_word
+from seisxr.kernels.compiling import kernel
+from seisxr.kernels.simd import read_word
 
 # The columns of the record table. The rate is RATE_A / RATE_B, or if RATE_B is -32 or -64 the
 # bits of a float of that size. Records with equal KEY have the same id, rate and sample type.
@@ -42,7 +43,7 @@ _CRC32C = _crc_tables()
 _BIG, _LITTLE = np.True_, np.False_  # for each literal, numba would compile a function again
 
 
-@kernel(_nrt=False)
+@kernel
 def find_records(
     data: np.ndarray, position: int, at_end: bool, check_crc: bool, table: np.ndarray
 ) -> tuple[int, int]:
@@ -84,19 +85,19 @@ def find_records(
     return rows, position
 
 
-@inner(forceinline=True)
+@kernel(inner=True, forceinline=True)
 def _u16(data: np.ndarray, at: int, big: bool) -> int:
     first, second = np.int64(data[at]), np.int64(data[at + 1])
     return first << 8 | second if big else second << 8 | first
 
 
-@inner(forceinline=True)
+@kernel(inner=True, forceinline=True)
 def _is_date(year: int, day: int) -> bool:
     leap = year % 4 == 0 and (year % 100 != 0 or year % 400 == 0)
     return 1678 <= year <= 2261 and 1 <= day <= 365 + leap
 
 
-@inner
+@kernel(inner=True)
 def _version(data: np.ndarray, at: int) -> int:
     """Give 2 or 3 if a record's fixed header could start here, and else 0."""
     if at + 40 > len(data):
@@ -121,7 +122,7 @@ def _version(data: np.ndarray, at: int) -> int:
     return 2 if _byte_order(data, at) >= 0 else 0
 
 
-@inner
+@kernel(inner=True)
 def _byte_order(data: np.ndarray, at: int) -> int:
     """Give 1 for a big-endian header, 0 for little-endian, and -1 if neither gives a date."""
     big = _is_date(_u16(data, at + 20, _BIG), _u16(data, at + 22, _BIG))
@@ -131,7 +132,7 @@ def _byte_order(data: np.ndarray, at: int) -> int:
     return 1 if big else 0 if little else -1
 
 
-@inner
+@kernel(inner=True)
 def _seconds(data: np.ndarray, at: int, big: bool) -> int:
     """Read year, day, hour, minute and second. Second 60 runs into the next minute."""
     before = _u16(data, at, big) - 1
@@ -140,7 +141,7 @@ def _seconds(data: np.ndarray, at: int, big: bool) -> int:
     return ((days * 24 + data[at + 4]) * 60 + data[at + 5]) * 60 + data[at + 6]
 
 
-@inner
+@kernel(inner=True)
 def _parse_2(data: np.ndarray, at: int, row: np.ndarray) -> int:
     big = _byte_order(data, at) == 1
     start = _seconds(data, at + 20, big) * 1_000_000_000 + _u16(data, at + 28, big) * 100_000
@@ -186,7 +187,7 @@ def _parse_2(data: np.ndarray, at: int, row: np.ndarray) -> int:
     return _finish(data, at + 8, np.int64(12), length, row)
 
 
-@inner
+@kernel(inner=True)
 def _parse_3(data: np.ndarray, at: int, row: np.ndarray) -> int:
     nanosecond, encoding = read_word(data, at + 4, False), np.int64(data[at + 15])
     id_length = np.int64(data[at + 33])
@@ -202,7 +203,7 @@ def _parse_3(data: np.ndarray, at: int, row: np.ndarray) -> int:
     return _finish(data, at + 40, min(id_length, len(data) - at - 40), length, row)
 
 
-@inner
+@kernel(inner=True)
 def _state_3(data: np.ndarray, at: int) -> int:
     """Give the STATE of a record that is known to be whole."""
     flags = np.int64(data[at + 3])
@@ -216,7 +217,7 @@ def _state_3(data: np.ndarray, at: int) -> int:
     return state << 8 | np.int64(data[at + 32])
 
 
-@inner
+@kernel(inner=True)
 def _finish(data: np.ndarray, id_at: int, id_length: int, length: int, row: np.ndarray) -> int:
     """Check that the record has room for its samples, and give it its key."""
     encoding, room = row[ENCODING] & 255, length - row[DATA]
@@ -232,7 +233,7 @@ def _finish(data: np.ndarray, id_at: int, id_length: int, length: int, row: np.n
     return length
 
 
-@inner
+@kernel(inner=True)
 def _crc_matches(data: np.ndarray, at: int, length: int) -> bool:
     crc, tables = 0xFFFFFFFF, _CRC32C
     for k in range(0, length - 3, 4):
@@ -244,7 +245,7 @@ def _crc_matches(data: np.ndarray, at: int, length: int) -> bool:
     return crc ^ 0xFFFFFFFF == read_word(data, at + 28, False)
 
 
-@kernel(_nrt=False)
+@kernel
 def find_runs(
     table: np.ndarray,
     rows: np.ndarray,

@@ -13,6 +13,7 @@ from seisxr.formats.contract import File
 from seisxr.model.quality import LETTERS, Facts
 
 OTHER_BLOCKETTES = "other_blockettes"  # the record had some, such as detections, that are not kept
+INDENT = "channel_indent"  # blanks before a short channel code, which its id does not show
 EXTRA_HEADERS = "extra_headers"  # what else version 3 said, as JSON
 
 # Each flag's bit among the activity, I/O and quality bytes of version 2; and in version 3 its bit,

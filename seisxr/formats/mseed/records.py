@@ -56,6 +56,16 @@ def id_of(file: File, offset: int) -> str:
     return _id(header[40 : 40 + header[33]], 3) if header[:2] == b"MS" else _id(header[8:20], 2)
 
 
+def channel_indent(file: File, offset: int) -> int:
+    """Count the blank letters before the channel code of the record at `offset`."""
+    header = file.read(offset, min(296, file.size - offset))
+    if header[:2] == b"MS":
+        letters = header[40 : 40 + header[33]].split(b"_")[3:]
+    else:
+        letters = [header[at : at + 1].strip(b" \0") for at in (15, 16, 17)]
+    return next((number for number, letter in enumerate(letters) if letter), 0)
+
+
 @functools.lru_cache(maxsize=4096)
 def _id(raw: bytes, version: int) -> str:
     if version == 2:

@@ -11,8 +11,8 @@ import numpy as np
 
 from seisxr.formats.contract import File, Header
 from seisxr.formats.mseed.decoding import Location, failed_records
-from seisxr.formats.mseed.flags import facts_of, facts_with_extras
-from seisxr.formats.mseed.records import id_of, rate_of, record_table, records_in
+from seisxr.formats.mseed.flags import INDENT, facts_of, facts_with_extras
+from seisxr.formats.mseed.records import channel_indent, id_of, rate_of, record_table, records_in
 from seisxr.formats.text import decode_text
 from seisxr.model.errors import SeisValueError
 from seisxr.model.quality import KEY, Facts, version_of
@@ -115,6 +115,8 @@ def _stream_headers(file: File, table: np.ndarray, rows: np.ndarray) -> Iterator
     n_runs, n_spans, n_states = columns.find_runs(table, rows, period, runs, spans, states)
     starts, ends, codes, offsets = states[:n_states].T.tolist()
     stated = tuple(zip(starts, ends, _facts(file, codes, offsets), strict=True))
+    if "." in id[-3:] and (indent := channel_indent(file, offset)):
+        stated = tuple((start, end, facts | {INDENT: indent}) for start, end, facts in stated)
     listed = runs[:n_runs].tolist()
     listed.append([n_spans, n_states])  # where the last run ends
     for (start, size, early, late, span, state), following in itertools.pairwise(listed):

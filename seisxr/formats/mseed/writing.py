@@ -40,6 +40,7 @@ _STEP_BITS = {"steim1": 32, "steim2": 30}
 _USE_3 = "Pass version=3 to keep it."
 _LONG = 4096  # bytes in a record
 _SHORT = 512
+_TICK = 100_000  # ns; the clock of version 2 without blockette 1001
 # libmseed writes blockette 100 only for a rate that is far from any factor and multiplier, as this.
 _ODD_RATE = 65537.0
 
@@ -127,8 +128,12 @@ class _Packer:
 
         widths = (2, 5, 2, 3) if version == 2 else (8, 8, 8, 32)
         *codes, last = losses.ascii_codes(f"{_NAME} {version}", da, widths)
+        rows = rows_of(da.attrs["misc"], quality.KEY)
+        indent = rows[0][2].get(flags.INDENT, 0) if rows else 0
+        if last and indent + len(last) <= 3:
+            last = " " * indent + last
         is_extended = last.count("_") == 2 and version == 3
-        parts = last.split("_") if is_extended else [last[:1], last[1:2], last[2:]]
+        parts = last.split("_") if is_extended else list(last.ljust(3))
         if any("_" in code for code in (*codes, *parts)) or (len(last) > 3 and not is_extended):
             raise losses.refuse(_NAME, da, "a code has '_', or the channel code over 3 letters.")
         if da.dtype.kind == "c":
@@ -137,12 +142,16 @@ class _Packer:
         self._version = version
         self._length = record_length
         self._lost = lost
-        self._actual_rate: Fraction | None = None  # if it needs blockette 100
+        self._rate = Fraction(0)
+        self._needs_100 = False
+        # Blockette 1001 has both the microseconds and a timing quality, which the source may lack.
+        self._lacks_timing = bool(rows) and not any("timing_quality" in row[2] for row in rows)
+        self._omits_1001 = False
         self._record = pymseed.MS3Record()
         self._record.formatversion = version
         self._record.reclen = record_length
-        if version == 2:  # libmseed takes only three letters for a channel
-            parts = list(last.ljust(3))
+        if version == 3:  # for version 2, libmseed needs three letters, be they blank
+            parts = [part.strip() for part in parts]
         self._record.sourceid = "FDSN:" + "_".join([*codes, *parts])
 
     def set_rate(self, timeline: Timeline) -> None:
@@ -158,8 +167,12 @@ class _Packer:
         # The shortest record has no room for samples after three blockettes.
         if self._length > 128 and (stored is None or abs(single - rate) < abs(stored - rate)):
             stored = single
-            self._actual_rate = rate
+            self._needs_100 = True
             self._record.samprate = _ODD_RATE
+        self._rate = rate
+        self._omits_1001 = (
+            self._lacks_timing and rate <= 1000 and not (timeline.starts % _TICK).any()
+        )
         if stored is None:
             raise losses.refuse(_NAME, self._da, "its rate needs a record_length of 256 or more.")
         drift = float(abs(1 / stored - 1 / rate) * int(timeline.sizes.max()))
@@ -217,15 +230,47 @@ class _Packer:
         self._record.starttime = (start + 500) // 1000 * 1000
         self._record.pubversion = version if version <= 4 else 0
         timing = facts.get("timing_quality")
-        if timing is None and self._actual_rate:
+        if timing is None and self._needs_100:
             timing = 0  # for the microseconds, which are in the same blockette
         _, extra = flags.flags_3({"timing_quality": timing})
         packed = bytearray(self._generate(samples, letter, extra))
         records = np.frombuffer(packed, np.uint8).reshape(-1, self._length)
         records[:, 36:39] = list(flags.flags_2(facts))
-        if self._actual_rate:
-            _set_actual_rate(records, start, self._actual_rate)
+        has_1001 = records[:, 39].max(initial=0) > 1 + self._needs_100
+        if self._needs_100 or (has_1001 and self._omits_1001):
+            self._restamp(records, start)
+        if has_1001 and self._rate and self._lacks_timing and not self._omits_1001:
+            self._lose(
+                f"{_NAME} 2 holds the microseconds of {{}} only beside a timing quality, so 0 is "
+                "written for an unknown one. Pass version=3 to leave it out."
+            )
         return bytes(packed)
+
+    def _restamp(self, records: np.ndarray, start: int) -> None:
+        """Set the times, rate and blockettes of records where libmseed has no way to."""
+        counts = records[:, 30:32].copy().view(">u2").ravel().astype(np.int64)
+        times = Timeline(self._rate, start, counts.sum()).times(0, counts.cumsum() - counts)
+        nominal = _factor_and_multiplier(self._rate)
+        for record, time in zip(records, times.tolist(), strict=True):
+            # Blockette 1001 adds -50 to 49 microseconds to the ticks.
+            ticks, rest = divmod((time + 500) // 1000 + 50, 100)
+            when = np.datetime64(ticks * 100, "us").item().timetuple()
+            clock = (when.tm_year, when.tm_yday, when.tm_hour, when.tm_min, when.tm_sec)
+            struct.pack_into(">HHBBBxH", record.data, 20, *clock, ticks % 10_000)
+            pointer = 46
+            while link := int.from_bytes(record[pointer : pointer + 2].tobytes()):
+                kind = int.from_bytes(record[link : link + 2].tobytes())
+                if kind == 1001 and self._omits_1001:
+                    record[pointer : pointer + 2] = record[link + 2 : link + 4]
+                    record[link : link + 8] = 0
+                    record[39] -= 1
+                    continue
+                if kind == 1001:
+                    struct.pack_into("b", record.data, link + 5, rest - 50)
+                elif kind == 100:
+                    struct.pack_into(">f", record.data, link + 4, float(self._rate))
+                    struct.pack_into(">hh", record.data, 32, *nominal)
+                pointer = link + 2
 
     def _generate(self, samples: Any, letter: str, extra: str) -> bytes:
         import pymseed
@@ -235,28 +280,6 @@ class _Packer:
             return b"".join(self._record.generate(samples, letter))
         except (pymseed.PymseedError, ValueError) as error:
             raise losses.refuse(_NAME, self._da, str(error)) from error
-
-
-def _set_actual_rate(records: np.ndarray, start: int, rate: Fraction) -> None:
-    """Give records that were packed at `_ODD_RATE` their own rate and times."""
-    counts = records[:, 30:32].copy().view(">u2").ravel().astype(np.int64)
-    times = Timeline(rate, start, counts.sum()).times(0, counts.cumsum() - counts)
-    nominal = _factor_and_multiplier(rate)
-    for record, time in zip(records, times.tolist(), strict=True):
-        # Blockette 1001 adds -50 to 49 microseconds to ticks of 100.
-        ticks, rest = divmod((time + 500) // 1000 + 50, 100)
-        when = np.datetime64(ticks * 100, "us").item().timetuple()
-        clock = (when.tm_year, when.tm_yday, when.tm_hour, when.tm_min, when.tm_sec, ticks % 10_000)
-        struct.pack_into(">HHBBBxH", record.data, 20, *clock)
-        struct.pack_into(">hh", record.data, 32, *nominal)
-        (link,) = struct.unpack_from(">H", record.data, 46)
-        while link:
-            kind, following = struct.unpack_from(">HH", record.data, link)
-            if kind == 100:
-                struct.pack_into(">f", record.data, link + 4, float(rate))
-            elif kind == 1001:
-                struct.pack_into("b", record.data, link + 5, rest - 50)
-            link = following
 
 
 def _factor_and_multiplier(rate: Fraction) -> tuple[int, int]:

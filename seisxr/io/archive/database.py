@@ -21,7 +21,7 @@ from typing import Any
 from seisxr.model.encoding import dumps, loads
 from seisxr.model.errors import FormatError, SeisError, SeisFileNotFoundError, SeisOSError
 
-VERSION = 1
+VERSION = 2
 NAME = ".seisxr-index.sqlite"  # hidden, so that reading the folder passes over it
 
 _APPLICATION = int.from_bytes(b"sxAI")
@@ -110,6 +110,13 @@ def _check_or_create(connection: sqlite3.Connection, path: str, writing: bool) -
         )
     elif kinds - {"table", "index"}:
         raise ValueError("it has views or triggers, which seisxr neither writes nor runs")
+    elif writing and version < 2:
+        # Version 1 has the same tables, but lacks the facts that hold for a span of time.
+        connection.execute(
+            "UPDATE files SET changed = 0 WHERE file IN "
+            "(SELECT file FROM members WHERE format IN ('mseed', 'sac'))"
+        )
+        connection.execute(f"PRAGMA user_version = {VERSION}")
 
 
 def _missing(path: str) -> SeisError:
