@@ -362,7 +362,7 @@ def test_a_newer_index_is_refused_and_left_as_it_is(tree, update):
     archive = sx.Archive(tree)
     execute(archive, f"PRAGMA user_version = {database.VERSION + 1}")
     before = Path(archive.index).read_bytes()
-    with pytest.raises(sx.FormatError, match="has version 2.*Upgrade seisxr"):
+    with pytest.raises(sx.FormatError, match="has version 3.*Upgrade seisxr"):
         sx.Archive(tree, update=update)
     assert Path(archive.index).read_bytes() == before
 
