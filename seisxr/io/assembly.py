@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seisxr.formats.contract import Format, Header
+from seisxr.io.ranking import by_quality
 from seisxr.io.sources import Source
 from seisxr.io.stored import Part, StoredSamples
 from seisxr.model.channel import Times
@@ -64,7 +66,7 @@ def assemble(pieces: Iterable[Piece], window: Window) -> list[Recording]:
         rate = header.rate.as_integer_ratio()  # a Fraction is slow to hash
         groups.setdefault((header.id, rate, header.slot, *facts), []).append(piece)
     recordings = []
-    for group in groups.values():
+    for group in itertools.chain.from_iterable(map(by_quality, groups.values())):
         group.sort(key=lambda piece: piece.header.start)
         times, parts = join(group, window)
         if parts or window == (None, None) or _is_text_inside(group, window):

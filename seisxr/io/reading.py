@@ -18,7 +18,7 @@ from seisxr.io.scanning import recognise, visit
 from seisxr.io.selection import Ids, assemble_within, warn_of_no_id, warn_of_no_sample, window_in
 from seisxr.io.sources import Source, SourceLike, resolve
 from seisxr.model.channel import make_channel, times_of
-from seisxr.model.errors import FormatError, OtherContents
+from seisxr.model.errors import FormatError, OtherContents, warn
 from seisxr.model.ids import id_matcher
 from seisxr.model.seisdata import SeisData
 from seisxr.model.tables import segment_table
@@ -64,7 +64,8 @@ def read(
     storage_options : dict, optional
         Passed to fsspec for the URLs of `source`.
     **options
-        Options of the formats, such as ``full=True`` to keep whole headers in ``misc``.
+        Options of the formats, such as ``full=True`` to keep whole headers in ``misc``, or
+        ``quality="Q"`` to read only those miniSEED records.
 
     Returns
     -------
@@ -276,6 +277,8 @@ def find_pieces(
                 pieces.append(Piece(source, known, header))
     if seen and not pieces:
         warn_of_no_id(sources[0].name, ids, seen)
+    elif not pieces and (quality := options.get("quality")) is not None:
+        warn(f"Nothing was selected from {sources[0].name}: no record has the quality {quality!r}.")
     return pieces
 
 

@@ -99,6 +99,8 @@ def _pack(value: Any, place: str) -> Any:
     if isinstance(value, list | tuple):
         items = [_pack(item, place) for item in value]
         return items if isinstance(value, list) else {"$tuple": items}
+    if isinstance(value, Spans):
+        return _pack_spans(value, place)
     if isinstance(value, Value):
         names = [field.name for field in dataclasses.fields(value)]  # type: ignore[arg-type]
         fields = {name: _pack(getattr(value, name), place) for name in names}
@@ -126,6 +128,23 @@ def _pack_numpy(value: np.ndarray | np.generic, place: str) -> dict[str, Any]:
         raise SeisTypeError(f"Cannot store {place}, a structured array. Store each field apart.")
     shape = array.shape if isinstance(value, np.ndarray) else None
     return {"$array": [array.dtype.str, shape, base64.b64encode(array.tobytes()).decode()]}
+
+
+def _pack_spans(spans: Spans, place: str) -> dict[str, Any]:
+    """Store columns, and shared facts once: a day of miniSEED may have a row for each record."""
+    shared = {id(facts): facts for _, _, facts in spans.rows}
+    numbers = {key: number for number, key in enumerate(shared)}
+    starts = [int(row[0]) for row in spans.rows]
+    ends = [int(row[1]) for row in spans.rows]
+    chosen = [numbers[id(row[2])] for row in spans.rows]
+    return {"$spans": [starts, ends, chosen, _pack(list(shared.values()), place)]}
+
+
+def _unpack_spans(content: list[Any]) -> Spans:
+    starts, ends, chosen, stored = content
+    facts = dict(enumerate(map(dict, stored)))
+    columns = (map(int, starts), map(int, ends), map(facts.__getitem__, chosen))
+    return Spans(tuple(zip(*columns, strict=True)))
 
 
 def _unpack(packed: dict[str, Any]) -> Any:
@@ -169,6 +188,7 @@ _CONTAINERS: dict[str, Callable[[Any], Any]] = {
     "$array": _unpack_array,
     "$objects": _unpack_objects,
     "$value": _unpack_value,
+    "$spans": _unpack_spans,
     "$verbatim": lambda content: Verbatim.unpacked(*content),
 }
 # A subclass comes before its base.

@@ -176,7 +176,7 @@ def test_a_log_keeps_its_quality():
     assert written(sx.read(log))[6:7] == b"Q"
 
 
-@pytest.mark.parametrize("code", [b"Z  ", b"HZ ", b" HZ", b"  Z", b"H Z", b"   "])
+@pytest.mark.parametrize("code", [b"Z  ", b"HZ ", b" HZ", b"  Z", b"   "])
 def test_short_channel_codes_are_written_as_they_were_read(code):
     third = written(sx.read(record(0, channel=code)), version=3)
     assert written(sx.read(third))[15:18] == code

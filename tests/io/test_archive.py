@@ -357,6 +357,17 @@ def test_an_index_of_version_1_still_opens():
     pd.testing.assert_frame_equal(archive.segments, segments)
 
 
+@pytest.mark.parametrize(("version", "update"), [(1, True), (2, False)])
+def test_an_index_gives_the_quality_from_version_2_on(version, update):
+    shutil.copytree(STORED / "archive-1", "data")
+    with closing(sqlite3.connect(f"data/{database.NAME}")) as connection:
+        connection.executescript((STORED / f"archive-{version}.sql").read_text())
+    with quietly():
+        (da,) = sx.Archive("data", update=update).open(ids="XX.M")
+    assert da.values.tolist() == [*range(100), *range(50)]
+    assert [facts for _, _, facts in da.attrs["misc"]["mseed"].rows] == [{"quality": "D"}] * 2
+
+
 @pytest.mark.parametrize("update", [True, False])
 def test_a_newer_index_is_refused_and_left_as_it_is(tree, update):
     archive = sx.Archive(tree)

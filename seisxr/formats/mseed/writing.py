@@ -163,10 +163,10 @@ class _Packer:
         if (timeline.starts % 1000).any() and timeline.period.denominator == 1:
             self._lose(f"{_NAME} 2 rounds the start of {{}} to a microsecond. {_USE_3}")
         stored = self._stored_rate()
-        single = exact_rate(np.float32(rate))  # type: ignore[arg-type]
+        single = Fraction(float(np.float32(rate)))
         # The shortest record has no room for samples after three blockettes.
         if self._length > 128 and (stored is None or abs(single - rate) < abs(stored - rate)):
-            stored = single
+            stored = exact_rate(np.float32(rate))  # type: ignore[arg-type]
             self._needs_100 = True
             self._record.samprate = _ODD_RATE
         self._rate = rate
