@@ -165,6 +165,14 @@ def runs_of(timeline: Timeline, own: Iterable[Stretch]) -> list[list[Stretch]]:
     return runs
 
 
+def times_of_runs(timeline: Timeline, runs: Sequence[Sequence[Stretch]]) -> Timeline:
+    """Give a segment for each run of stretches."""
+    firsts = np.array([run[0].first for run in runs], np.int64)
+    stops = np.array([run[-1].stop for run in runs], np.int64)
+    segments = timeline.segment_of(firsts)
+    return timeline.runs(segments, firsts - timeline.bounds[segments], stops - firsts)
+
+
 def _version(stretch: Stretch) -> int:
     return version_of(stretch.facts.get("quality"))
 

@@ -417,9 +417,7 @@ class _Segments:
             if kept:
                 runs = quality.runs_of(whole, kept[number])
                 firsts = np.array([run[0].first for run in runs], np.int64)
-                stops = np.array([run[-1].stop for run in runs], np.int64)
-                inside = whole.segment_of(firsts)
-                own = whole.runs(inside, firsts - whole.bounds[inside], stops - firsts)
+                own = quality.times_of_runs(whole, runs)
             new = own if own.rate == rate else own.at_rate(rate, own.sizes)
             drifts = np.zeros_like(firsts) if new is own else own.ends - new.ends
             columns.append((new.starts, new.sizes, new.phases, base + firsts, drifts))

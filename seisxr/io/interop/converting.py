@@ -12,7 +12,7 @@ import xarray as xr
 
 from seisxr.formats.text import decode_text
 from seisxr.io.events import read_events
-from seisxr.io.interop import headers
+from seisxr.io.interop import headers, quality
 from seisxr.io.interop.responses import written
 from seisxr.io.interop.stats import attrs_of, codes_of, stats_of
 from seisxr.io.metadata import read_meta
@@ -41,7 +41,7 @@ def from_obspy(given: Any) -> Any:
     Traces are joined into channels as `read` joins files, and masked samples become gaps. A
     channel gets its ``gain``, ``units`` and ``resp`` from ``stats.response`` or ``stats.calib``,
     as they are after the steps in ``stats.processing``. Other stats go to ``misc["obspy"]``.
-    Each trace's SAC or SEG-Y header is kept for the writer of that format.
+    Each trace's miniSEED quality, or SAC or SEG-Y header, is kept for the writer of that format.
 
     Parameters
     ----------
@@ -86,7 +86,7 @@ def to_obspy(data: Any) -> Any:
     A response goes to ``stats.response``, or else the inverse of the gain to ``stats.calib``. The
     other attributes travel in ``stats.seisxr``, from where `from_obspy` restores them. Channels
     that are empty or irregular are left out, with a warning. A segment that was read from SAC
-    has its own header in ``stats.sac``.
+    has its own header in ``stats.sac``. One from miniSEED is split where its quality changes.
 
     Returns
     -------
@@ -118,10 +118,13 @@ def to_obspy(data: Any) -> Any:
         names = ("network", "station", "location", "channel")
         shared: dict[str, Any] = dict(zip(names, codes_of(da.attrs["id"]), strict=True))
         shared["sampling_rate"] = float(timeline.rate)
+        timeline, qualities = quality.split(timeline, da.attrs)
         parts = np.split(da.values, timeline.bounds[1:-1])
         sac_stats = headers.sac_stats(da.attrs, timeline)
-        for start, part, sac in zip(timeline.starts.tolist(), parts, sac_stats, strict=True):
-            stats = stats_of(da.attrs, part, sac) | shared
+        pieces = zip(timeline.starts.tolist(), parts, sac_stats, qualities, strict=True)
+        for start, part, sac, (attrs, spans) in pieces:
+            stats = stats_of(attrs, part, sac) | shared
+            quality.add_to_stats(stats, spans)
             stats["starttime"] = obspy.UTCDateTime(ns=start)
             traces.append(obspy.Trace(part.copy(), stats))  # ObsPy works in place
     if others:
@@ -132,12 +135,14 @@ def to_obspy(data: Any) -> Any:
 def _channels(traces: Sequence[Any]) -> list[xr.DataArray]:
     groups: dict[Any, list[tuple[Any, dict[str, Any]]]] = {}
     responses: list[tuple[Any, Any]] = []
+    slots = quality.slots(traces)
     for number, trace in enumerate(traces):
         attrs = attrs_of(trace, responses)
-        slot = number if any(name in trace.stats for name in _GATHERS) else None
+        slot = number if any(name in trace.stats for name in _GATHERS) else slots[number]
         rate = _rate(trace)
         if rate is not None:
             attrs["misc"] = attrs["misc"] | headers.spans_of(trace, rate, traces)
+            attrs["misc"] |= quality.spans_of(trace, attrs["misc"])
         key = (rate, slot, *(attrs[name] for name in _MUST_MATCH))
         groups.setdefault(key, []).append((trace, attrs))
     return [_joined(key[0], group) for key, group in groups.items()]

@@ -6,27 +6,40 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from seisxr.model.quality import KEY, LETTERS, for_writing, rows_for, version_of
+from seisxr.model.quality import (
+    KEY,
+    LETTERS,
+    Stretch,
+    for_writing,
+    rows_for,
+    runs_of,
+    times_of_runs,
+    version_of,
+)
 from seisxr.model.spans import Spans, rows_of
 from seisxr.model.timeline import Timeline
+from seisxr.model.times import SECOND
 
 
-def split(timeline: Timeline, misc: Mapping[str, Any]) -> tuple[Timeline, list[Spans]]:
-    """Cut segments where the quality changes, as a trace has one. Give the rows of each part."""
-    rows = rows_of(misc, KEY)
+def split(
+    timeline: Timeline, attrs: dict[str, Any]
+) -> tuple[Timeline, list[tuple[dict[str, Any], Spans]]]:
+    """Cut segments where the quality changes, as a trace has one. Give their attrs and rows."""
+    rows = rows_of(attrs["misc"], KEY)
     if not rows:
-        return timeline, [Spans()] * len(timeline.sizes)
-    stretches = for_writing(timeline, rows)
-    segments = timeline.segment_of([stretch.first for stretch in stretches])  # type: ignore[arg-type]
-    listed = zip(segments.tolist(), stretches, rows_for(timeline, stretches), strict=True)
-    parts = []
-    spans = []
-    for _, group in itertools.groupby(listed, lambda item: (item[0], item[1].facts.get("quality"))):
-        numbers, own, own_rows = zip(*group, strict=True)
-        offset = own[0].first - timeline.bounds[numbers[0]]
-        parts.append((numbers[0], offset, own[-1].stop - own[0].first))
-        spans.append(Spans(own_rows))
-    return timeline.runs(*map(list, zip(*parts, strict=True))), spans  # type: ignore[arg-type]
+        return timeline, [(attrs, Spans())] * len(timeline.sizes)
+    parts: list[list[Stretch]] = []
+    for run in runs_of(timeline, for_writing(timeline, rows)):
+        for _, part in itertools.groupby(run, lambda stretch: stretch.facts.get("quality")):
+            parts.append(list(part))
+    described = []
+    for own in parts:
+        spans = Spans(tuple(rows_for(timeline, own)))
+        if timeline.increasing:  # all rows go along, as ObsPy's merge keeps one trace's stats
+            described.append((attrs, spans))
+        else:
+            described.append((attrs | {"misc": attrs["misc"] | {KEY: spans}}, spans))
+    return times_of_runs(timeline, parts), described
 
 
 def add_to_stats(stats: dict[str, Any], spans: Spans) -> None:
@@ -46,22 +59,26 @@ def add_to_stats(stats: dict[str, Any], spans: Spans) -> None:
 
 
 def spans_of(trace: Any, misc: Mapping[str, Any]) -> dict[str, Spans]:
-    """Give a trace's facts for ``misc``, unless `misc` has them from `to_obspy` already."""
+    """Give a trace's facts for ``misc``: from its stats, and the rows that `to_obspy` sent."""
     letter = _stated_letter(trace)
     if letter is None:
         return {}
+    period = max(round(trace.stats.delta * SECOND), 1)
     start = trace.stats.starttime.ns
-    end = trace.stats.endtime.ns
-    rows = Spans(rows_of(misc, KEY)).within(start, end).rows
-    if any(_letter(facts) == letter for _, _, facts in rows):
-        return {}
-    if rows:  # the quality was changed in ObsPy
-        return {KEY: Spans.of((*row[:2], row[2] | {"quality": letter}) for row in rows)}
+    end = trace.stats.endtime.ns + period
+    rows = Spans(rows_of(misc, KEY)).within(start + period // 2, end - period // 2).rows
+    if rows:
+        is_changed = all(_letter(facts) != letter for _, _, facts in rows)
+        own = []
+        for first, stop, stated in rows:
+            changed = stated | {"quality": letter} if is_changed else stated
+            own.append((max(first, start), min(stop, end), changed))
+        return {KEY: Spans.of(own)}
     facts: dict[str, Any] = {"quality": letter}
     timing = trace.stats[KEY].get("blkt1001", {}).get("timing_quality")
     if type(timing) is int:  # False stands for none
         facts["timing_quality"] = timing
-    return {KEY: Spans(((start, end + max(round(trace.stats.delta * 1e9), 1), facts),))}
+    return {KEY: Spans(((start, end, facts),))}
 
 
 def slots(traces: Sequence[Any]) -> list[str | None]:

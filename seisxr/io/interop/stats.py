@@ -20,7 +20,7 @@ from seisxr.formats.sac import carrying
 from seisxr.formats.sac.header import LOCATION
 from seisxr.formats.text import as_typed
 from seisxr.io.interop.responses import calibration_of, response_of
-from seisxr.model import transfer
+from seisxr.model import quality, transfer
 from seisxr.model.epochs import CALIBRATION, is_corrected
 from seisxr.model.errors import SeisError, warn
 from seisxr.model.events.geometry import KM_PER_DEGREE, is_located
@@ -103,10 +103,11 @@ def attrs_of(trace: Any, responses: list[tuple[Any, Any]]) -> dict[str, Any]:
     paths = {"distance": attrs.get("dist"), "back_azimuth": attrs.get("baz")}
     made = {key for key, value in paths.items() if value is not None}
     extras = {key: _plain(stats[key]) for key in stats if key not in _OWN | made}
-    if rows_of(attrs["misc"], carrying.KEY):
-        extras.pop("sac", None)
-        earlier = attrs["misc"].get(EXTRAS, {})
-        extras |= {"sac": earlier["sac"]} if "sac" in earlier else {}
+    for key in (carrying.KEY, quality.KEY):
+        if rows_of(attrs["misc"], key):
+            extras.pop(key, None)
+            earlier = attrs["misc"].get(EXTRAS, {})
+            extras |= {key: earlier[key]} if key in earlier else {}
     if extras:
         attrs["misc"] = {**attrs["misc"], EXTRAS: extras}
     attrs["id"] = _id(trace, kept)
