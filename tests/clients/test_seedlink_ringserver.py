@@ -207,3 +207,25 @@ def test_a_wildcard_of_version_3_takes_stations_that_turn_up_later(serve):
 def test_a_server_that_refuses_the_bookmark_repeats_nothing(serve, version):
     server = serve(version, ring=True, cuts=[5000], refuses={"STATION 00": b"ERROR\r\n"})
     assert_once_each(fetched(server))
+
+
+@each_version
+@pytest.mark.parametrize("says_so", [True, False])
+def test_a_new_station_in_a_new_ring_hides_none_before_it(serve, version, says_so):
+    old = [record for record in RECORDS[:10] if record.station != "YY_C"]
+    server = serve(version, old, ring=True, first_number=5000)
+    fetched(server, state="state")
+    server.restart(1).publish(RECORDS[10:])
+    server.starts -= not says_so
+    assert_once_each(fetched(server, state="state"), RECORDS[10:])
+
+
+@each_version
+def test_a_restart_is_remembered_until_packets_come(serve, version):
+    server = serve(version, RECORDS[:10], ring=True)
+    options = {"server": server.address, "state": "state"}
+    sx.seedlink("*.*", **options).close()
+    server.restart(1)
+    with pytest.warns(sx.SeisWarning, match="does not list"):
+        sx.seedlink("*.*", **options).close()
+    assert_once_each(fetched(server.publish(RECORDS[10:]), state="state"), RECORDS[10:])

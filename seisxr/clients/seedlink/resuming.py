@@ -24,6 +24,7 @@ LATENCY = 300 * SECOND  # how old data may be when it reaches a server
 # it, which leaves the real stations free to name the time to fall back on.
 BOOKMARK = "00_00000"
 
+_BEFORE_ALL = 1  # no packet precedes this number, so ringserver falls back on the time
 _LONG_AGO = 365 * DAY  # to some servers, 1970 means no time at all
 
 
@@ -148,9 +149,9 @@ class OneRing:
         if self._is_first and request.sequence is not None:
             for name in stations - known.keys():
                 self._positions.place(name, request.sequence)
-        candidates = list(_wanted(self._positions, request).values())
+        candidates = _wanted(self._positions, request)
         if not candidates and request.sequence is not None:
-            candidates = [Position(request.sequence)]
+            candidates = {BOOKMARK: Position(request.sequence)}
         commands = {}
         start = request.start
         if candidates:
@@ -190,30 +191,36 @@ class OneRing:
         return False
 
     def _revise(self, listing: Listing) -> None:
-        """Send back to its oldest packet each station that no sound number speaks for."""
+        """Move back the positions that would pass over packets."""
         request = self._request
-        has_restarted = self._positions.has_restarted(listing.server_start)
+        positions = self._positions
+        has_restarted = positions.has_restarted(listing.server_start)
+        newest = _newest(listing)
         if has_restarted:
             self._anchor = None
-        newest = _newest(listing)
         if listing.server_start and self._anchor is not None and newest is not None:
             # In version 3, no number reaches back across a wrap, and the whole ring comes again.
             is_comparable = 0 <= newest - self._anchor < WRAPS_AT[3] // 4
             self._skips_to = self._anchor if is_comparable else None
-        known = _wanted(self._positions, request)
-        takes_held = self._is_first and not request.starts_now and request.sequence is None
-        for name, station in listing.stations.items():
-            if station.first is None or not known:
-                continue
-            if name in known:
-                is_lost = has_restarted and known[name].previous is None
-            else:  # added to the request since the last session, or new on the server
-                is_lost = takes_held or has_restarted
-            if is_lost:
-                self._positions.place(name, station.first)
 
-    def _oldest(self, candidates: list[Position]) -> Position:
+        known = _wanted(positions, request)
+        if not known:
+            return
+        if self._is_first and not request.starts_now and request.sequence is None:
+            for name, station in listing.stations.items():
+                if name not in known and station.first is not None:  # new to this state
+                    positions.place(name, station.first)
+
+        # After a restart, only a number that has a time can be trusted to fail if it is wrong.
+        is_ahead = newest is not None and positions.distance(self._oldest(known).number, newest) > 1
+        known = _wanted(positions, request)
+        if (has_restarted or is_ahead) and self._oldest(known).previous is None:
+            for name in known:
+                positions.place(name, _BEFORE_ALL)
+
+    def _oldest(self, known: dict[str, Position]) -> Position:
         """Pick the position that loses nothing of any station. Repeats are dropped on arrival."""
+        candidates = list(known.values())
 
         def age(position: Position) -> tuple[int, bool]:
             distance = self._positions.distance(position.number, candidates[0].number)
@@ -258,8 +265,8 @@ def _by_time(start: int | None, protocol: int, is_fetch: bool) -> str:
     start = max(start, _LONG_AGO)
     if protocol == 4:
         return f"DATA ALL {_spelled(start, 4)}"
-    if is_fetch:  # FETCH needs a number, and there is no packet before the first
-        return _by_number(1, start, 3, is_fetch)
+    if is_fetch:  # FETCH needs a number
+        return _by_number(_BEFORE_ALL, start, 3, is_fetch)
     return f"TIME {_spelled(start, 3)}"
 
 
