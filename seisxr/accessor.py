@@ -49,9 +49,9 @@ class SeisAccessor(Base[Container]):
     ``notes``. Float64 samples give float64, and all others float32.
     """
 
-    demean = expose(trend.demean)
-    detrend = expose(trend.detrend)
-    taper = expose(tapering.taper)
+    demean = expose_whole(trend.demean)
+    detrend = expose_whole(trend.detrend)
+    taper = expose_whole(tapering.taper)
     filtfilt = expose(filtering.filtfilt)
     ungap = expose(gaps.ungap)
     env = expose(envelope.env)
@@ -75,10 +75,10 @@ class SeisAccessor(Base[Container]):
     changes = expose_query(provenance.changes)
     history = expose_query(provenance.history)
 
-    unscale = expose(scaling.unscale)
+    unscale = expose_whole(scaling.unscale)
     convert_seis = expose(scaling.convert_seis)
-    remove_resp = expose(deconvolution.remove_resp)
-    translate_resp = expose(deconvolution.translate_resp)
+    remove_resp = expose_whole(deconvolution.remove_resp)
+    translate_resp = expose_whole(deconvolution.translate_resp)
 
     psd = expose_query(power.psd)
     spectrogram = expose_query(power.spectrogram)

@@ -47,6 +47,11 @@ def convert(load: Load, output: Output) -> None:
     help="Attach StationXML, RESP, dataless SEED or SAC poles and zeros. May be repeated.",
 )
 @cleaning_options
+@click.option(
+    "--per-segment",
+    is_flag=True,
+    help="Make --demean and --detrend fit each segment by itself, for offsets across gaps.",
+)
 @click.option("--remove-response", is_flag=True, help="Turn counts into physical units.")
 @click.option(
     "--output-unit",
@@ -73,6 +78,8 @@ def convert(load: Load, output: Output) -> None:
 @click.option("--plot", metavar="FILE", help="Save a picture of before and after.")
 def process(load: Load, output: Output, plot: str | None, **steps: Any) -> None:
     """Process data lazily, and write it. The steps run in the order listed here."""
+    if steps["per_segment"] and not (steps["demean"] or steps["detrend"]):
+        raise click.UsageError("--per-segment needs --demean or --detrend.")
     flags = ("remove_response", "output_unit", "water_level", "pre_filter")
     removal = _removal(*(steps.pop(flag) for flag in flags))
     _run(load, output, plot, removal=removal, **steps)
@@ -93,7 +100,8 @@ def demo(folder: Path) -> None:
     paths = write_archive(folder / "archive")
     click.echo(f"Wrote {len(paths)} synthetic miniSEED files to {folder / 'archive'}")
     output = Output(str(folder / "clean.zarr"), None, {"overwrite": True})
-    steps: dict[str, Any] = {"detrend": True, "taper": True, "bandpass": (1, 8), "resample": 20}
+    steps: dict[str, Any] = {"detrend": True, "per_segment": True, "taper": True}
+    steps |= {"bandpass": (1, 8), "resample": 20}
     click.echo("Detrending, tapering, filtering from 1 to 8 Hz and resampling to 20 Hz")
     with showing_progress():
         _run(lambda: sx.open(paths), output, str(folder / "before-after.png"), **steps)
@@ -122,10 +130,12 @@ def _removal(
 def _run(load: Load, output: Output, plot: str | None, **steps: Any) -> None:
     save_plot = None if plot is None else picture_saver(plot, output.options["overwrite"])
     raw = load()
-    paths = output.write(_processed(raw, **steps))
+    processed = _processed(raw, **steps)
+    paths = output.write(processed)
     if save_plot:
         reopen = sx.open if isinstance(raw, sx.SeisData) else sx.open_nodal
-        save_plot(before_and_after(raw, reopen(paths)))  # what was written, not processed again
+        # Draw what was written, which spares processing it again. It may have lost its units.
+        save_plot(before_and_after(raw, reopen(paths), processed))
         click.echo(f"Wrote {plot}")
 
 
@@ -134,6 +144,7 @@ def _processed(
     *,
     merge: bool = False,
     meta: tuple[str, ...] = (),
+    per_segment: bool = False,
     removal: dict[str, Any] | None = None,
     highpass: float | None = None,
     lowpass: float | None = None,
@@ -149,7 +160,8 @@ def _processed(
         data = sx.attach_meta(data, sx.read_meta(list(meta)))
     for name in CLEANING_STEPS:
         if switches.get(name):
-            data = getattr(data.seis, name)()
+            options = {"per_segment": per_segment} if name in ("demean", "detrend") else {}
+            data = getattr(data.seis, name)(**options)
     if removal is not None:
         data = data.seis.remove_resp(**removal)
     for band in ((highpass, None), (None, lowpass), bandpass):

@@ -7,18 +7,25 @@ import functools
 import numpy as np
 
 from seisxr.kernels import lanes
-from seisxr.kernels.lanes import GROUP, N_DST, N_SRC, ROW_IN, TILE, Flat
-from seisxr.kernels.simd import WIDTH, add, inner, kernel, load, muladd, splat, store
+from seisxr.kernels.compiling import kernel
+from seisxr.kernels.lanes import DST, GROUP, N_DST, N_SRC, ROW_IN, TILE, Flat
+from seisxr.kernels.simd import WIDTH, add, load, muladd, splat, store
 
 _HALF_LENGTH = 10  # periods of the lower rate, on each side
 _BETA = 0.1102 * (60 - 8.7)  # Kaiser's formula for 60 dB
 _MOST_PHASES = 1024  # with more, the taps are interpolated between these
 _WINDOW = 2048  # input samples that stay in the second-level cache
+_BASELINE = 1024  # least number of samples that give the trend near an end
 
 
 def half_width(up: int, down: int) -> int:
     """Count the input samples on each side of an output that contribute to it."""
     return _HALF_LENGTH * max(up, down) // up + 1
+
+
+def baseline_width(up: int, down: int) -> int:
+    """Count the samples at an end of a segment that decide how it is continued."""
+    return max(_BASELINE, 4 * half_width(up, down))
 
 
 @functools.lru_cache(maxsize=32)
@@ -37,9 +44,10 @@ def design(up: int, down: int) -> np.ndarray:
 
 
 def resample(block: np.ndarray, pieces: np.ndarray, out: np.ndarray, *, up: int, down: int) -> None:
-    """Resample pieces of a (time, channel) block, with zeros beyond each piece's input.
+    """Resample pieces of a (time, channel) block, with straight lines beyond their input.
 
-    The first output of a piece lies ``skip + phase / up`` samples into its input.
+    The first output of a piece lies ``skip + phase / up`` samples into its input. The lines are
+    fitted to its first ``head`` and last ``tail`` samples: none, where the filter stays inside.
     """
     source, target = Flat(block), Flat(out, writable=True)
     taps, half = design(up, down), half_width(up, down)
@@ -64,22 +72,81 @@ def resample(block: np.ndarray, pieces: np.ndarray, out: np.ndarray, *, up: int,
         group=phase.astype(np.int64),
     )
 
+    lines = np.zeros((len(pieces), source.channels, 2, 2))
+    ends = np.stack([pieces[name] for name in ("src", "n_src", "head", "tail")], axis=1)
+    _continue_ends(source.values, source.step, source.channel_step, ends, half, lines)
+    first_outputs = jobs[:: source.channels, DST] // target.step
+    lines = lines[pieces["dst"].searchsorted(first_outputs, side="right") - 1].reshape(-1, 2, 2)
+
     def run(edges: np.ndarray) -> None:
         most = int(sizes.max())
         buffers = lanes.new_buffer(most * down // up + 2 * half + 2), lanes.new_buffer(most)
-        arrays = (source.values, source.step, target.values, target.step, jobs, edges)
+        arrays = (source.values, source.step, target.values, target.step, jobs, lines, edges)
         _resample_batches(*arrays, taps, up, down, *buffers, np.empty(2 * half), np.zeros(WIDTH))
 
     lanes.run_batches(run, jobs)
 
 
-@kernel(_nrt=False)
+@kernel
+def _continue_ends(
+    values: np.ndarray, step: int, channel_step: int, ends: np.ndarray, half: int, lines: np.ndarray
+) -> None:
+    """Fill (piece, channel, end) with the level at that end, and the slope toward the inside.
+
+    A line through the last `half` samples follows a slow wave. Where those are mostly faster
+    motion it would only extrapolate noise, so it gives way to the trend of a longer stretch.
+    """
+    for piece in range(len(ends)):
+        for side in range(2):
+            count = ends[piece, 2 + side]
+            if count == 0:
+                continue
+            near = min(half, count)
+            inward = step * (1 - 2 * side)
+            for channel in range(lines.shape[1]):
+                at = (ends[piece, 0] + side * (ends[piece, 1] - 1)) * step + channel * channel_step
+                level, slope = _line(values, at, inward, count)
+                near_level, near_slope = _line(values, at, inward, near)
+                misfit = 0.0
+                near_misfit = 0.0
+                for t in range(near):
+                    sample = values[at + t * inward]
+                    if np.isfinite(sample):
+                        misfit += (sample - level - slope * t) ** 2
+                        near_misfit += (sample - near_level - near_slope * t) ** 2
+                trust = 1 - (4 * near_misfit / misfit) ** 2 if 4 * near_misfit < misfit else 0.0
+                lines[piece, channel, side, 0] = level + trust * (near_level - level)
+                lines[piece, channel, side, 1] = slope + trust * (near_slope - slope)
+
+
+@kernel(inner=True)
+def _line(values: np.ndarray, at: int, step: int, count: int) -> tuple[float, float]:
+    """Fit a level and a slope to finite samples, with weights that fall away from the first."""
+    total = sum_t = sum_tt = sum_y = sum_ty = 0.0
+    for t in range(count):
+        sample = values[at + t * step]
+        if np.isfinite(sample):
+            weight = float(count - t) ** 2
+            total += weight
+            sum_t += weight * t
+            sum_tt += weight * t * t
+            sum_y += weight * sample
+            sum_ty += weight * t * sample
+    if total == 0:
+        return 0.0, 0.0
+    spread = sum_tt - sum_t * sum_t / total
+    slope = (sum_ty - sum_t * sum_y / total) / spread if spread > 1e-12 * sum_tt else 0.0
+    return (sum_y - slope * sum_t) / total, slope
+
+
+@kernel
 def _resample_batches(
     values: np.ndarray,
     step: int,
     out: np.ndarray,
     out_step: int,
     jobs: np.ndarray,
+    lines: np.ndarray,
     edges: np.ndarray,
     taps: np.ndarray,
     up: int,
@@ -98,10 +165,13 @@ def _resample_batches(
             count = max(count, batch[lane, N_DST])
         needed = min(int(count * (down / up)) + taps.shape[1] + 2, rows)
         for lane in range(len(batch)):
-            for row in range(batch[lane, ROW_IN]):
-                inputs[row * WIDTH + lane] = 0.0
-            for row in range(batch[lane, ROW_IN] + batch[lane, N_SRC], needed):
-                inputs[row * WIDTH + lane] = 0.0
+            line = lines[edges[number] + lane]
+            first_row = batch[lane, ROW_IN]
+            last_row = first_row + batch[lane, N_SRC] - 1
+            for row in range(first_row):
+                inputs[row * WIDTH + lane] = line[0, 0] - line[0, 1] * (first_row - row)
+            for row in range(last_row + 1, needed):
+                inputs[row * WIDTH + lane] = line[1, 0] - line[1, 1] * (row - last_row)
         for first in range(0, needed, TILE):
             lanes.gather(values, step, batch, adjacent, inputs, first, first + TILE)
         _convolve(inputs, outputs, count, batch[0, GROUP], taps, up, down, blended)
@@ -110,7 +180,7 @@ def _resample_batches(
             lanes.scatter(out, out_step, batch, adjacent, outputs, first, stop, no_offsets)
 
 
-@inner
+@kernel(inner=True)
 def _convolve(
     inputs: np.ndarray,
     outputs: np.ndarray,

@@ -12,7 +12,15 @@ from seisxr.model.times import EARLIEST, LATEST, SECOND, parse_time
 CALIBRATION = ("gain", "units", "resp")
 
 # After these the samples are no longer the counts that metadata describes.
-_CORRECTIONS = ("unscale(", "rescale(", "remove_resp(", "translate_resp(", "convert_seis(")
+_CORRECTIONS = (
+    "unscale(",
+    "rescale(",
+    "remove_resp(",
+    "translate_resp(",
+    "convert_seis(",
+    "strain_rate(",
+    "sta_lta(",
+)
 
 
 class Epoch(NamedTuple):

@@ -11,7 +11,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from seisxr.model.errors import SeisValueError, warn
+from seisxr.model.errors import SeisValueError
+from seisxr.model.once import Once
 from seisxr.model.responses import (
     CoeffResp,
     DigitalPZResp,
@@ -25,6 +26,7 @@ from seisxr.model.responses import (
 Curve: TypeAlias = Callable[[np.ndarray], np.ndarray]  # from Hz to complex values
 
 _SUM_TOLERANCE = 0.02  # a FIR filter whose coefficients add up further from 1 is scaled
+_NO_SUM = 1e-6  # one with a smaller sum blocks 0 Hz, and has no level there to scale by
 _SENSITIVITY_TOLERANCE = 0.05
 _BLOCK = 8192  # frequencies at a time, which keeps a long filter's sums in the cache
 _FEW = 64  # frequencies that are not worth remembering
@@ -58,6 +60,47 @@ def is_linear(resp: Response | None) -> bool:
     return not any(isinstance(part, PolyResp) for part in parts)
 
 
+def polarity(resp: Response | None) -> int:
+    """Give -1 if the stages turn the signal over in their pass band, and else 1.
+
+    Gains that alone contradict the sign of the sensitivity do not count: see `_contradiction`.
+    """
+    signs = [_sign(stage) for stage in stages_of(resp)]
+    if -1 not in signs:
+        return 1
+    if isinstance(resp, MultiStageResp) and math.prod(resp.gain) * sensitivity(resp) < 0:
+        signs.append(-1)
+    return math.prod(signs)
+
+
+def upright(resp: Response | None) -> Response | None:
+    """Give the response times its `polarity`."""
+    if polarity(resp) == 1:
+        return resp
+    if isinstance(resp, MultiStageResp):
+        stages = list(resp.stage)
+        number = [_sign(stage) for stage in stages].index(-1)
+        stages[number] = upright(stages[number])
+        return dataclasses.replace(resp, stage=tuple(stages))
+    if isinstance(resp, CoeffResp):
+        return dataclasses.replace(resp, b=tuple(-value for value in resp.b))
+    assert isinstance(resp, PZResp | DigitalPZResp)
+    return dataclasses.replace(resp, a0=-(resp.a0 or 1))
+
+
+def _sign(stage: Response | None) -> int:
+    if isinstance(stage, CoeffResp):
+        return -1 if not stage.a and sum(stage.b) < -_NO_SUM else 1
+    if not isinstance(stage, PZResp | DigitalPZResp):
+        return 1
+    turns = int((stage.a0 or 1) < 0)
+    if isinstance(stage, PZResp):
+        # Below a positive root, s - root is negative. Some sensors make up for that in a0.
+        band = math.tau * (stage.f0 or 1.0)
+        turns += sum(root.imag == 0 and root.real > band for root in (*stage.z, *stage.p))
+    return -1 if turns % 2 else 1
+
+
 def reference_frequency(resp: Response | None) -> float:
     """Give the frequency at which the gain holds, in Hz."""
     if isinstance(resp, MultiStageResp):
@@ -70,11 +113,14 @@ def sensitivity(resp: MultiStageResp) -> float:
     return resp.sensitivity or math.prod(resp.gain)
 
 
-def warn_of_contradiction(label: str, resp: Response | None, fs: float, used: str) -> None:
+def warn_of_contradiction(
+    label: str, resp: Response | None, fs: float, used: str, once: Once | None = None
+) -> None:
     """Warn if the stages disagree with the stated sensitivity, and say which is `used`."""
     with contextlib.suppress(SeisValueError):  # stages that have no value contradict nothing
         if conflict := _contradiction(resp, fs):
-            warn(f"The response of {label} contradicts itself: {conflict}. Using the {used}.")
+            message = f"The response of {label} contradicts itself: {conflict}. Using the {used}."
+            (once or Once()).warn("contradiction", message)
 
 
 def _contradiction(resp: Response | None, fs: float) -> str:
@@ -84,7 +130,7 @@ def _contradiction(resp: Response | None, fs: float) -> str:
     ratio = float(abs(shape(resp, frequency, fs)))
     if not abs(ratio - 1) <= _SENSITIVITY_TOLERANCE:
         return f"at {frequency:g} Hz its stages give {ratio:.3g} times the stated sensitivity"
-    signed_by_a0 = any((getattr(stage, "a0", 1) or 1) < 0 for stage in resp.stage)
+    signed_by_a0 = any(_sign(stage) < 0 for stage in resp.stage)
     if math.prod(resp.gain) * resp.sensitivity < 0 and not signed_by_a0:
         return "its stages and its stated sensitivity have opposite signs"
     return ""
@@ -106,6 +152,7 @@ def poles_and_zeros(resp: Response | None) -> PZResp | None:
     if not analogue or any(isinstance(stage, PolyResp | ListResp) for stage in resp.stage):
         return None
     signs = [*(stage.a0 or 1 for stage in analogue), *resp.gain, sensitivity(resp)]
+    signs += [_sign(stage) for stage in resp.stage if not isinstance(stage, PZResp)]
     joined = PZResp(
         math.prod(math.copysign(1, value) for value in signs),
         p=tuple(pole for stage in analogue for pole in stage.p),
@@ -134,8 +181,8 @@ def _prepared(resp: Response | None, fs: float) -> tuple[float, list[Curve]]:
         if curve is not None:
             curves.append(curve)
             if isinstance(stage, CoeffResp) and not stage.a and stage.symmetry in ("", "none"):
-                level = sum(stage.b)
-                factor = 1 / level if abs(abs(level) - 1) > _SUM_TOLERANCE and level > 1e-6 else 1
+                level = abs(sum(stage.b))  # a negative sum is a polarity, and stays
+                factor = 1 / level if abs(level - 1) > _SUM_TOLERANCE and level > _NO_SUM else 1
         # A stage is taken as written only if all its frequencies are that of the sensitivity.
         # Otherwise it is scaled so that its gain holds at the frequency stated for that gain.
         as_written = frequency == reference == getattr(stage, "f0", reference)

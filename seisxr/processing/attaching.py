@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
+from seisxr.model import transfer
 from seisxr.model.channel import (
     GEO_COORDS,
     Times,
@@ -29,6 +30,7 @@ from seisxr.model.epochs import (
     epoch_of,
     in_force,
     is_corrected,
+    known_fields,
     processing_steps,
 )
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
@@ -39,11 +41,13 @@ from seisxr.model.seisdata import SeisData
 from seisxr.model.stacking import stack_channels
 from seisxr.model.timeline import Timeline
 from seisxr.model.times import format_time
+from seisxr.model.verbatim import STATIONXML, for_samples
 from seisxr.model.wording import listed
 
 Data = TypeVar("Data", SeisData, xr.DataArray, xr.Dataset, xr.DataTree)
 
 _FIELDS = ("id", "name", "loc", *CALIBRATION)
+_MIXING = ("rotate(", "remove_common_mode(", "fk_filter(")  # these use the gains of the time
 
 
 @dataclass
@@ -84,14 +88,28 @@ class _Matcher:
             return with_notes(old)
         new = dict(epoch.fields)
         notes = old["notes"]
-        if is_corrected(notes) and any(new.get(k, old[k]) != old[k] for k in CALIBRATION):
+        steps = processing_steps(notes)
+        if _has_step(steps, "rotate(") and "loc" in new:
+            new["loc"] = _pointed_like(new["loc"], old["loc"])
+        if _has_step(steps, "env(") and "gain" in new:  # an envelope has no polarity
+            new |= {"gain": abs(new["gain"]), "resp": transfer.upright(new["resp"])}
+        differs = any(new.get(key, old[key]) != old[key] for key in CALIBRATION)
+        is_mixed = _has_step(steps, *_MIXING)
+        if differs and (is_corrected(notes) or (is_mixed and "gain" in known_fields(old))):
             self.doubt("{} had been corrected already, so gain, units and resp stay.", old["id"])
             new = {key: value for key, value in new.items() if key not in CALIBRATION}
+        elif differs and is_mixed:
+            self.doubt(
+                "{} had been combined with other channels as raw counts, which is right only if "
+                "their gains are equal. Attach metadata first.",
+                old["id"],
+            )
         rates = (old["fs"], epoch.attrs["fs"])
-        is_resampled = any(step.startswith("resample(") for step in processing_steps(notes))
+        is_resampled = _has_step(steps, "resample(")
         if all(rates) and not math.isclose(*rates, rel_tol=0.01) and not is_resampled:
             self.doubt("The metadata of {} is for another sampling rate.", old["id"])
         new["name"] = old["name"] or epoch.attrs["name"]
+        new |= for_samples(epoch.attrs)
         return with_notes(old | new, make_note("+meta", f"attach_meta({epoch.attrs['src']!r})"))
 
 
@@ -99,7 +117,8 @@ def attach_meta(data: Data, meta: SeisData | xr.DataArray | Iterable[xr.DataArra
     """Give each channel the ``gain``, ``units``, ``loc`` and ``resp`` in force at its time.
 
     Channels are matched by id. One whose metadata changes is split there. A warning names
-    those that are left without any. No sample is read or changed.
+    those that are left without any. No sample is read or changed. What processing has changed
+    stays: the orientation after `rotate`, and the calibration after a correction.
 
     Parameters
     ----------
@@ -169,20 +188,32 @@ def _attach_to_array(da: xr.DataArray, matcher: _Matcher) -> xr.DataArray:
 
 def _with_facts(da: xr.DataArray, every: list[dict[Any, Any]]) -> xr.DataArray:
     """Store what all channels share as attributes, and the rest as coordinates."""
+    fields = (*_FIELDS, STATIONXML) if any(STATIONXML in own for own in every) else _FIELDS
     instant, sample = Timeline(Fraction(1), 0, 1), np.zeros(1)
     model = stack_channels(
-        [make_channel(sample, instant, {k: a[k] for k in _FIELDS}) for a in every]
+        [make_channel(sample, instant, {k: a.get(k) for k in fields}) for a in every]
     )
-    shared = {key: model.attrs[key] for key in _FIELDS if key in model.attrs}
+    shared = {key: model.attrs[key] for key in fields if key in model.attrs}
     coords = {k: v.values for k, v in model.coords.items() if k not in ("time", "channel")}
-    attrs = {key: value for key, value in da.attrs.items() if key not in _FIELDS} | shared
+    attrs = {key: value for key, value in da.attrs.items() if key not in fields} | shared
     attrs["notes"] = max((own["notes"] for own in every), key=len)
     placed = GEO_COORDS if any(isinstance(own["loc"], GeoLoc) for own in every) else ()
-    stale = [key for key in (*_FIELDS, *placed) if key in da.coords]
+    stale = [key for key in (*fields, *placed) if key in da.coords]
     coords = {k: ("channel", v) for k, v in coords.items() if k in stale or k not in da.coords}
     result = da.drop_vars(stale).assign_coords(coords)
     result.attrs = with_notes(attrs)
     return result
+
+
+def _has_step(steps: list[str], *calls: str) -> bool:
+    return any(step.startswith(calls) for step in steps)
+
+
+def _pointed_like(loc: Any, rotated: Any) -> Any:
+    """Give a place the orientation of a rotated channel."""
+    if getattr(rotated, "inc", None) is None:
+        return loc
+    return replace(loc, az=rotated.az, inc=rotated.inc) if hasattr(loc, "az") else rotated
 
 
 def _fields(epoch: Epoch | None) -> dict[str, Any] | None:

@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from seisxr.model.notes import call_text
+from seisxr.processing.calibration import field, recalibrated
 from seisxr.processing.operation import finish, float_dtype, regular_timeline, unchanged
+from seisxr.processing.polarity import upright
 from seisxr.processing.whole import map_segments
 
 
@@ -16,7 +18,7 @@ def env(da: xr.DataArray) -> xr.DataArray:
     Returns
     -------
     Same type as the input
-        In the same units.
+        In the same units. An envelope has no polarity, so the gain loses its sign.
 
     Notes
     -----
@@ -34,6 +36,10 @@ def env(da: xr.DataArray) -> xr.DataArray:
     if timeline is None:
         return unchanged(da)
     data = map_segments(_envelope, da, timeline, float_dtype(da))
+    da = upright(da)
+    gain = field(da, "gain").astype(float)
+    if (gain < 0).any():
+        return recalibrated(da, data, call_text("env"), "took the envelope", gain=abs(gain))
     return finish(da, data, call_text("env"), "took the envelope")
 
 

@@ -15,7 +15,14 @@ from seisxr.model.notes import call_text
 from seisxr.model.timeline import Integers, Timeline
 from seisxr.processing import tapering
 from seisxr.processing.chunks import chunk_edges, make_pieces, map_pieces
-from seisxr.processing.operation import finish, float_dtype, regular_timeline, time_axis, unchanged
+from seisxr.processing.operation import (
+    finish,
+    float_dtype,
+    refuse_lags,
+    regular_timeline,
+    time_axis,
+    unchanged,
+)
 from seisxr.processing.placing import place
 from seisxr.processing.trend import channel_means
 
@@ -98,6 +105,7 @@ def nanfill(da: xr.DataArray, fill: Literal["mean"] | float = "mean") -> xr.Data
     array([1., 3., 5.])
     """
     check_fill(fill, words=("mean",))
+    refuse_lags(da, "nanfill")
     if not da.size:
         return unchanged(da)
     dtype, axis = float_dtype(da), time_axis(da)

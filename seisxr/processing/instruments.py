@@ -16,6 +16,7 @@ from seisxr.model.channel import label_of, rate_of, time_dim, times_of
 from seisxr.model.containers import map_arrays
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.notes import call_text
+from seisxr.model.once import Once
 from seisxr.model.responses import ListResp, MultiStageResp, PZResp, Response
 from seisxr.model.seisdata import SeisData
 from seisxr.processing.calibration import distinct, field, gains
@@ -69,7 +70,9 @@ def response(da: xr.DataArray, freqs: ArrayLike) -> np.ndarray:
     return np.array(values, complex).reshape((*sizes, *hertz.shape))
 
 
-def check_response(da: xr.DataArray, resp: Any, fs: float, freqs: np.ndarray) -> None:
+def check_response(
+    da: xr.DataArray, resp: Any, fs: float, freqs: np.ndarray, once: Once | None = None
+) -> None:
     """Refuse a response that cannot be evaluated, and warn of one that is doubtful at `freqs`."""
     try:
         values = transfer.shape(resp, _PROBES, fs)
@@ -77,7 +80,7 @@ def check_response(da: xr.DataArray, resp: Any, fs: float, freqs: np.ndarray) ->
             raise SeisValueError("it is 0 or out of range at every frequency. Correct the metadata")
     except SeisValueError as error:
         raise SeisValueError(f"Cannot use the response of {label_of(da)}: {error}.") from None
-    transfer.warn_of_contradiction(label_of(da), resp, fs, "stages")
+    transfer.warn_of_contradiction(label_of(da), resp, fs, "stages", once)
     for stage in transfer.stages_of(resp):
         if isinstance(stage, ListResp):
             low, high = min(stage.freqs), max(stage.freqs)

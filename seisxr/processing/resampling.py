@@ -39,9 +39,9 @@ def resample(da: xr.DataArray, fs: float | Fraction) -> xr.DataArray:
     Notes
     -----
     The filter is a Kaiser-windowed sinc that cuts off at the lower Nyquist frequency. It is
-    flat up to 0.8 of that frequency, and 60 dB down from 1.2 of it. It sees zeros beyond the
-    ends of a segment, so remove the mean and taper first. NaN spreads as far as the filter
-    reaches: ten periods of the lower rate.
+    flat up to 0.8 of that frequency, and 60 dB down from 1.2 of it. It reaches ten periods of
+    the lower rate, and NaN spreads as far. Beyond its ends, a segment is continued by a line
+    fitted there, so an offset, a drift or a slow wave does not ring.
 
     Examples
     --------
@@ -88,15 +88,23 @@ def _resample_once(
 
     segments, offsets, counts = cut(bounds, edges)
     first, phases = _scaled(offsets, down, up)
-    begin = np.maximum(first + 1 - half, 0)
+    begin = first + 1 - half
     end = _scaled(offsets + counts - 1, down, up)[0] + half + 1
+    lengths = timeline.sizes[segments]
+    baseline = np.minimum(fir.baseline_width(up, down), lengths)
+    head = np.where(begin < 0, baseline, 0)
+    tail = np.where(end > lengths, baseline, 0)
+    begin = np.clip(begin, 0, lengths - tail)
+    end = np.clip(end, head, lengths)
     pieces = make_pieces(
         src=timeline.bounds[segments] + begin,
-        n_src=np.minimum(end, timeline.sizes[segments]) - begin,
+        n_src=end - begin,
         dst=bounds[segments] + offsets,
         n_dst=counts,
         skip=first - begin,
         phase=phases,
+        head=head,
+        tail=tail,
     )
     kernel = partial(fir.resample, up=up, down=down)
     return map_pieces(kernel, data, axis, pieces, edges, dtype), timeline.at_rate(rate, sizes)

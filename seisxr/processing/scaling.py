@@ -13,9 +13,10 @@ import xarray as xr
 
 from seisxr.model import transfer
 from seisxr.model.channel import label_of
-from seisxr.model.containers import collection_of
+from seisxr.model.containers import collection_of, map_arrays
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.notes import call_text
+from seisxr.model.once import Once
 from seisxr.model.responses import Response
 from seisxr.model.seisdata import SeisData
 from seisxr.model.timeline import Timeline
@@ -25,15 +26,18 @@ from seisxr.processing.calibration import by_instrument, distinct, field, gains,
 from seisxr.processing.chunks import chunk_edges, map_pieces, segment_pieces
 from seisxr.processing.operation import float_dtype, regular_timeline, time_axis, unchanged
 from seisxr.processing.pointwise import map_samples, multiply
+from seisxr.processing.polarity import upright
+from seisxr.processing.polynomials import apply_polynomials
 from seisxr.processing.running import running_sum
 
 Gain = float | xr.DataArray | SeisData
 
 
-def unscale(da: xr.DataArray, *, irregular: bool = False) -> xr.DataArray:
+def unscale(da: Any, *, irregular: bool = False) -> Any:
     """Divide by the gain, which gives samples in ``units`` and a gain of 1.
 
-    The shape of the response stays in the samples and in ``resp``: see `remove_resp`.
+    The shape of the response stays in the samples and in ``resp``: see `remove_resp`. Its sign
+    does not: a polarity that a negative ``a0`` reverses is put right, as is a negative gain.
 
     Parameters
     ----------
@@ -50,17 +54,25 @@ def unscale(da: xr.DataArray, *, irregular: bool = False) -> xr.DataArray:
     >>> da.seis.unscale().seis.unscale().values
     array([0.25, 0.5 ], dtype=float32)
     """
+    once = Once()
+    return map_arrays(da, lambda one: _unscaled(one, irregular, once))
+
+
+def _unscaled(da: xr.DataArray, irregular: bool, once: Once) -> xr.DataArray:
     if not (da.size if irregular else regular_timeline(da, "unscale")):
         return unchanged(da)
-    _require_linear(da, "unscale")
+    da = apply_polynomials(da, "unscale")
     for resp in distinct(da, "resp"):
-        transfer.warn_of_contradiction(label_of(da), resp, da.attrs.get("fs", 0), "sensitivity")
+        transfer.warn_of_contradiction(
+            label_of(da), resp, da.attrs.get("fs", 0), "sensitivity", once
+        )
         if _is_steep(da, resp):
-            warn(
+            once.warn(
+                "steep",
                 f"The response of {label_of(da)} to displacement is not flat, so its gain holds "
-                f"only at {transfer.reference_frequency(resp):g} Hz. Use remove_resp instead."
+                f"only at {transfer.reference_frequency(resp):g} Hz. Use remove_resp instead.",
             )
-    return _to_gain(da, 1.0, call_text("unscale"), "divided by the gain")
+    return _to_gain(upright(da), 1.0, call_text("unscale"), "divided by the gain")
 
 
 def rescaler(
@@ -124,7 +136,7 @@ def convert_seis(da: xr.DataArray, output: str = "velocity") -> xr.DataArray:
     timeline = regular_timeline(da, "convert_seis")
     if timeline is None:
         return unchanged(da)
-    _require_linear(da, "convert")
+    da = apply_polynomials(da, "convert")
     orders = {needed_conversion(da, units, target)[1] for units in distinct(da, "units")}
     if len(orders) > 1:
         raise SeisValueError(
@@ -174,14 +186,6 @@ def validate_units(data: SeisData | xr.DataArray | xr.Dataset | xr.DataTree) -> 
     [True, False]
     """
     return [vucum(da.attrs["units"] or "") for da in collection_of(data)]
-
-
-def _require_linear(da: xr.DataArray, verb: str) -> None:
-    if not all(map(transfer.is_linear, distinct(da, "resp"))):
-        raise SeisValueError(
-            f"Cannot {verb} {label_of(da)}: its response is a polynomial, not a gain. Apply "
-            "the coefficients in its resp to the samples, or leave this channel out."
-        )
 
 
 def _is_steep(da: xr.DataArray, resp: Response | None) -> bool:

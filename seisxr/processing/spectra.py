@@ -15,15 +15,22 @@ _TOLERANCE = 1e-9  # of the value itself
 _FEW = 1 << 14  # bins that are quicker to evaluate than to interpolate
 _CACHED = 1 << 20  # longest transform whose curve is kept for the next channel or segment
 _LEAST_PAD = 1 << 18
+_NEAR = 20  # samples that show whether an end is smooth
 
 
 def filter_by(
-    curve: Curve, corners: Corners | None, fs: float, samples: np.ndarray, means: np.ndarray
+    curve: Curve,
+    corners: Corners | None,
+    fs: float,
+    samples: np.ndarray,
+    means: np.ndarray,
+    is_continued: bool = False,
 ) -> np.ndarray:
     """Apply a frequency response to (time, channel) samples, which are padded with their means.
 
     `curve` must be hashable. It is 0 at 0 Hz if a constant cannot pass. With `corners`, it is
-    tapered by half a cosine between the first two, and between the last two.
+    tapered by half a cosine between the first two, and between the last two. If `is_continued`,
+    the padding carries on from each end, and only slowly reaches the mean.
     """
     from scipy import fft
 
@@ -31,7 +38,7 @@ def filter_by(
     # The padding takes up what would wrap around; no instrument rings for hours.
     size = fft.next_fast_len(count + min(count, max(count // 4, _LEAST_PAD)), real=True)
     samples -= means
-    spectrum = fft.rfft(samples.T, size)
+    spectrum = fft.rfft(_continued(samples.T, size) if is_continued else samples.T, size)
     values = (_cached if size <= _CACHED else _tapered)(curve, corners, fs / size, size // 2 + 1)
     spectrum[:, : len(values)] *= values
     spectrum[:, len(values) :] = 0
@@ -39,6 +46,36 @@ def filter_by(
     if level := values[0].real:
         result += level * means
     return result
+
+
+def _continued(rows: np.ndarray, size: int) -> np.ndarray:
+    """Pad (channel, time) rows with no step or kink at their ends, and fade that to 0."""
+    count = rows.shape[1]
+    padded = np.zeros((len(rows), size))
+    padded[:, :count] = rows
+    fade = (size - count) // 2
+    mirrored = count // 20  # as little as a taper takes, so that no event comes back
+    padding = padded[:, count:]
+    for inward, outward in ((rows[:, ::-1], padding), (rows, padding[:, ::-1])):
+        end = inward[:, :1]
+        outward[:, :fade] = end * _falling(fade)
+        outward[:, :mirrored] += (end - inward[:, 1 : mirrored + 1]) * _falling(mirrored)
+        outward[:, :fade] *= _smoothness(inward[:, :_NEAR])
+    return padded
+
+
+def _smoothness(rows: np.ndarray) -> np.ndarray:
+    """Give 1 for a row that follows a line, down to 0 for one that swings about the mean."""
+    from scipy.signal import detrend
+
+    rough = np.sum(detrend(rows) ** 2, axis=1, keepdims=True)
+    whole = np.sum(rows**2, axis=1, keepdims=True)
+    ratio = np.divide(rough, whole, out=np.ones_like(whole), where=whole > 0)
+    return np.maximum(1 - (4 * ratio) ** 2, 0)
+
+
+def _falling(count: int) -> np.ndarray:
+    return np.cos(np.pi / 2 * np.arange(1, count + 1) / (count + 1)) ** 2
 
 
 def on_bins(curve: Curve, spacing: float, count: int) -> np.ndarray:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from seisxr.kernels.threads import run_all
+from seisxr.model.containers import map_arrays
+from seisxr.model.epochs import processing_steps
 from seisxr.model.notes import call_text
+from seisxr.model.once import Once
 from seisxr.model.timeline import spread
 from seisxr.processing.chunks import chunk_edges, map_pieces, segment_pieces
 from seisxr.processing.operation import (
@@ -20,15 +24,15 @@ from seisxr.processing.operation import (
     time_axis,
     unchanged,
 )
-from seisxr.processing.trend import channel_means
+from seisxr.processing.trend import channel_means, watched_means
 
 _SHARE = 1 << 20  # samples that a thread takes at a time
 
 
-def taper(
-    da: xr.DataArray, alpha: float = 0.05, *, max_seconds: float = 10.0, min_samples: int = 10
-) -> xr.DataArray:
+def taper(da: Any, alpha: float = 0.05, *, max_seconds: float = 10.0, min_samples: int = 10) -> Any:
     """Taper both ends of every segment to the channel's mean, with half a cosine.
+
+    If the level jumps across a gap, call ``detrend(per_segment=True)`` first. A warning tells.
 
     Parameters
     ----------
@@ -52,6 +56,13 @@ def taper(
     check_number("alpha", alpha, 0, 0.5)
     check_number("max_seconds", max_seconds, 0)
     check_count("min_samples", min_samples, 0)
+    once = Once()
+    return map_arrays(da, lambda one: _tapered(one, alpha, max_seconds, min_samples, once))
+
+
+def _tapered(
+    da: xr.DataArray, alpha: float, max_seconds: float, min_samples: int, once: Once
+) -> xr.DataArray:
     timeline = regular_timeline(da, "taper")
     if timeline is None:
         return unchanged(da)
@@ -60,7 +71,10 @@ def taper(
     longest = round(min(max_seconds * float(timeline.rate), timeline.size))
     kernel = partial(_taper, alpha=float(alpha), longest=longest, shortest=min_samples)
     pieces = segment_pieces(timeline, edges)
-    data = map_pieces(kernel, da.data, axis, pieces, edges, dtype, channel_means(da))
+    steps = processing_steps(da.attrs.get("notes", ()))
+    was_judged = any(step.startswith(("demean(", "detrend(")) for step in steps)
+    means = channel_means(da) if was_judged else watched_means(da, "taper", once)
+    data = map_pieces(kernel, da.data, axis, pieces, edges, dtype, means)
     call = call_text("taper", alpha=alpha, max_seconds=max_seconds, min_samples=min_samples)
     return finish(da, data, call, "tapered the ends of each segment")
 

@@ -24,10 +24,14 @@ _COLUMNS = 1200
 _STAGES = {"Before": "#6b7280", "After": "#1d4ed8"}
 
 
-def before_and_after(before: Any, after: Any) -> Figure:
-    """Draw data as it was and as it is: channels in rows, or a nodal array as two waterfalls."""
+def before_and_after(before: Any, after: Any, described: Any = None) -> Figure:
+    """Draw data as it was and as it is: channels in rows, or a nodal array as two waterfalls.
+
+    The units of `after` are those of `described`, the same channels with all their metadata.
+    """
+    described = after if described is None else described
     if is_nodal(before) and is_nodal(after):
-        return _waterfalls(*map(as_nodal, inputs.with_samples([before, after])))
+        return _waterfalls(*map(as_nodal, inputs.with_samples([before, after])), described)
     sides = [[da for da in SeisData(data) if da.size] for data in (before, after)]
     every = list(dict.fromkeys(da.attrs["id"] for da in inputs.with_samples(sides[1])))
     ids = inputs.first_few(every, _MOST_CHANNELS, "Choose others with --ids")
@@ -42,11 +46,13 @@ def before_and_after(before: Any, after: Any) -> Figure:
     margins |= {"wspace": 0.17, "hspace": 0.14}
     grid = figure.subplots(len(ids), 2, sharex=True, squeeze=False, gridspec_kw=margins)
     originals = {da.attrs["id"]: da for da in sides[0]}
+    results = {da.attrs["id"]: da for da in SeisData(described)}
     for (side, da), line in zip(shown, lines, strict=True):
         axes, id = grid[ids.index(da.attrs["id"]), side], da.attrs["id"]
         if not axes.lines:
             name = f"{wording.plain(id)}, {wording.rate_text(line.times)}"
-            label_row(axes, name, _units(da, originals.get(id, da)))
+            labelled = results.get(id, da) if side else da
+            label_row(axes, name, _units(labelled, originals.get(id, da)))
         draw_line(axes, line, span, {"color": list(_STAGES.values())[side]})
     for column, stage in zip(grid.T, _STAGES, strict=True):
         column[0].set_title(stage)
@@ -56,12 +62,12 @@ def before_and_after(before: Any, after: Any) -> Figure:
     return figure
 
 
-def _waterfalls(before: xr.DataArray, after: xr.DataArray) -> Figure:
+def _waterfalls(before: xr.DataArray, after: xr.DataArray, described: xr.DataArray) -> Figure:
     figure = canvas.new_figure(9, managed=False)
     span, pair = span_of(map(times_of, (before, after))), figure.subplots(2, sharex=True)
     falls = [Waterfall.of(da, axes, span) for da, axes in zip((before, after), pair, strict=True)]
     for fall, done, stage in zip(falls, computed([f.reduced for f in falls]), _STAGES, strict=True):
-        fall.draw(done, units=_units(fall.da, before))
+        fall.draw(done, units=_units(described if stage == "After" else before, before))
         fall.axes.set_title(f"{stage}: {fall.size_text()}", loc="left", fontsize="medium")
     pair[0].set_xlabel("")
     canvas.add_key(pair)

@@ -15,10 +15,11 @@ from seisxr.model.channel import hollow, label_of, span_of, time_dim, times_of
 from seisxr.model.containers import channel_dim
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import SECOND, format_time, parse_time, to_datetime64
+from seisxr.model.times import SECOND, format_time, parse_time
 from seisxr.model.wording import listed
 from seisxr.processing import windowing
 from seisxr.processing.operation import check_number
+from seisxr.processing.polarity import polarities
 from seisxr.viz import canvas, inputs, wording
 from seisxr.viz.inputs import Event
 from seisxr.viz.placing import By, Places, places_of
@@ -198,7 +199,7 @@ def _read(
                 min(zeros) + round(limits[0] * SECOND),
                 max(zeros) + round(limits[1] * SECOND),
             )
-            da = windowing.window(da, to_datetime64(start), to_datetime64(end + 1))
+            da = windowing.between(da, start, end)
         if own and da.sizes[time_dim(da)]:
             span = span_of([times_of(da)])
             # The channels of an array are cut alike, so a reduction widens the cut of each.
@@ -210,7 +211,7 @@ def _read(
             trace, (times, values) = traces[n], item.line(group)
             seconds = (times - trace.zero) / SECOND
             inside = (seconds >= limits[0]) & (seconds <= limits[1])
-            values = values[inside] / (facts[n].attrs["gain"] or 1)
+            values = values[inside] / (facts[n].attrs["gain"] or 1) * polarities(facts[n])
             middle = np.nanmedian(_midline(values)) if np.isfinite(values).any() else 0
             trace.seconds, trace.values = seconds[inside], values - middle
             trace.marks = dots(values, item)

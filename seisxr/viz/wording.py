@@ -13,6 +13,7 @@ from seisxr.model.events.display import magnitude_text, origin_text
 from seisxr.model.events.tables import description
 from seisxr.model.wording import printable
 from seisxr.processing.calibration import distinct
+from seisxr.processing.polarity import polarities
 
 _LONGEST = 48  # characters of a name from a file
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -33,7 +34,7 @@ def unit_text(units: str) -> str:
 def sample_units(da: xr.DataArray) -> str:
     """Name the unit of the samples as they are: ``units`` holds only once the gain is 1."""
     units = distinct(da, "units")
-    if distinct(da, "gain") != [1]:
+    if distinct(da, "gain") != [1] or (polarities(da) < 0).any():
         return "counts"
     if len(units) > 1:
         return "mixed units"

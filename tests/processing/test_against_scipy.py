@@ -57,13 +57,14 @@ def test_arrays_equal_scipy_in_either_order(dims, count):
     for got, expected in (
         (array.seis.filtfilt(1, 8), scipy_filtfilt(x)),
         (array.seis.detrend(), signal.detrend(x.astype(float), 0)),
-        (array.seis.resample(20), scipy_resample(x, 1, 5)),
+        (array.seis.resample(20).isel(time=slice(10, -10)), scipy_resample(x, 1, 5)[10:-10]),
     ):
         assert got.dims == dims
         assert list(got.id.values) == list(array.id.values)
         assert_close(got.transpose("time", ...), expected)
 
 
+@pytest.mark.filterwarnings("ignore:The level of")
 @pytest.mark.parametrize("degree", [0, 1, 2, 5, 12])
 def test_the_trend_is_the_least_squares_fit_across_gaps_and_ignores_nan(degree):
     da = pieces((0, noise(700) + np.arange(700) * 9), (9, noise(500, seed=1) + 4e4))
@@ -99,11 +100,15 @@ def scipy_resample(x, up, down):
 
 @pytest.mark.parametrize(("up", "down"), [(1, 5), (2, 5), (3, 1), (7, 4), (1, 100), (99, 100)])
 def test_resampling_equals_scipys_polyphase_filter(up, down):
-    parts = [noise(2003), noise(611, seed=1)]
+    parts = [noise(4003), noise(611, seed=1)]
     got = pieces((0, parts[0]), (77.7, parts[1])).seis.resample(Fraction(100 * up, down))
     # SciPy scales the whole filter to a gain of one; we scale each of its phases.
-    expected = np.concatenate([scipy_resample(x, up, down) for x in parts])
-    assert_close(got, expected, 1e-8 if up == 1 else 5e-4)
+    reach = 10 * max(up, down) // down + 1  # within this of an end, SciPy sees zeros
+    for segment, x in zip(got.seis.segments, parts, strict=True):
+        expected = scipy_resample(x, up, down)
+        assert segment.size == expected.size
+        if expected.size > 2 * reach:
+            assert_close(segment[reach:-reach], expected[reach:-reach], 1e-8 if up == 1 else 5e-4)
     assert [part.time.values[0] for part in got.seis.segments] == [at(0), at(77.7)]
 
 

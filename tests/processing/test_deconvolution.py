@@ -193,7 +193,7 @@ def test_windows_beyond_the_budget_keep_the_stated_error(monkeypatch, samples):
 def test_what_is_assumed_or_weakened_is_said():
     with pytest.warns(sx.SeisWarning, match="no response, so it is taken to be flat"):
         assert_close(counts(resp=None).seis.remove_resp(), counts().values / 4e8)
-    with pytest.warns(sx.SeisWarning, match="water level weakens .* at 0.2 Hz"):
+    with pytest.warns(sx.SeisWarning, match="water level weakens .* between"):
         counts().seis.remove_resp("displacement", pre_filter=BAND)
 
 
@@ -202,7 +202,7 @@ def test_what_is_assumed_or_weakened_is_said():
     [
         ({"units": ""}, {}, "units are unknown"),
         ({"gain": 0}, {}, "gain that is 0"),
-        ({"resp": sx.PolyResp([1, 2])}, {}, "polynomial"),
+        ({"resp": sx.PolyResp([1, 2, 3])}, {}, "polynomial"),
         ({"resp": sx.PZResp(a0=0)}, {}, "0 or out of range at every frequency"),
         ({}, {"output": "speed"}, "in speed"),
         ({}, {"water_level": 0.001}, "dB below the peak"),

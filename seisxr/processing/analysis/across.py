@@ -20,8 +20,9 @@ from seisxr.model.units import conversion, units2ucum
 from seisxr.model.wording import listed
 from seisxr.processing.calibration import distinct, gains, recalibrated
 from seisxr.processing.chunks import alone
-from seisxr.processing.operation import finish, float_dtype, time_axis
+from seisxr.processing.operation import finish, float_dtype, refuse_lags, time_axis
 from seisxr.processing.pointwise import map_samples, multiply
+from seisxr.processing.polarity import upright
 
 _BATCH = 1 << 17  # samples that are worked on together, and stay in the cache
 _UNEVEN = 0.05  # of the spacing: how far a channel may lie from its place on an even line
@@ -45,6 +46,9 @@ def holds_arrays(data: Any) -> bool:
 
 def map_array(data: Any, function: Callable[[xr.DataArray], xr.DataArray], operation: str) -> Any:
     """Apply `function` to each nodal array, or to the channels of a collection as one array."""
+    for da in arrays_of(data):
+        refuse_lags(da, operation)
+    data = map_arrays(data, upright)
     if holds_arrays(data):
         return map_arrays(data, function)
     if any(da.ndim > 1 for da in arrays_of(data)):

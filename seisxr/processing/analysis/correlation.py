@@ -19,8 +19,9 @@ from seisxr.model.wording import listed
 from seisxr.processing.analysis import crossing, frames, labels
 from seisxr.processing.analysis.frames import Framing
 from seisxr.processing.analysis.pairing import Grid, Key, Pairing, checked_timelines, pair_up
-from seisxr.processing.calibration import field, gains
+from seisxr.processing.calibration import field
 from seisxr.processing.operation import check_number, float_dtype, time_axis
+from seisxr.processing.polarity import polarities, signed_gains
 from seisxr.processing.whole import LONGEST
 from seisxr.processing.windowing import Duration
 
@@ -45,7 +46,8 @@ def correlate(
     The result is the sum of ``source(t) * receiver(t + lag)``: a wave that reaches the receiver
     later than the source lies at a positive lag. Each window loses its mean; then come `one_bit`,
     `taper`, `whiten` and `normalize`. A pair skips a window in which either has a gap or NaN.
-    Channels are matched by their times, to a fraction of a sample.
+    Channels are matched by their times, to a fraction of a sample. A polarity that the gain or
+    the response reverses is put right.
 
     Parameters
     ----------
@@ -106,7 +108,7 @@ def correlate(
     steps = (float(taper), _band(whiten, rate, grid), bool(one_bit), bool(normalize))
     recipe = crossing.Recipe(grid.framing, lags, *steps, dtype)
     is_physical = not (normalize or one_bit or recipe.band)
-    factors, units = _calibration(pairing) if is_physical else (np.ones(1), "1")
+    factors, units = _calibration(pairing) if is_physical else (_signs(pairing), "1")
 
     windows = [grid.windows_in(timeline) for timeline in timelines]
     numbers = _shared(pairing, [own[0] for own in windows], grid)
@@ -173,12 +175,21 @@ def _band(whiten: Any, rate: Fraction, grid: Grid) -> tuple[float, float] | None
     return low, high
 
 
+def _signs(pairing: Pairing) -> np.ndarray:
+    """Give -1 for each pair in which one channel is reversed."""
+    signs: list[float] = []
+    for da, width in zip(pairing.arrays, pairing.widths(), strict=True):
+        own = np.where(field(da, "gain").astype(float) < 0, -1, 1) * polarities(da)
+        signs += np.broadcast_to(own.ravel(), width).tolist()
+    return np.take(signs, pairing.first) * np.take(signs, pairing.second)
+
+
 def _calibration(pairing: Pairing) -> tuple[np.ndarray, list[str]]:
     """Give what turns each pair's product into physical units, and those units."""
     divisors: list[float] = []
     units: list[str] = []
     for da, width in zip(pairing.arrays, pairing.widths(), strict=True):
-        divisors += np.broadcast_to(gains(da).ravel(), width).tolist()
+        divisors += np.broadcast_to(signed_gains(da).ravel(), width).tolist()
         units += np.broadcast_to(field(da, "units").ravel(), width).tolist()
     pairs = list(zip(pairing.first.tolist(), pairing.second.tolist(), strict=True))
     factors = np.array([1 / (divisors[a] * divisors[b]) for a, b in pairs])

@@ -18,6 +18,7 @@ from seisxr.model.units import conversion
 from seisxr.processing.analysis import across
 from seisxr.processing.calibration import distinct, recalibrated
 from seisxr.processing.operation import check_number, unchanged
+from seisxr.processing.polarity import upright
 
 _POSITIONS = ("distance", "lat", "lon", "el", "dep", "x", "y", "z")
 
@@ -96,6 +97,7 @@ def strain_rate(data: Any, gauge_length: float | None = None) -> Any:
 
 
 def _strain_rate(da: xr.DataArray, gauge_length: float | None) -> xr.DataArray:
+    da = upright(da)
     spacing, dim = across.spacing_of(da, "strain_rate"), channel_dim(da)
     wanted = gauge_length or da.attrs.get("gauge_length") or abs(spacing)
     steps, count = max(round(wanted / abs(spacing)), 1), da.sizes[dim]

@@ -18,6 +18,7 @@ from seisxr.model.seisdata import SeisData
 from seisxr.model.timeline import Timeline
 from seisxr.model.units import units2ucum
 from seisxr.model.wording import listed
+from seisxr.processing.operation import refuse_lags
 
 _CALIBRATION = ("fs", "gain", "resp", "units")  # these describe samples, not what is made of them
 _SIMPLE = re.compile(r"(1|[A-Za-z]+\d?)([./][A-Za-z]+\d?)*")
@@ -35,6 +36,7 @@ def product_unit(first: str, second: str) -> str:
 
 def needed_timeline(da: xr.DataArray, operation: str) -> Timeline:
     """Give the segments of an array, for an operation that has no answer without them."""
+    refuse_lags(da, operation)
     timeline = timeline_of(da)
     if timeline is None or not da.size:
         cause = "is not regularly sampled" if da.size else "has no samples"

@@ -10,14 +10,16 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import xarray as xr
 
+from seisxr.model import transfer
 from seisxr.model.channel import label_of
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.ids import instrument_code, split_id
+from seisxr.model.responses import Response
 from seisxr.model.units import units2ucum
 from seisxr.model.wording import listed
 from seisxr.processing.analysis.labels import needed_timeline
-from seisxr.processing.calibration import gains
 from seisxr.processing.operation import check_number
+from seisxr.processing.polarity import signed_gains
 
 BackAzimuth: TypeAlias = float | Mapping[str, float] | None
 Angles: TypeAlias = tuple[float, float]  # azimuth and incidence, in degrees
@@ -62,14 +64,15 @@ def components(
         warn(f"rotate left {names} unchanged: it found no other component at that rate and time.")
     elif not made:
         warn("rotate changed nothing: no ids are those of the components of one sensor.")
-    mixed = (own for own in made if len({channels[n].attrs["resp"] for n in _all_of(own)}) > 1)
+    mixed = (own for own in made if len(_responses(channels, own)) > 1)
     if names := listed(own.id[:-1] + "?" for own in mixed):
         warn(f"The components of {names} differ in response. Call .seis.remove_resp before rotate.")
     return list(dict.fromkeys(made))  # a vertical may outlast several epochs of the horizontals
 
 
-def _all_of(component: Component) -> tuple[int, ...]:
-    return (component.place, *component.inputs)
+def _responses(channels: Sequence[xr.DataArray], component: Component) -> set[Response | None]:
+    numbers = (component.place, *component.inputs)
+    return {transfer.upright(channels[number].attrs["resp"]) for number in numbers}
 
 
 def _recorded_together(
@@ -147,7 +150,7 @@ def _rotated(
         raise SeisValueError(f"Cannot rotate {names}: their units differ. Convert them first.")
     first = (_back_azimuth(sensor, back_azimuth) + 180) % 360 if to == "ZRT" and axes[-1] else 0.0
     targets = [(0.0, 0.0), (first, 90.0), ((first + 90) % 360, 90.0)]
-    scales = np.array([gains(da).item() for da in sensor])
+    scales = np.array([signed_gains(da).item() for da in sensor])
     made = []
     for place, axis, scale in zip(places, axes, scales, strict=True):
         weights = np.linalg.solve(matrix.T, _vector(*targets[axis])[axes])
