@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from xarray.indexes import PandasIndex
 
-from seisxr.model.encoding import decode_attrs, encode_attrs
+from seisxr.model.encoding import decode_attrs, dumps, encode_attrs, loads
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.guard import stated_gain
 from seisxr.model.index import TimeIndex
@@ -223,6 +223,8 @@ def channel_attrs(shared: Mapping[Any, Any], facts: dict[str, Any]) -> dict[Any,
     """Give one channel of an array its attributes, from the array's and its own coordinates."""
     fields = ("id", "name", "gain", "units", "loc", "resp", "src", "misc", "notes")
     attrs = dict(shared) | {key: facts.pop(key) for key in fields if key in facts}
+    if isinstance(attrs.get("misc"), str):  # from `to_plain`
+        attrs["misc"] = loads(attrs["misc"])
     place: Location | None = None
     if "lat" in facts or "az" in facts:
         place = GeoLoc(**{key: facts.pop(key) for key in GEO_COORDS if key in facts})
@@ -344,6 +346,9 @@ def to_plain(da: xr.DataArray) -> xr.DataArray:
     if isinstance(index, TimeIndex):
         attrs["fs"] = float(index.timeline.rate)
     plain = da.drop_vars(dim).assign_coords({dim: (dim, da[dim].values, da[dim].attrs)})
+    if "misc" in da.coords:  # each channel has its own, such as the header of its file
+        texts = [own if isinstance(own, str) else dumps(own) for own in da["misc"].values.flat]
+        plain = plain.assign_coords(misc=(da["misc"].dims, np.reshape(texts, da["misc"].shape)))
     plain.attrs = encode_attrs(attrs)
     return plain
 

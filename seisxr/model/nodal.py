@@ -23,7 +23,7 @@ from seisxr.model.channel import (
     warn_if_gain_lost,
     with_one_gain,
 )
-from seisxr.model.encoding import decode_attrs
+from seisxr.model.encoding import decode_attrs, loads
 from seisxr.model.errors import SeisValueError
 from seisxr.model.ids import band_code
 from seisxr.model.notes import with_notes
@@ -163,6 +163,8 @@ def as_nodal(da: xr.DataArray) -> xr.DataArray:
         if key != time:
             dims = ["time" if dim == time else "channel" for dim in variable.dims]
             coords[str(key)] = xr.Variable(dims, variable.data, variable.attrs)
+    if "misc" in coords and all(isinstance(own, str) for own in coords["misc"].values.flat):
+        coords["misc"] = np.array([loads(text) for text in coords["misc"].values.flat])
     dims = ["time" if dim == time else "channel" for dim in da.dims]
     if other != "channel" and other not in coords:
         coords.pop("channel", None)

@@ -6,6 +6,7 @@ import tempfile
 import numpy as np
 import obspy
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -156,3 +157,17 @@ def test_an_event_keeps_its_picks_in_their_fields_and_a_deleted_one_goes():
     assert_has(written(event)[0], EVENT)
     unpicked = event.replace(data=[event.data[0].assign_attrs(pha=sx.PhaseCat())])
     assert_has(written(unpicked, "none/")[0], {"a": None, "t3": None, "user4": 0.5})
+
+
+def test_the_headers_of_an_array_survive_plain_xarray():
+    array = sx.read_nodal([sac("1.sac", a=1.0), sac("2.sac", a=2.0, kstnm="TWO")])
+    array.seis.to_plain().to_netcdf("plain.nc", engine="h5netcdf")
+    plain = xr.load_dataarray("plain.nc", engine="h5netcdf")
+    assert [trace.a for trace in written(sx.SeisData(plain))] == [1, 2]
+    assert written(plain.isel(channel=1), "one/")[0].a == 2
+
+
+def test_a_segment_that_lost_its_header_does_not_borrow_one():
+    parts = [sx.read(path)[0] for path in (sac("1.sac", **EVENT), sac("2.sac", **LATER))]
+    with pytest.warns(sx.SeisWarning, match="No SAC header"):
+        assert [trace.a for trace in written(xr.concat(parts, "time"))] == [5, None]

@@ -120,8 +120,9 @@ def _report_unused(
     remarks: Remarks,
 ) -> None:
     """Say so if an event or a pick of these samples gets into no file."""
-    if rows and not any(chosen):
-        remarks.add("The SAC header of {} is of another time than its samples: left out.", da)
+    if rows and not all(chosen):
+        message = "No SAC header of {} covers a segment, so its file has no event or picks. "
+        remarks.add(message + "xr.concat keeps only the first one's: join with .seis.merge.", da)
     used = {id(row) for row in chosen}
     written = [carrying.event_of(row[2]) for row in chosen if row]
     half = int(timeline.period / 2)
