@@ -135,4 +135,4 @@ def test_only_the_decorator_compiles_and_only_one_file_knows_the_internals():
         return [name for name, source in sources.items() if re.search(pattern, source)]
 
     assert holding(r"\bn?jit\b") == ["compiling.py"]
-    assert holding(r"numba\.core|no_c\w+_wrapper") == ["numba_internals.py"]
+    assert holding(r"numba\.core|\b_nrt\b|no_c\w+_wrapper") == ["numba_internals.py"]

@@ -13,15 +13,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-from seisxr.kernels.compiling import kernel
 from seisxr.kernels.numba_internals import check_bounds
 
 WIDTH = 16
-
-
-def inner(function: Any = None, **options: Any) -> Any:
-    """Spell ``kernel(inner=True)`` as the miniSEED kernels do."""
-    return kernel(function, inner=True, **options)
 
 
 class _Lanes(types.Type):
