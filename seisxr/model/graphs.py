@@ -2,27 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
-import gc
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 # Layers with this prefix hold small results of a whole pass over the data, such as a mean.
 STATISTIC = "seisxr-statistic"
-
-
-@contextlib.contextmanager
-def building() -> Iterator[None]:
-    """Pause the cycle collector, which would go over a growing structure again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def new_array(

@@ -14,7 +14,7 @@ from xarray.indexes import CoordinateTransform, CoordinateTransformIndex, Pandas
 from seisxr.model.errors import SeisKeyError, SeisValueError
 from seisxr.model.guard import check_operands
 from seisxr.model.timeline import Integers, Timeline, spread
-from seisxr.model.times import EARLIEST, LATEST, parse_time
+from seisxr.model.times import EARLIEST, LATEST, named_span, parse_time
 
 _TIME = np.dtype("datetime64[ns]")
 
@@ -319,10 +319,12 @@ def _named_span(label: Any) -> tuple[int, int]:
         if isinstance(label, int | float | np.number):
             raise SeisValueError(f"Cannot select the time {label!r}. Use isel for positions.")
         return parse_time(label), parse_time(label)
+    if span := named_span(label):
+        return span
     try:
         stamp, period = pd.Timestamp(label), pd.Period(label)
         length = (period + 1).start_time.as_unit("ns") - period.start_time.as_unit("ns")
-    except (ValueError, OverflowError):  # outside pandas' range, or a spelling of ours
+    except (ValueError, OverflowError):  # pandas cannot read it either
         return parse_time(label), parse_time(label)
     return parse_time(stamp), parse_time(stamp) + length.value - 1
 

@@ -37,3 +37,10 @@ def test_a_data_frame_gives_a_nodal_array_its_times():
     np.testing.assert_array_equal(
         sx.nodal(pd.DataFrame(np.ones((50, 2)), INDEX), fs=10).time, TIMES
     )
+
+
+def test_sel_reads_times_as_the_readers_do():
+    da = sx.channel(np.arange(72), fs=1 / 3600, start="2024-02-29")
+    assert da.sel(time="2024.061").values.tolist() == list(range(24, 48))
+    with pytest.raises(sx.SeisError, match="zone"):
+        da.sel(time="2024-03-01T12-10")

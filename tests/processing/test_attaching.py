@@ -35,7 +35,7 @@ def test_a_channel_is_split_lazily_where_its_metadata_changes():
     with never_computing():
         got = sx.attach_meta(sx.SeisData(RAW.chunk(30)), meta)
     assert stretches(got) == [(10, 0, 39), (20, 40, 70), (30, 71, 99)]
-    assert xr.concat(list(got), "time").equals(RAW)
+    assert xr.concat([da.drop_attrs() for da in got], "time").equals(RAW)
 
 
 def test_epochs_that_say_the_same_do_not_split():
