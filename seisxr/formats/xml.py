@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import functools
 import io
 import re
 from collections.abc import Callable, Iterator
@@ -75,9 +76,14 @@ def stream(
 
 def verbatim(element: Element) -> bytes:
     """Give an element as a document of its own, which `restored` reads."""
+    return _serialiser()(element)
+
+
+@functools.cache  # an import at each call would take as long as a small element
+def _serialiser() -> Callable[[Element], bytes]:
     from lxml import etree
 
-    return etree.tostring(element, encoding="utf-8", with_tail=False)
+    return functools.partial(etree.tostring, encoding="utf-8", with_tail=False)
 
 
 def restored(part: bytes) -> Element:

@@ -109,9 +109,17 @@ def epoch_from(elements: Sequence[Element]) -> xr.DataArray:
 
 def _is_level(element: Element) -> bool:
     """Tell the elements of `LEVELS` from extensions that have their names."""
-    path = [*reversed(list(element.iterancestors())), element]
-    space = xml.namespace(path[0])
-    return [each.tag for each in path] == [space + name for name in LEVELS[: len(path)]]
+    for tag in _tags_above(element.tag):
+        element = element.getparent()
+        if element is None or element.tag != tag:
+            return False
+    return element.getparent() is None
+
+
+@functools.lru_cache(maxsize=16)
+def _tags_above(tag: str) -> list[str]:
+    space, brace, name = tag.rpartition("}")
+    return [space + brace + above for above in reversed(LEVELS[: LEVELS.index(name)])]
 
 
 def _without_channels(file: File, element: Element) -> xr.DataArray:
@@ -220,7 +228,8 @@ def _level(level: str, node: _Node) -> dict[str, Any]:
 
 
 def _known(misc: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in misc.items() if value is not None and str(value)}
+    known = {key: value for key, value in misc.items() if value is not None}
+    return {key: value for key, value in known.items() if value or type(value) is not str}
 
 
 def _station(station: _Node, network: _Node) -> dict[str, Any]:
