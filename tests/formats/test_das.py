@@ -101,7 +101,7 @@ def test_a_file_that_differs_is_named(name, channels, settings, cause, tmp_path)
 def test_windows_and_channels_cross_files(name, tmp_path):
     _, samples = series(name, tmp_path, count=3)
     for read, channels in ((sx.read_nodal, slice(1, 3)), (sx.open_nodal, [3, 0])):
-        das = read(tmp_path, channels=channels, start=0.058, end=at(0.47), network="XF")
+        das = read(tmp_path, channels=channels, start=-0.412, end=at(0.47), network="XF")
         np.testing.assert_array_equal(das, samples[29:236, channels])
         np.testing.assert_array_equal(das.time, times(300)[29:236])
     assert das.id.values.tolist() == ["XF.00003..CSF", "XF.00000..CSF"]
