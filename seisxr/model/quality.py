@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import bisect
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from seisxr.model.errors import SeisValueError
-from seisxr.model.spans import Span, Spans
+from seisxr.model.spans import Span, Spans, rows_of
 from seisxr.model.timeline import Timeline, spread
 
 KEY = "mseed"
@@ -95,6 +95,15 @@ def blended(every: Sequence[Facts]) -> Facts:
         elif values:
             facts[name] = min(values, key=version_of if name == "quality" else int)
     return facts
+
+
+def mixed(timeline: Timeline, miscs: Sequence[Mapping[str, Any]]) -> dict[str, Spans]:
+    """Give the entry of ``misc`` for samples made from several channels, as by a rotation."""
+    sources = [rows_of(misc, KEY) for misc in miscs]
+    if all(rows == sources[0] for rows in sources):
+        return {KEY: Spans(sources[0])} if sources[0] else {}
+    every = [stretch for rows in sources for stretch in stretches(timeline, rows)]
+    return {KEY: Spans.of(rows_for(timeline, flattened(every)))}
 
 
 def by_rank(

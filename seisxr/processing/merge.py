@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from seisxr.model.nodal import as_nodal
 from seisxr.model.notes import call_text, make_note
 from seisxr.model.quality import Stretch
 from seisxr.model.seisdata import SeisData
-from seisxr.model.spans import Spans, joined_spans, rows_of
+from seisxr.model.spans import Span, Spans, joined_spans, rows_of
 from seisxr.model.timeline import Integers, Timeline
 from seisxr.model.values import equal_values
 from seisxr.model.wording import listed
@@ -282,9 +283,20 @@ def _merged(members: Sequence[xr.DataArray], rate: Fraction, job: _Job) -> xr.Da
         description += f"; took their rates as {float(rate)!r} Hz"
     times, dst = _merged_times(segments, layout)
     data = _placed(data, axis, layout, dst, times.size, dtype, job.max_shift)
-    if best:
-        attrs["misc"] = attrs["misc"] | {quality.KEY: _placed_facts(best, axes, layout, dst, times)}
-    return finish(latest, data, call, description, times, **attrs)
+    place_facts = partial(_placed_facts, axes, layout, dst, times)
+    if not any("misc" in da.coords for da in members):
+        if best:
+            attrs["misc"] = attrs["misc"] | {quality.KEY: place_facts(best)}
+        return finish(latest, data, call, description, times, **attrs)
+    result = finish(latest, data, call, description, times, **attrs)
+    if len(members) == 1 and not best:
+        return result
+    column = np.empty(result.sizes["channel"], object)
+    for number, miscs in enumerate(zip(*map(_miscs_by_channel, members), strict=True)):
+        column[number] = miscs[-1] | joined_spans(map(_spans_in_use, members, miscs))
+        if best:
+            column[number][quality.KEY] = place_facts(list(map(_own_facts, axes, best, miscs)))
+    return result.assign_coords(misc=("channel", column))
 
 
 def _gains(members: Sequence[xr.DataArray], job: _Job) -> list[float]:
@@ -366,19 +378,40 @@ def _best_stretches(
     members: Sequence[xr.DataArray], timelines: Sequence[Timeline]
 ) -> list[list[Stretch]]:
     """Give the samples of each member that nothing outranks; nothing if quality plays no part."""
-    rows = [rows_of(decode_attrs(da.attrs).get("misc", {}), quality.KEY) for da in members]
+    rows = list(map(_deciding_rows, members))
     if not any(rows) or (len(members) == 1 and timelines[0].increasing):
         return []
     every = list(map(quality.stretches, timelines, rows))
     return [best for best, _ in quality.by_rank(timelines, every)]
 
 
+def _miscs_by_channel(da: xr.DataArray) -> list[dict[str, Any]]:
+    """Give the ``misc`` of each channel. A nodal array has them as a coordinate if they differ."""
+    if "misc" in da.coords:
+        return [misc or {} for misc in np.ravel(da.coords["misc"].values)]
+    return [decode_attrs(da.attrs).get("misc", {})] * da.sizes.get("channel", 1)
+
+
+def _deciding_rows(da: xr.DataArray) -> Sequence[Span]:
+    """Give the rows that rank an array. Where its channels differ, it is as good as the worst."""
+    if "misc" not in da.coords:
+        return rows_of(decode_attrs(da.attrs).get("misc", {}), quality.KEY)
+    timeline: Any = times_of(da)
+    return rows_of(quality.mixed(timeline, _miscs_by_channel(da)), quality.KEY)
+
+
+def _own_facts(timeline: Timeline, best: list[Stretch], misc: dict[str, Any]) -> list[Stretch]:
+    """Give the stretches of one channel of an array, within those that the array keeps."""
+    own = quality.stretches(timeline, rows_of(misc, quality.KEY))
+    return [part for first, stop, _ in best for part in quality.clipped(own, first, stop)]
+
+
 def _placed_facts(
-    best: list[list[Stretch]],
     timelines: Sequence[Timeline],
     layout: _Layout,
     dst: Integers,
     merged: Timeline,
+    best: list[list[Stretch]],
 ) -> Spans:
     """Take the facts of the samples to where the samples went."""
     moves = dict(zip(layout.src.tolist(), (dst - layout.src).tolist(), strict=True))

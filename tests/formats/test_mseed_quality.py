@@ -197,3 +197,34 @@ def test_blockette_100_holds_an_odd_rate(fs, order):
         position += one.samplecnt
     (trace,) = obspy.read(io.BytesIO(data))
     assert (trace.id, trace.data.tolist()) == (ID, da.values.tolist())
+
+
+def components(second, quality, flags):
+    """Give records of three components, of which only the last has the flags."""
+    codes = {b"HHZ": 0, b"HHN": 0, b"HHE": flags}
+    value = "RDQM".index(quality)
+    return [record(second, quality, (0, 0, own), None, value, code) for code, own in codes.items()]
+
+
+def test_nodal_arrays_merge_by_quality_and_each_channel_keeps_its_flags():
+    worse = components(0, "R", 4) + components(1, "R", 4)
+    better = components(1, "Q", 2)
+    merged = sx.read_nodal(b"".join(worse)).seis.merge(sx.read_nodal(b"".join(better)))
+    assert np.unique(merged).tolist() == [0, 2]
+    expected = b"".join(a + b for a, b in zip(worse[:3], better, strict=True))
+    assert stated(written(merged)) == stated(expected)
+
+
+def test_a_much_lower_rate_pools_timing_qualities_and_keeps_the_lowest():
+    source = b"".join(record(second, "Q", timing=90 + second % 2) for second in range(200))
+    data = written(sx.read(source).seis.resample(1))
+    assert len(data) <= 4096
+    assert stated(data) == stated(source[:512])[:1] * 200
+
+
+@pytest.mark.parametrize("reader", [sx.read, sx.read_nodal])
+def test_both_rotated_horizontals_have_the_flags_of_either(reader):
+    with quietly():
+        rotated = reader(b"".join(components(0, "Q", 2))).seis.rotate("ZRT", back_azimuth=30)
+        found = stated(written(rotated))[::100]
+    assert [bool(extra) for _, _, extra in found] == [False, True, True]

@@ -89,9 +89,14 @@ def facts_with_extras(file: File, offset: int) -> Facts:
     return facts
 
 
+def timing_2(timing: int | None) -> str:
+    """Give the extra headers from which libmseed makes blockette 1001."""
+    return "" if timing is None else f'{{"FDSN":{{"Time":{{"Quality":{timing:d}}}}}}}'
+
+
 def flags_2(facts: Facts) -> bytes:
     """Give the activity, I/O and quality bytes of version 2."""
-    bits = sum(1 << bit for name, (bit, _) in _FLAGS.items() if facts.get(name))
+    bits = sum(1 << _FLAGS[name][0] for name in facts if name in _FLAGS and facts[name])
     return bits.to_bytes(3, "little")
 
 
@@ -102,10 +107,11 @@ def flags_3(facts: Facts) -> tuple[int, str]:
     entries = []
     if facts.get("timing_quality") is not None:
         entries.append(("Time", "Quality", int(facts["timing_quality"])))
-    for name, (_, place) in _FLAGS.items():
-        if facts.get(name) and isinstance(place, int):
+    for name, value in facts.items():
+        place = _FLAGS[name][1] if value and name in _FLAGS else None
+        if isinstance(place, int):
             bits |= 1 << place
-        elif facts.get(name) and isinstance(place, tuple):
+        elif place:
             entries.append(place)
     for group, name, value in entries:
         own = _group(extra, group) | {name: value}

@@ -18,6 +18,7 @@ from seisxr.formats.mseed.swapping import to_little_endian
 from seisxr.model import quality
 from seisxr.model.channel import label_of
 from seisxr.model.computing import stream
+from seisxr.model.epochs import processing_steps
 from seisxr.model.errors import FormatError, SeisValueError, warn
 from seisxr.model.quality import Facts, Stretch
 from seisxr.model.rates import exact_rate
@@ -40,6 +41,8 @@ _STEP_BITS = {"steim1": 32, "steim2": 30}
 _USE_3 = "Pass version=3 to keep it."
 _LONG = 4096  # bytes in a record
 _SHORT = 512
+_POOL = 1000  # samples
+_MANY = 100  # changes of facts
 _TICK = 100_000  # ns; the clock of version 2 without blockette 1001
 # libmseed writes blockette 100 only for a rate that is far from any factor and multiplier, as this.
 _ODD_RATE = 65537.0
@@ -63,11 +66,7 @@ def write(
     channels = losses.with_samples(_NAME, others) if others or not logs else []
     losses.warn_of_lost_fields(_NAME, channels, "gain", "units", "loc", "resp")
     timelines = [losses.regular(_NAME, da) for da in channels]
-    # A record has one set of facts, so it ends where they change.
-    stretches = [
-        quality.for_writing(timeline, rows_of(da.attrs["misc"], quality.KEY))
-        for da, timeline in zip(channels, timelines, strict=True)
-    ]
+    stretches = list(map(_stretches, channels, timelines))
     length = record_length or _fitting_length(timelines, stretches)
     lost: dict[str, list[str]] = {}  # the channels by what happened to them
     packers = [_Packer(da, version, length, lost) for da in (*channels, *logs)]
@@ -92,6 +91,28 @@ def write(
             file.write(to_little_endian(records, length) if byte_order == "little" else records)
         for text, labels in lost.items():
             warn(text.format(listed(labels)))
+
+
+def _stretches(da: xr.DataArray, timeline: Timeline) -> list[Stretch]:
+    """Cut a channel where its facts change, as a record has one set of them."""
+    own = quality.for_writing(timeline, rows_of(da.attrs["misc"], quality.KEY))
+    is_crowded = len(own) > max(_MANY, 10 * timeline.size // _POOL)
+    steps = processing_steps(da.attrs["notes"]) if is_crowded else []
+    if not any(step.startswith("resample(") for step in steps):
+        return own
+    # At a lower rate, each change of timing quality would end a record after a few samples.
+    pooled = []
+    for first, *rest in quality.runs_of(timeline, own):
+        pooled.append(first)
+        for stretch in rest:
+            last = pooled[-1]
+            is_alike = last.facts | {"timing_quality": 0} == stretch.facts | {"timing_quality": 0}
+            if is_alike and stretch.stop - last.first <= _POOL:
+                facts = quality.blended([last.facts, stretch.facts])
+                pooled[-1] = Stretch(last.first, stretch.stop, facts)
+            else:
+                pooled.append(stretch)
+    return pooled
 
 
 def _fitting_length(timelines: Sequence[Timeline], stretches: Sequence[list[Stretch]]) -> int:
@@ -232,8 +253,7 @@ class _Packer:
         timing = facts.get("timing_quality")
         if timing is None and self._needs_100:
             timing = 0  # for the microseconds, which are in the same blockette
-        _, extra = flags.flags_3({"timing_quality": timing})
-        packed = bytearray(self._generate(samples, letter, extra))
+        packed = bytearray(self._generate(samples, letter, flags.timing_2(timing)))
         records = np.frombuffer(packed, np.uint8).reshape(-1, self._length)
         records[:, 36:39] = list(flags.flags_2(facts))
         has_1001 = records[:, 39].max(initial=0) > 1 + self._needs_100

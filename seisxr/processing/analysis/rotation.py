@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from seisxr.model import quality
 from seisxr.model.channel import hollow, is_lazy, label_of, make_channel, time_dim, timeline_of
 from seisxr.model.containers import channel_dim, map_arrays
 from seisxr.model.errors import SeisValueError, warn
@@ -87,6 +88,7 @@ def rotate(
         samples = _weighted(rows, component.weights, np.result_type(*map(float_dtype, sources)))
         old = channels[component.place].attrs
         fields = {"id": component.id, "loc": _pointed(old["loc"], component)}
+        fields["misc"] = old["misc"] | quality.mixed(times, [da.attrs["misc"] for da in sources])
         new = make_channel(samples, times, old | fields)
         description = f"made from {', '.join(map(label_of, sources))}"
         made.setdefault(component.place, []).append(finish(new, samples, call, description))
@@ -212,6 +214,12 @@ def _rotate_array(da: xr.DataArray, to: str, back_azimuth: BackAzimuth, call: st
     sums = [[*map(np.array, zip(*group, strict=True))] for group in alike if group]
     samples = across.map_instants(partial(_rotate_instants, sums=sums), da.data, da)
     result = finish(da, samples, call, f"rotated {len(made)} components")
+    if "misc" in da.coords and (timeline := timeline_of(da)) is not None:
+        miscs = [misc or {} for misc in da.coords["misc"].values]
+        columns["misc"] = miscs.copy()
+        for own in made:
+            inputs = [miscs[number] for number in own.inputs]
+            columns["misc"][own.place] = miscs[own.place] | quality.mixed(timeline, inputs)
     return result.assign_coords({name: (dim, np.array(own)) for name, own in columns.items()})
 
 
