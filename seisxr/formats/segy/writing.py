@@ -23,6 +23,7 @@ from seisxr.model.computing import stream
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.locations import GeoLoc, NodalLoc, XYLoc
 from seisxr.model.timeline import Timeline
+from seisxr.model.verbatim import STATIONXML
 
 _NAME = "SEG-Y"
 _CODES = {encoding.name: code for code, encoding in ENCODINGS.items() if code != FIXED_POINT}
@@ -139,7 +140,17 @@ def _from_array(da: xr.DataArray) -> tuple[Description, list[_Rows]]:
     kept, lost = _kept(carried, total // len(carried), coords)
     names = next((names for names in _POSITIONS if coords.keys() & names[:2]), ("el", "z"))
     positions = {name: coords[name].astype(float) for name in names if name in coords}
-    written = {*TRACE_FIELDS, *positions, "time", "channel", "id", "gain", "units", "misc"}
+    written = {
+        *TRACE_FIELDS,
+        *positions,
+        "time",
+        "channel",
+        "id",
+        "gain",
+        "units",
+        "misc",
+        STATIONXML,
+    }
     lost += [str(name) for name in da.coords if name not in written]
     lost += [name for name in ("resp", "gauge_length") if da.attrs.get(name) is not None]
     numbered = enumerate(zip(da["channel"].values.tolist(), coords["id"].tolist(), strict=False))

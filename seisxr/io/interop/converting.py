@@ -190,7 +190,7 @@ def _joined(rate: Fraction | None, group: list[tuple[Any, dict[str, Any]]]) -> x
 
 def _distinct_miscs(group: list[tuple[Any, dict[str, Any]]]) -> Iterator[dict[str, Any]]:
     """Give each value in the traces' ``misc`` once: the segments of one channel share theirs."""
-    seen = set()
+    seen: set[int] = set()
     for _, attrs in group:
         yield {key: value for key, value in attrs["misc"].items() if id(value) not in seen}
         seen.update(map(id, attrs["misc"].values()))
