@@ -24,6 +24,7 @@ from seisxr.model.responses import Response
 from seisxr.model.series import index_times
 from seisxr.model.timeline import Integers, Timeline
 from seisxr.model.times import Instant, parse_time, to_datetime64
+from seisxr.model.verbatim import STATIONXML
 
 # A table of segments, or for irregular data the time of every sample (ns).
 Times: TypeAlias = Timeline | Integers
@@ -221,7 +222,7 @@ def _one_gain(attrs: Mapping[Any, Any]) -> float:
 
 def channel_attrs(shared: Mapping[Any, Any], facts: dict[str, Any]) -> dict[Any, Any]:
     """Give one channel of an array its attributes, from the array's and its own coordinates."""
-    fields = ("id", "name", "gain", "units", "loc", "resp", "src", "misc", "notes")
+    fields = ("id", "name", "gain", "units", "loc", "resp", "src", "misc", "notes", STATIONXML)
     attrs = dict(shared) | {key: facts.pop(key) for key in fields if key in facts}
     if isinstance(attrs.get("misc"), str):  # from `to_plain`
         attrs["misc"] = loads(attrs["misc"])

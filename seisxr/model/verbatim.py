@@ -49,8 +49,8 @@ class Verbatim:
 
 
 def stationxml_of(attrs: Mapping[Any, Any]) -> Verbatim | None:
-    """Give the XML of a channel. One from a nodal array has it in ``misc``, like any coordinate."""
-    found = attrs.get(STATIONXML) or attrs.get("misc", {}).get(STATIONXML)
+    """Give the XML of a channel, if it has any."""
+    found = attrs.get(STATIONXML)
     return found if isinstance(found, Verbatim) else None
 
 

@@ -278,6 +278,13 @@ def test_metadata_comes_back_from_a_nodal_array():
         assert lost(STATIONS, written(sx.SeisData(sx.read_nodal("array.zarr")))) == SPAN
 
 
+def test_asdf_keeps_the_gains_of_channels_with_and_without_xml_apart():
+    own = sx.channel([1, 2], id="XX.A..BHZ", fs=20, start="2024", gain=7, loc=sx.GeoLoc(1, 2))
+    sx.write([own, *recorded()], "store.h5")
+    gains = {da.attrs["id"][-3:]: da.attrs["gain"] for da in sx.read_meta("store.h5")}
+    assert gains == {"BHZ": 7, "HHZ": 1000, "HH1": 1000, "HH2": 1000}
+
+
 def test_stored_xml_of_the_first_layout_opens():
     assert values(written(sx.read_events(STORED / "quakeml-1.seis"))) == values(EVENTS)
 

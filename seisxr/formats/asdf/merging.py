@@ -133,10 +133,11 @@ def _claims(channels: Sequence[Channel], plan: Plan) -> Iterator[_Claim]:
         for number, channel in enumerate(channels)
         if (fields := shared_fields(channel))
     }
-    written = to_stationxml(list(epochs.values()), quiet=True) if epochs else b""
-    read_back = dict(
-        zip(epochs, from_stationxml(written, quiet=True) if epochs else (), strict=True)
-    )
+    # One at a time, since a document groups its channels and so changes their order.
+    read_back = {
+        number: from_stationxml(to_stationxml([epoch], quiet=True), quiet=True)[0]
+        for number, epoch in epochs.items()
+    }
     for number, channel in enumerate(channels):
         shared = read_back[number].attrs if number in read_back else None
         begun = set()

@@ -36,6 +36,7 @@ POLYNOMIAL_FIELDS = {"f_low": "FrequencyLowerBound", "f_high": "FrequencyUpperBo
 POLYNOMIAL_FIELDS |= {"low": "ApproximationLowerBound", "high": "ApproximationUpperBound"}
 POLYNOMIAL_FIELDS |= {"error": "MaximumError"}
 
+_EQUIPMENT_KEYS = {tag: key for key, tag in EQUIPMENT_FIELDS.items()}
 _DOMAINS = {"LAPLACE (RADIANS/SECOND)": "A", "LAPLACE (HERTZ)": "B", "DIGITAL (Z-TRANSFORM)": "D"}
 _DOMAINS |= {"ANALOG (RADIANS/SECOND)": "A", "ANALOG (HERTZ)": "B", "DIGITAL": "D"}
 _SYMMETRIES = {"NONE": "none", "ODD": "odd", "EVEN": "even"}
@@ -181,7 +182,10 @@ class _Node:
     def optional(self, name: str) -> float | None:
         if (found := self.children.get(self.prefix + name)) is None:
             return None
-        return None if (found.text or "").strip().lower() in ("", "nan") else self._number(found)
+        try:
+            return _optional_number(found.text or "")
+        except ValueError:
+            return self._number(found)  # which explains
 
     def number(self, name: str) -> float:
         if (found := self.children.get(self.prefix + name)) is None:
@@ -215,6 +219,11 @@ class _Node:
         except ValueError:
             cause = f"holds {(element.text or '')[:40]!r}, not a number such as 1.5 or 2e-3."
             raise xml.error(self.file, element, cause) from None
+
+
+@functools.lru_cache(maxsize=1024)  # the channels of a station mostly share their numbers
+def _optional_number(text: str) -> float | None:
+    return None if text.strip().lower() in ("", "nan") else epochs.number(text)
 
 
 @functools.lru_cache(maxsize=1024)  # the channels of a station mostly share their dates
@@ -275,8 +284,9 @@ def _details(node: _Node) -> dict[str, Any]:
     details["types"] = tuple((each.text or "").strip() for each in node.every("Type")) or None
     details["clock_drift"] = node.optional("ClockDrift")
     for device, tag in EQUIPMENT.items():
-        if found := node.child(tag):
-            details |= {f"{device}_{key}": found.text(t) for key, t in EQUIPMENT_FIELDS.items()}
+        for child in node.children.get(node.prefix + tag, ()):
+            if key := _EQUIPMENT_KEYS.get(child.tag.removeprefix(node.prefix)):
+                details[f"{device}_{key}"] = (child.text or "").strip()
     return details
 
 
