@@ -56,7 +56,7 @@ def test_obspy_reads_back_what_it_wrote(chain):
 def test_a_polynomial_is_kept():
     meta = sx.read_meta(made.stationxml(made.channel([made.polynomial(), made.digitiser()])))
     (back,) = by_obspy(written(meta))
-    assert back.response.response_stages[0].coefficients == [8e4, 6e3]
+    assert back.response.response_stages[0].coefficients == [8e4, 6e3, 2]
     assert back.response.response_stages[0].input_units == "PA"
 
 
