@@ -41,8 +41,8 @@ def _rows(piece: Piece) -> tuple[Span, ...]:
 
 def _split_off_overlapping(group: list[Piece]) -> tuple[list[Piece], list[Piece]]:
     """Give the pieces that need no closer look, and the gap-free ones that overlap another."""
-    apart = []
-    plain = []
+    apart: list[Piece] = []
+    plain: list[Piece] = []
     for piece in sorted(group, key=lambda piece: piece.header.start):
         header = piece.header
         is_plain = header.rate and header.size and header.times is None and header.samples is None
@@ -50,9 +50,9 @@ def _split_off_overlapping(group: list[Piece]) -> tuple[list[Piece], list[Piece]
     if not plain:
         return apart, []
     period = float(SECOND / plain[0].header.rate)
-    starts = np.array([piece.header.start - plain[0].header.start for piece in plain], float)
+    starts = np.array([piece.header.start - plain[0].header.start for piece in plain], np.float64)
     ends = starts + (np.array([piece.header.size for piece in plain]) - 0.5) * period
-    overlaps = np.zeros(len(plain), bool)
+    overlaps = np.zeros(len(plain), np.bool_)
     overlaps[1:] = starts[1:] <= np.maximum.accumulate(ends)[:-1]
     overlaps[:-1] |= starts[1:] <= ends[:-1]
     contested: list[Piece] = []

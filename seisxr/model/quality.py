@@ -89,7 +89,7 @@ def blended(every: Sequence[Facts]) -> Facts:
     for own in every:
         facts |= own
     for name in ("quality", "timing_quality", "clock_locked"):
-        values = [own.get(name) for own in every]
+        values: list[Any] = [own.get(name) for own in every]
         if None in values:
             facts.pop(name, None)
         elif values:
