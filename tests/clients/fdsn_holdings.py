@@ -56,6 +56,14 @@ class Channel:
                 found.append(self.pack(times[inside[0]], samples[inside]))
         return found
 
+    def as_row(self, epoch, level):
+        begin, end, gain = epoch
+        codes, place = self.id.split("."), [self.lat, self.lon, 100]
+        if level == "station":
+            return [*codes[:2], *place, "Synthetic", "2000-01-01T00:00:00", ""]
+        dates = [ORIGIN + begin, "" if end is None else ORIGIN + end]
+        return [*codes, *place, 0, 0, -90, "Sensor", gain, 5, "M/S", self.fs, *dates]
+
     def as_xml(self, epoch, with_stages):
         (begin, end, gain), (network, station, location, code) = epoch, self.id.split(".")
         dates = f'startDate="{ORIGIN + begin}"' + (
@@ -109,6 +117,15 @@ def station_document(parts):
     head = _tags(Source="synthetic", Created=ORIGIN)
     root = 'FDSNStationXML xmlns="http://www.fdsn.org/xml/station/1" schemaVersion="1.1"'
     return f'<?xml version="1.0"?><{root}>{head}{"".join(parts)}</FDSNStationXML>'.encode()
+
+
+def station_table(rows, level):
+    titles = "Network Station Latitude Longitude Elevation SiteName"
+    if level == "channel":
+        titles = "Network Station Location Channel Latitude Longitude Elevation Depth Azimuth Dip"
+        titles += " SensorDescription Scale ScaleFreq ScaleUnits SampleRate"
+    lines = ["|".join(map(str, row)) for row in [[*titles.split(), "StartTime", "EndTime"], *rows]]
+    return ("#" + "\n".join(dict.fromkeys(lines)) + "\n").encode()
 
 
 def event_document(events):

@@ -15,7 +15,7 @@ from urllib.request import parse_http_list, parse_keqv_list
 from obspy import UTCDateTime
 from obspy.geodetics import locations2degrees
 
-from tests.clients.fdsn_holdings import ORIGIN, event_document, station_document
+from tests.clients.fdsn_holdings import ORIGIN, event_document, station_document, station_table
 
 USER, PASSWORD = "synthetic-user", "not-a-real-password"
 BEARER = "not.a-real.token"
@@ -28,7 +28,7 @@ _REGION += ["minradius", "maxradius"]
 _EVENT = "mindepth maxdepth minmagnitude maxmagnitude orderby limit eventid".split()
 _PARAMETERS = {
     "dataselect": [*_TIMES, *_CODES, "quality", "minimumlength", "longestonly"],
-    "station": [*_TIMES, *_CODES, *_REGION, "level", "includerestricted"],
+    "station": [*_TIMES, *_CODES, *_REGION, "level", "includerestricted", "format"],
     "event": [*_TIMES, *_REGION, *_EVENT, "includearrivals"],
 }
 _TIME = re.compile(r"\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d(\.\d{1,6})?)?")
@@ -67,6 +67,7 @@ class FdsnServer:
         self.channels, self.events, self.latency = list(channels), list(events), latency
         self.fault = lambda request: None
         self.by_sample, self.most_bytes, self.most_events = False, None, None
+        self.most_epochs = None  # in a reply with channels
         self.passwords = {USER: PASSWORD}
         self.requests, self.busy, self.most_busy = [], 0, 0
         self.closing, self._lock = threading.Event(), threading.Lock()
@@ -144,15 +145,25 @@ class FdsnServer:
         return Response(body=body, headers={"Content-Type": "application/vnd.fdsn.mseed"})
 
     def _station(self, request):
-        parts = [
-            channel.as_xml(epoch, request.query.get("level") == "response")
+        level = request.query.get("level", "station")
+        found = [
+            (channel, epoch)
             for pattern, start, end in request.lines
             for channel in self._matching(pattern)
             for epoch in channel.epochs
             if _is_inside(channel, request.query) and epoch[0] <= end
             if epoch[1] is None or epoch[1] >= start
         ]
-        return Response(body=station_document(parts) if parts else b"")
+        if level in ("channel", "response") and len(found) > (self.most_epochs or len(found)):
+            return Response(413, b"Error 413: too many channels")
+        if not found:
+            return Response(204)
+        if request.query.get("format") == "text":
+            return Response(body=station_table([c.as_row(e, level) for c, e in found], level))
+        parts = [channel.as_xml(epoch, level == "response") for channel, epoch in found]
+        if below := {"station": "Channel", "network": "Station"}.get(level):
+            parts = dict.fromkeys(re.sub(f"<{below} .*</{below}>", "", part) for part in parts)
+        return Response(body=station_document(parts))
 
     def _event(self, request):
         if request.method != "GET":

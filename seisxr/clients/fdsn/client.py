@@ -45,7 +45,7 @@ _ADVICE = {
 
 # The temporary logins that EIDA tokens were exchanged for, which lazy chunks share.
 _exchanged: dict[tuple[str, Login], Login] = {}
-_exchanging = threading.Lock()
+_exchanging: dict[str, threading.Lock] = {}  # by server: a slow one must not hold up the others
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ class Server:
     retries: int
     connections: int
     reply_bytes: int
+    may_lack_login: bool = False  # go on without an EIDA token that it does not take
 
     @classmethod
     def of(
@@ -74,13 +75,25 @@ class Server:
         url, written = locate(server)
         if written and user is None:
             user, password = written[0], password or written[1]
+        login = make_login(url, user, password, token)
+        return cls.at(url, login, timeout, retries, connections)
+
+    @classmethod
+    def at(
+        cls,
+        url: str,
+        login: Login | None,
+        timeout: float | None,
+        retries: int | None,
+        connections: int | None,
+    ) -> Server:
+        """Fill in the options for a base URL, within the limits of its centre."""
         count, limits = checked_option(connections, "connections"), limits_of(url)
         if limits and count > limits.connections:
             if connections is not None:
                 warn(f"{url} gets {limits.connections} connections at once, not {count}.")
             count = limits.connections
         waiting = checked_option(timeout, "timeout"), checked_option(retries, "retries")
-        login = make_login(url, user, password, token)
         return cls(url, login, *waiting, count, get_options().reply_bytes)
 
     def longest(self, step: int) -> int:
@@ -90,6 +103,8 @@ class Server:
 
     def address(self, service: str, resource: str = "query") -> str:
         """Give the URL of a service, which is also how messages and notes name it."""
+        if service == "routing":
+            return f"{self.url}/{resource}"
         return f"{self.url}/fdsnws/{service}/1/{resource}"
 
 
@@ -102,6 +117,7 @@ class Client:
         self._digests: dict[Login, Any] = {}  # each remembers its challenge, which saves a trip
         self._challenged: set[tuple[Login, int]] = set()  # by thread
         self._was_reached = False
+        self.lacks_login = False  # it takes no EIDA token, and is asked without
         self._refusals: list[ServerError] = []
 
     def __enter__(self) -> Self:
@@ -133,7 +149,8 @@ class Client:
 
     def _logged_in(self, service: str, query: bytes | Mapping[str, str], retries: int) -> bytes:
         login = self.server.login
-        if login and login.kind != "bearer" and service != "dataselect":
+        is_for_data = login and login.kind != "bearer"
+        if service == "routing" or self.lacks_login or (is_for_data and service != "dataselect"):
             login = None
         url = self.server.address(
             service, "queryauth" if login and login.kind != "bearer" else "query"
@@ -143,7 +160,13 @@ class Client:
             url += "?" + urlencode(query, safe=":,")
         if login is None or login.kind != "eida":
             return self._retried(service, url, body, login, retries)
-        temporary = self._exchange_token(login, None)
+        try:
+            temporary = self._exchange_token(login, None)
+        except ServerError as error:
+            if error.status != 404 or not self.server.may_lack_login:
+                raise
+            self.lacks_login = True
+            return self._logged_in(service, query, retries)
         try:
             return self._retried(service, url, body, temporary, retries)
         except ServerError as error:
@@ -153,7 +176,7 @@ class Client:
 
     def _exchange_token(self, token: Login, expired: Login | None) -> Login:
         key, url = (self.server.url, token), self.server.address("dataselect", "auth")
-        with _exchanging:
+        with _exchanging.setdefault(self.server.url, threading.Lock()):
             if _exchanged.get(key) in (None, expired):
                 body, retries = token.secret.encode(), self.server.retries
                 reply = self._retried("dataselect", url, body, token, retries).strip()

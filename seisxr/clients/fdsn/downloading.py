@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -24,6 +25,7 @@ from seisxr.io.reading import as_seisdata
 from seisxr.io.sources import Source
 from seisxr.model.channel import channel
 from seisxr.model.errors import FormatError, SeisError, warn
+from seisxr.model.ids import ChannelSpec
 from seisxr.model.notes import make_note
 from seisxr.model.times import DAY, to_datetime64
 from seisxr.model.wording import listed, plural
@@ -88,6 +90,24 @@ class Download:
     def answered(self) -> list[Line]:
         """Give the lines that brought records."""
         return [line for reply in self.replies for line in _answered(reply)]
+
+    def has_all_of(self, line: Line) -> bool:
+        """Tell whether records came for the time of a line, and no request for it failed."""
+        outcomes = []
+        for other, is_answered in self._outcomes.get((line.spec, line.window), ()):
+            if other.first < line.last and line.first < other.last:
+                outcomes.append(is_answered)
+        return bool(outcomes) and all(outcomes)
+
+    @functools.cached_property
+    def _outcomes(self) -> dict[tuple[ChannelSpec, Window], list[tuple[Line, bool]]]:
+        outcomes: dict[tuple[ChannelSpec, Window], list[tuple[Line, bool]]] = {}
+        for line in self.answered():
+            outcomes.setdefault((line.spec, line.window), []).append((line, True))
+        for failure in self.failures:
+            for line in failure.part.lines:
+                outcomes.setdefault((line.spec, line.window), []).append((line, False))
+        return outcomes
 
     def _in_parallel(
         self, parts: Sequence[Part], progress: bool | None

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.clients.fdsn.client import Client
 from seisxr.clients.fdsn.events import Range, find_events, get_events
 from seisxr.clients.fdsn.job import Job
 from seisxr.clients.fdsn.parts import spec_of
@@ -115,18 +114,17 @@ def get_event_data(
     if radius is not None:
         job.regions = region_queries(None, (lat, (lon + 180) % 360 - 180, *radius))
 
-    with Client(job.server) as client:
+    with job.centres:
         sought = origin - max(lead, 0), origin + _LATEST_PHASE + span - min(lead, 0)
-        singles, meta = job.look_up(client, specs, sought)
-        known = {da.attrs["id"]: da.attrs["loc"] for da in reversed(list(meta))}
-        places = {spec.id: known[spec.id] for spec in singles}
+        holdings, listed_entries = job.look_up([(spec, sought) for spec in specs])
+        known = {da.attrs["id"]: da.attrs["loc"] for da in reversed(holdings.epochs)}
+        places = {spec.id: known[spec.id] for spec, _ in listed_entries}
         delays = _delays(event.hdr, km, places, anchor)
         starts = {id: origin + from_seconds(round(delay, 6)) - lead for id, delay in delays.items()}
-        data = job.download(
-            client, [(spec_of(id), (t, t + span)) for id, t in starts.items()], meta
-        )
+        entries = [(spec_of(id), (t, t + span)) for id, t in starts.items()]
+        data = job.download({entry: number for number, entry in enumerate(entries)}, holdings)
     data = SeisData._of(_with_path(da, event.hdr, places) for da in data)
-    return with_phases(event.with_data(data), predictor, km, only=set(delays))
+    return with_phases(event.with_data(data), predictor, km, only=set(delays) & set(data.ids))
 
 
 def _nearest(time: Instant | float, search: dict[str, Any]) -> SeisEvent:

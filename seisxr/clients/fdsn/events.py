@@ -12,19 +12,20 @@ from typing import Any, Literal
 
 from seisxr.clients.fdsn import folders
 from seisxr.clients.fdsn.client import Client, Server
-from seisxr.clients.fdsn.job import is_strict
 from seisxr.clients.fdsn.login import Token
 from seisxr.clients.fdsn.queries import (
     Parameters,
     Query,
     Region,
     extra_parameters,
+    is_strict,
     region_queries,
     time_text,
 )
 from seisxr.clients.fdsn.servers import EVENT_SERVERS, ServerError, split_names
 from seisxr.clients.fdsn.transport import TooLarge
 from seisxr.io.events import read_events
+from seisxr.io.targets import write_numbered
 from seisxr.model.errors import SeisError, SeisValueError, warn
 from seisxr.model.events import SeisEvent
 from seisxr.model.options import checked_option, or_option
@@ -142,7 +143,7 @@ def find_events(given: Mapping[str, Any]) -> tuple[list[SeisEvent], str]:
 
     found, documents = _search_all(servers, queries, span, strict)
     if path:
-        folders.store_documents(path, documents)
+        write_numbered(path, documents, given["overwrite"])
     found.sort(key=_order(target, query.get("orderby", "time")))
     limits = ", ".join(f"{key}={queries[0][key]}" for key in bounds)
     return found[:most], f"No event was found{' with ' * bool(limits)}{limits}."

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import itertools
 import os
 import re
 import time
-from collections.abc import Iterable
 from urllib.parse import urlsplit
 
 import xarray as xr
@@ -110,13 +110,6 @@ def store(path: str, content: bytes, overwrite: bool = True) -> None:
         file.write(content)
 
 
-def store_documents(path: str, documents: Iterable[bytes]) -> None:
-    """Write XML replies. Those after the first are numbered."""
-    stem, ending = os.path.splitext(path)
-    for number, document in enumerate(documents, 1):
-        store(path if number == 1 else f"{stem}.{number}{ending}", document)
-
-
 def reply_name(part: Part, server: Server, body: bytes, autoname: bool) -> str:
     """Name a saved reply, without its ending, after its channel or else its request."""
     spec = part.lines[0].spec
@@ -131,7 +124,8 @@ def save_reply(folder: str, name: str, ending: str, content: bytes) -> None:
     for number in itertools.count(1):
         path = os.path.join(folder, safe_name(f"{name}{f'.{number}' * (number > 1)}.{ending}"))
         if not os.path.lexists(path):
-            return store(path, content, overwrite=False)
+            with contextlib.suppress(SeisFileExistsError):  # another writer was quicker
+                return store(path, content, overwrite=False)
         if load(path) == content:
             return None
 

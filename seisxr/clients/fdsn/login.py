@@ -58,7 +58,7 @@ def make_login(
     if token is not None:
         if not url.startswith("https://") and not is_loopback(url):
             raise SeisValueError(f"A token would travel to {url} unencrypted. Use an https URL.")
-        return _from_token(token)
+        return read_token(token)
     if user is None and password is None:
         return None
     if not (isinstance(user, str) and isinstance(password, str) and user and password):
@@ -81,7 +81,8 @@ def digest_auth(login: Login) -> Any:
     return Digest(login.user, login.secret)
 
 
-def _from_token(token: Token) -> Login:
+def read_token(token: Token) -> Login:
+    """Read a token, or the file that holds it."""
     if not isinstance(token, str | os.PathLike):
         raise SeisTypeError(f"token is text or the path of a file, not a {type(token).__name__}.")
     path = os.path.expanduser(token)

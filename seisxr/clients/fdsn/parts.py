@@ -134,6 +134,20 @@ def may_share(ours: ChannelSpec, theirs: ChannelSpec) -> bool:
     return all(a == b or _may_match(a, b) for a, b in zip(ours[:4], theirs[:4], strict=True))
 
 
+def shared_by(ours: Sequence[ChannelSpec], theirs: Iterable[ChannelSpec]) -> list[ChannelSpec]:
+    """Narrow `theirs` to what `ours` asks for. Of two patterns for one code, ours is kept."""
+    singles = {spec for spec in ours if not is_pattern(*spec)}
+    patterns = [spec for spec in ours if is_pattern(*spec)]
+    found = []
+    for other in theirs:
+        if other in singles:
+            found.append(other)
+        for spec in ours if is_pattern(*other) else patterns:
+            if may_share(spec, other):
+                found.append(ChannelSpec(*map(_narrower, spec[:4], other[:4])))
+    return list(dict.fromkeys(found))
+
+
 def unmatched(specs: Iterable[ChannelSpec], ids: Iterable[str]) -> list[str]:
     """Name the entries that no id answers."""
     found = set(map(spec_of, ids))
@@ -143,6 +157,10 @@ def unmatched(specs: Iterable[ChannelSpec], ids: Iterable[str]) -> list[str]:
         if spec not in found
         and not (is_pattern(*spec) and any(may_share(spec, codes) for codes in found))
     ]
+
+
+def _narrower(ours: str, theirs: str) -> str:
+    return theirs if ours == "*" or ours.startswith("_") or not is_pattern(theirs) else ours
 
 
 def _may_match(a: str, b: str) -> bool:

@@ -29,6 +29,13 @@ _SET_ELSEWHERE |= {"start": "start=", "starttime": "start=", "end": "end=", "end
 _SET_ELSEWHERE |= {"level": "level=", "limit": "limit="}
 
 
+def is_strict(errors: str) -> bool:
+    """Read the argument `errors`."""
+    if errors not in ("warn", "raise"):
+        raise SeisValueError(f"errors is 'warn' or 'raise', not {errors!r}.")
+    return errors == "raise"
+
+
 def time_text(nanoseconds: int, *, up: bool = False) -> str:
     """Write a time to the microsecond, rounded down or `up`."""
     if not from_date(1) <= nanoseconds < from_date(9999):

@@ -60,9 +60,15 @@ _FORMER_HOSTS = {
     "eida.ipgp.fr": "IPGP",
     "fdsnws.raspberryshakedata.com": "RASPISHAKE",
 }
+# The centres that serve waveforms, for when no routing service answers.
+EIDA_NODES = tuple("BGR BGS ETH GFZ ICGC INGV KOERI LMU NIEP NOA ORFEUS RESIF UIB-NORSAR".split())
+OTHER_CENTRES = tuple(
+    "AUSPASS GEONET IESDMC IGN IPGP KAGSR KNMI NCEDC NRCAN RASPISHAKE SCEDC TEXNET USP".split()
+)
 EVENT_SERVERS = ("USGS", "EMSC", "ISC", "INGV", "LMU", "NCEDC", "NIEP", "SCEDC", "USP")
 
 REPLACEMENTS = {
+    "routing": "Name the centres in server=.",
     "event": "EarthScope (IRIS) has retired its event service: use USGS, ISC or EMSC.",
     "station": "Use the centre's current FDSN station service: see sx.fdsn_servers().",
     "dataselect": "IRISWS timeseries and PH5WS are replaced by FDSN dataselect, with "
@@ -113,6 +119,8 @@ _LIMITS = {
 def fdsn_servers() -> dict[str, str]:
     """Give the names that ``server=`` takes, with their addresses. Any other URL works too.
 
+    For channels and stations, "all", "eida-routing" and "earthscope-federator" find the centres.
+
     Examples
     --------
     >>> sx.fdsn_servers()["IRIS"]
@@ -143,19 +151,25 @@ def locate(server: str) -> tuple[str, tuple[str, str] | None]:
         near = difflib.get_close_matches(name.upper(), _URLS, 1)
         hint = f"Did you mean {near[0]}?" if near else f"Give a URL, or one of {', '.join(_URLS)}."
         raise SeisValueError(f"Unknown server {name!r}. {hint}")
+    base = base_of(name)
+    url = urlsplit(name)
+    if re.search(r"/(irisws|ph5ws)\b", url.path):
+        raise SeisValueError(f"That service is retired. {REPLACEMENTS['dataselect']}")
+    return base, (unquote(url.username), unquote(url.password or "")) if url.username else None
+
+
+def base_of(address: str) -> str:
+    """Check a URL, and give it without a login and without the path of an FDSN service."""
     try:
-        url = urlsplit(name)
+        url = urlsplit(address)
         is_sound = url.scheme in ("http", "https") and bool(url.hostname) and url.port != 0
     except ValueError:
         is_sound = False
-    if not is_sound or re.search(r"[?#\s]", name) or "@" in url.path:
+    if not is_sound or re.search(r"[?#\s]", address) or "@" in url.path:
         raise SeisValueError(  # the text itself may hold a password
             "server must be a name, or a URL such as https://example.org:8080, with no query."
         )
-    if re.search(r"/(irisws|ph5ws)\b", url.path):
-        raise SeisValueError(f"That service is retired. {REPLACEMENTS['dataselect']}")
-    base = f"{url.scheme}://{url.netloc.rpartition('@')[2]}{_SERVICE_PATH.sub('', url.path)}"
-    return base, (unquote(url.username), unquote(url.password or "")) if url.username else None
+    return f"{url.scheme}://{url.netloc.rpartition('@')[2]}{_SERVICE_PATH.sub('', url.path)}"
 
 
 def host_of(url: str) -> str:

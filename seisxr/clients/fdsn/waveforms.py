@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import datetime as dt
-import numbers
+from collections.abc import Sequence
 from typing import Any, Literal
 
+from seisxr.clients.fdsn.bulk import wanted_of
+from seisxr.clients.fdsn.centres import Servers, Tokens, Words
 from seisxr.clients.fdsn.folders import Path
 from seisxr.clients.fdsn.job import Job
-from seisxr.clients.fdsn.login import Token
-from seisxr.clients.fdsn.parts import Window
-from seisxr.clients.fdsn.queries import Parameters, Region, channel_specs, extra_parameters
+from seisxr.clients.fdsn.queries import Parameters, Region, extra_parameters
 from seisxr.io.specs import Specification
 from seisxr.model.errors import SeisValueError
 from seisxr.model.options import or_option
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import TimeSpec, parse_window, to_datetime64
+from seisxr.model.times import TimeSpec
 
 _METHODS = ("FDSN", "IRIS", "PH5")
-_LAST_MINUTES = (-600, 0)
 # What the retired services did on request, and what does it now.
 _DONE_LOCALLY = {"scale": "unscale=True", "demean": "demean=True", "taper": "taper=True"}
 _DONE_LOCALLY |= dict.fromkeys(("correct", "units"), ".seis.remove_resp")
@@ -36,9 +34,11 @@ def get_data(
     *,
     start: TimeSpec | None = None,
     end: TimeSpec | None = None,
-    server: str | None = None,
+    server: Servers | None = None,
     box: Region | None = None,
     circle: Region | None = None,
+    priority: str | Sequence[str] | None = None,
+    spacing: float | None = None,
     parameters: Parameters | None = None,
     attach_meta: bool | None = None,
     simple: bool = False,
@@ -57,9 +57,9 @@ def get_data(
     autoname: bool = False,
     xml_file: Path | None = None,
     overwrite: bool = False,
-    user: str | None = None,
-    password: str | None = None,
-    token: Token | None = None,
+    user: Words | None = None,
+    password: Words | None = None,
+    token: Tokens | None = None,
     days: float | None = None,
     connections: int | None = None,
     timeout: float | None = None,
@@ -67,7 +67,7 @@ def get_data(
     progress: bool | None = None,
     errors: Literal["warn", "raise"] = "warn",
 ) -> SeisData:
-    """Download waveforms from an FDSN dataselect service: ``get_data([method,] channels)``.
+    """Download waveforms from FDSN data centres: ``get_data([method,] channels)``.
 
     A keyword that is None takes its value from `set_options`.
 
@@ -77,15 +77,23 @@ def get_data(
         For users of SeisIO. The last two ask EarthScope's dataselect, and "IRIS" unscales.
     channels : str, path, list, table or SeisData
         Such as ``"UW.SEP..EH?, CC.VALT"``: see `sx.codes.parse_channels`. With a region it may
-        be left out.
+        be left out. A table with the columns ``start`` and ``end``, rows that end in those two
+        times, or a file of either, gives each row its own window and its own channels.
     start, end : str, datetime, datetime64 or float
         UTC, both included. A number is seconds from the other end, or else from the start of
-        the current minute. By default, the last ten minutes.
-    server : str, default "IRIS"
-        A name in `fdsn_servers`, or a URL.
+        the current minute. By default, the last ten minutes. For a table with the column
+        ``time``, two numbers are seconds from each row's time.
+    server : str or list of str, default "IRIS"
+        A name in `fdsn_servers` or a URL; several, the preferred one first; or "all", which finds
+        the centres through "eida-routing" and "earthscope-federator". A channel comes once.
     box, circle : tuple, optional
         Only stations in (south, north, west, east), or in (latitude, longitude, least radius,
         greatest radius), in degrees.
+    priority : str or list of str, optional
+        Such as ``"HH?, BH?"``: each station gives only the first of these that has data, from
+        one location. A pattern may start with a location, as ``"10.BH?"`` does.
+    spacing : float, optional
+        Least distance between the stations, in km.
     parameters : dict or str, optional
         More parameters of each request, such as ``{"quality": "M"}``.
     attach_meta : bool, default True
@@ -112,14 +120,15 @@ def get_data(
         Write the StationXML there.
     overwrite : bool, default False
         Replace `xml_file`, and converted files.
-    user, password : str, optional
-        A Digest login.
-    token : str or path, optional
-        An EIDA token or a bearer token, or a file that holds it.
+    user, password : str or dict, optional
+        A Digest login. With several centres, dicts by centre, such as ``{"GFZ": "me"}``.
+    token : str, path or dict, optional
+        An EIDA token or a bearer token, or a file that holds it. With several centres, a dict by
+        centre, or one EIDA token for all of EIDA's nodes.
     days : float, default 1
         Longest time in one request.
     connections : int, default 3
-        Requests to the server at one time.
+        Requests to each centre at one time.
     timeout : float, default 30
         Seconds for which the server may be silent.
     retries : int, default 4
@@ -149,8 +158,8 @@ def get_data(
         )
     elif method is not None:
         channels = method
-    window, job = _window(start, end), Job(given)
-    return job.get(channel_specs(channels, job.regions), window)
+    job = Job(given)
+    return job.get(wanted_of(channels, start, end, job.regions))
 
 
 def _apply_method(method: str, given: dict[str, Any]) -> None:
@@ -163,18 +172,3 @@ def _apply_method(method: str, given: dict[str, Any]) -> None:
         raise SeisValueError(f"The service that took {key} is retired. Use {_DONE_LOCALLY[key]}.")
     given |= {"server": given["server"] or "EARTHSCOPE", "parameters": query}
     given["unscale"] = given["unscale"] or method == "IRIS"
-
-
-def _window(start: TimeSpec | None, end: TimeSpec | None) -> Window:
-    if start is None and end is None:
-        start, end = _LAST_MINUTES
-    elif start is None or end is None:
-        if not isinstance(end if start is None else start, numbers.Real | dt.timedelta):
-            raise SeisValueError("Give both start and end. One may be seconds from the other.")
-        start, end = start or 0, end or 0
-    first, last = parse_window(start, end)
-    if first is None or last is None or first == last:
-        raise SeisValueError("start and end are the same time. Give a window to download.")
-    for time in (first, last):
-        to_datetime64(time)
-    return first, last

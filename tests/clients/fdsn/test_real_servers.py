@@ -149,7 +149,7 @@ def test_a_pickled_graph_holds_no_login(get, given):
 
 
 def test_a_stored_graph_is_useless_elsewhere(server, get, monkeypatch):
-    server.fault = lambda request: request.query.clear()
+    server.fault = lambda request: request.query.pop("key", None) and None
     stored = pickle.dumps(get("XX.A..BHZ", lazy=True, parameters={"key": BEARER}))
     assert BEARER.encode() not in stored
     monkeypatch.delenv(sealing._key_name())
@@ -177,10 +177,13 @@ def test_a_worker_that_inherits_nothing_can_log_in(get, monkeypatch):
 
 
 @pytest.mark.parametrize(("ids", "lazy"), [("ABCD", False), ("ABCD", "cache"), ("A", True)])
-def test_a_cache_of_the_first_layout_still_answers(monkeypatch, ids, lazy):
-    monkeypatch.setattr(client.Client, "ask", lambda *given, **more: pytest.fail("It asked."))
-    meta = sx.SeisData(sx.channel(id="XX.A..LHZ", fs=1).assign_attrs(epoch=(None, None)))
-    monkeypatch.setattr("seisxr.clients.fdsn.job.find_epochs", lambda *given, **more: meta)
+def test_a_cache_of_the_first_layout_still_answers(server, monkeypatch, ids, lazy):
+    def metadata_only(session, url, *given, exchange=client.exchange, **more):
+        assert "/station/" in url
+        return exchange(session, url.replace("http://127.0.0.1:9", server.url), *given, **more)
+
+    server.channels = [Channel("XX.A..LHZ")]
+    monkeypatch.setattr(client, "exchange", metadata_only)
     shutil.copytree(ROOT / "tests/stored/cache-1", "cache")
     options = {"start": START, "end": 200, "days": 100 / DAY, "attach_meta": False, "lazy": lazy}
     S = sx.get_data(f"XX.[{ids}]..LHZ", server="http://127.0.0.1:9", cache="cache", **options)
