@@ -177,6 +177,13 @@ def test_a_new_magnitude_loses_what_hung_on_the_old_one():
     }
 
 
+def test_a_magnitude_of_another_scale_rests_on_no_station_magnitudes():
+    (found,) = sx.read_events(EVENTS)
+    content = written(found.replace(hdr=found.hdr.replace(mag=sx.EQMag(2.8, "Mw"))))
+    assert not texts(content, "stationMagnitudeContribution")
+    assert texts(content, "stationMagnitude/mag/value") == ["2.1"]
+
+
 def test_a_new_place_loses_the_old_error_ellipse():
     (found,) = sx.read_events(EVENTS)
     content = written(found.replace(hdr=found.hdr.replace(loc=found.hdr.loc.replace(lat=61))))

@@ -156,7 +156,7 @@ def _epoch(
     comments: Iterable[str] = ()
     kept = stationxml_of(attrs)
     if kept is not None:
-        details = dict(kept.details) or attrs["misc"]
+        details: dict[str, Any] = dict(kept.details) or attrs["misc"]
         misc = details | misc
         comments = details.get("comments", ())
         fields = {**fields, STATIONXML: kept}

@@ -154,7 +154,7 @@ def _frame(events: Sequence[SeisEvent], losses: paths.Losses) -> xml.Element:
     originals = [xml.restored(part) for part in dict.fromkeys(parts)]
     spaces: dict[str | None, str] = {}
     for original in originals:
-        spaces |= paths.prefixes(original)
+        spaces.update(paths.prefixes(original).items())
     spaces |= {"q": schema.NAMESPACE, None: schema.BED}
     root = etree.Element(f"{{{schema.NAMESPACE}}}quakeml", nsmap=spaces)
     catalogues = []

@@ -31,6 +31,7 @@ _OUTDATES = {
     "(latitude|longitude)/value": r"quality/(medianDistance|secondaryAzimuthalGap)|region",
     "mag/value": r"stationMagnitudeContribution[^/]*/residual",
     "momentTensor/tensor/.*/value": "momentTensor/(variance(Reduction)?|doubleCouple|clvd|iso)",
+    "type": r"methodID|stationMagnitudeContribution.*",
     "nodalPlanes/.*/value": "misfit",
 }
 _ERRORS = ("lowerUncertainty", "upperUncertainty", "uncertainty", "confidenceLevel")
@@ -144,7 +145,7 @@ def _update_picks(
     counts = _arrival_counts(flat)
     gone: list[str] = []
     for was, new, prefixes in zip(olds, partners, places.of_phases(), strict=True):
-        pick_id = flat.get(prefixes["pick"] + _ID)
+        pick_id = flat.get(prefixes["pick"] + _ID, "")
         arrivals = [link for link in links.get(pick_id, ()) if link.startswith("origin")]
         now = None if new is None else writing.reading_paths(new, dropped)
         if new is None or now is None:

@@ -106,7 +106,7 @@ class _Document:
 
     def finished(self) -> Element:
         """Give the root, with counts and a header that are true of what it holds now."""
-        root = self._root
+        root = self._root_for(None)
         for element, counts in self._counts.items():
             below = LEVELS[LEVELS.index(xml.local_name(element)) + 1]
             count = len(element.findall(schema.OURS + below))

@@ -62,7 +62,7 @@ def channels_of(data: Any) -> list[xr.DataArray]:
 def timeless_coords(da: xr.DataArray) -> dict[Any, xr.Variable]:
     """Give the coordinates that still hold when time has gone."""
     time, coords = time_dim(da), da.coords.variables
-    left_out = (*_CALIBRATION, "loc", "misc")
+    left_out = (*_CALIBRATION, "loc", "misc", "stationxml")
     return {k: v for k, v in coords.items() if time not in v.dims and k not in left_out}
 
 
