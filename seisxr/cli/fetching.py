@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -155,10 +156,20 @@ def _write_folder(output: Output, data: sx.SeisData, job: Job) -> None:
     files: dict[str, list[xr.DataArray]] = {}
     for da, window in zip(data, job.windows, strict=True):
         files.setdefault(_file_name(da.attrs["id"], window), []).append(da)
+    written = 0
     for name, channels in files.items():
-        options = output.options | {"overwrite": True}  # the same request, and perhaps more of it
-        sx.write(sx.SeisData(channels), folder / "waveforms" / name, "mseed", **options)
-    click.echo(f"Wrote {plural(len(files), 'file')} in {folder / 'waveforms'}")
+        path = folder / "waveforms" / name
+        # A run in which a request failed must not replace a file that is more complete.
+        is_kept = path.exists() and not output.options["overwrite"]
+        if is_kept and _samples_in(sx.open(path, "mseed")) >= _samples_in(channels):
+            continue
+        sx.write(sx.SeisData(channels), path, "mseed", **output.options | {"overwrite": True})
+        written += 1
+    click.echo(f"Wrote {written:,} of {plural(len(files), 'file')} in {folder / 'waveforms'}")
+
+
+def _samples_in(channels: Iterable[xr.DataArray]) -> int:
+    return sum(da.size for da in channels)
 
 
 def _file_name(id: str, window: Window) -> str:

@@ -145,9 +145,13 @@ class Job:
         is_wide = any(b - a > _LONG and is_pattern(*spec[:2]) for spec, (a, b) in wanted)
         holdings = None
         if self.attach or self.xml_file:
-            with self._going_on("The station metadata is missing."):
+            try:
                 holdings = self._list([route], _hull(wanted), [], True, strict=True)
-            if holdings:
+            except SeisError as error:
+                if self.handling.strict:
+                    raise
+                self.centres.remarks.append(f"The station metadata is missing. {error}")
+            else:
                 self._store_metadata(holdings)
         elif is_wide:
             with contextlib.suppress(SeisError):  # some servers have no station service

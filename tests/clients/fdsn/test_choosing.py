@@ -1,5 +1,6 @@
 """Bulk requests, regions with priorities and spacing, and station lists of any level and size."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -147,6 +148,19 @@ def test_a_second_run_into_a_folder_fetches_only_what_is_missing(server, region)
         assert trace.data.tolist() == list(range(100))
         assert len(inventory.get_response(trace.id, ORIGIN).response_stages) == 1
     assert "raw counts" in fetch("XX.F --unscale").output
+
+
+@pytest.mark.filterwarnings("always::seisxr.SeisWarning")
+def test_a_file_is_only_replaced_by_a_fuller_one(server):
+    line = f"fetch XX.S..VHZ --server {server.url} --start 2024-03-01 --end 2024-03-03 -o out"
+    sizes = []
+    for failing in (0, None, 86_400):
+        server.fault = lambda r, at=failing: Response(400) if r.lines[0][1] == at else None
+        CliRunner().invoke(main, [*line.split(), "--no-meta"], catch_exceptions=False)
+        shutil.rmtree("out/.replies/fdsn-1")
+        (trace,) = obspy.read("out/waveforms/*")
+        sizes.append(trace.stats.npts)
+    assert sizes[0] < sizes[1] == sizes[2] == 2 * 8640 + 1
 
 
 def test_the_command_takes_a_bulk_file(server):

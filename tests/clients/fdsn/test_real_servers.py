@@ -191,6 +191,21 @@ def test_a_cache_of_the_first_layout_still_answers(server, monkeypatch, ids, laz
     assert [da.values.tolist() for da in S] == expected
 
 
+def test_a_stored_cache_finds_a_channel_inside_a_shared_reply(monkeypatch):
+    monkeypatch.setattr(client, "exchange", lambda *given, **more: pytest.fail("It asked."))
+    shutil.copytree(ROOT / "tests/stored/cache-1-lines", "cache")
+    options = {"start": START, "end": 50, "attach_meta": False, "cache": "cache"}
+    (da,) = sx.get_data("XX.B..LHZ", server="http://127.0.0.1:9", **options)
+    assert da.values.tolist() == list(range(1000, 1050))
+
+
+def test_a_dead_centre_is_named_in_one_warning(server, get):
+    server.fault = lambda request: Response(400)
+    with pytest.warns(sx.SeisWarning, match="metadata is missing.*2 more requests") as caught:
+        get("XX.A..BH[ZNE]", attach_meta=True)
+    assert len(caught) == 1
+
+
 def test_a_cache_answers_a_channel_in_whatever_company(server, get):
     ids = ["XX.A..BHZ", "XX.A..BHN", "XX.A..BHE", "XX.A.10.BHZ", "XX.B..BHZ", "YY.C..BHZ"]
     get(ids[1:], cache="cache")
