@@ -24,7 +24,7 @@ _ID = "@publicID"
 _STEP = re.compile(r"(\w+)(?:\[(\d+)\])?/(.*)", re.S)
 _ONLY_WITH_FULL = re.compile(r"magnitude[^/]*/stationMagnitudeContribution")
 _RESIDUALS = r"arrival[^/]*/\w+Residual"
-# When a value of a solution or a pick changes, these others of it are no longer true.
+# When a value of a solution changes, these others of it are no longer true.
 _OUTDATES = {
     "time/value": rf"compositeTime.*|{_RESIDUALS}",
     "(latitude|longitude|depth)/value": rf"originUncertainty/.*|{_RESIDUALS}",
@@ -102,8 +102,9 @@ def _apply(flat: Flat, prefix: str, old: Flat, new: Flat, stated: Flat) -> None:
         quantity, _, last = path.rpartition("/")
         if last in ("value", "uncertainty"):
             stale.update(f"{quantity}/{error}" for error in _ERRORS[: 4 if last == "value" else 2])
+    is_solution = prefix.count("/") == 1 and prefix.startswith(tuple(schema.SOLUTIONS))
     for cause, effect in _OUTDATES.items():
-        if prefix and any(re.fullmatch(cause, str(path)) for path in changed):
+        if is_solution and any(re.fullmatch(cause, str(path)) for path in changed):
             inside = (path[len(prefix) :] for path in flat if str(path).startswith(prefix))
             stale.update(path for path in inside if re.fullmatch(effect, path))
     for path in stale:
