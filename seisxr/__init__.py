@@ -26,8 +26,8 @@ from seisxr.io.interop.converting import from_obspy
 from seisxr.io.metadata import read_meta
 from seisxr.io.nodal import open_nodal, read_nodal
 from seisxr.io.objects import get_file_ver, read_objects, set_file_ver
-from seisxr.io.reading import guess, open, read, scan
-from seisxr.io.writing import write
+from seisxr.io.read import guess, open, read, scan
+from seisxr.io.write import write
 from seisxr.model.channel import channel
 from seisxr.model.errors import FormatError, SeisError, SeisWarning
 from seisxr.model.events import (
@@ -42,10 +42,11 @@ from seisxr.model.events import (
 )
 from seisxr.model.events.event import event_table
 from seisxr.model.events.geometry import distaz, gcdist
-from seisxr.model.locations import GenLoc, GeoLoc, NodalLoc, UTMLoc, XYLoc
 from seisxr.model.nodal import nodal
 from seisxr.model.options import get_options, set_options
-from seisxr.model.responses import (
+from seisxr.model.seisdata import SeisData
+from seisxr.model.station.locations import GenLoc, GeoLoc, NodalLoc, UTMLoc, XYLoc
+from seisxr.model.station.responses import (
     CoeffResp,
     DigitalPZResp,
     GenResp,
@@ -55,11 +56,10 @@ from seisxr.model.responses import (
     PZResp,
     PZResp64,
 )
-from seisxr.model.seisdata import SeisData
-from seisxr.model.units import units2ucum, vucum
-from seisxr.processing.attaching import attach_meta
+from seisxr.model.station.units import units2ucum, vucum
+from seisxr.processing.attach import attach_meta
+from seisxr.processing.gain import validate_units
 from seisxr.processing.instruments import fctoresp, resp_a0, resptofc
-from seisxr.processing.scaling import validate_units
 
 __version__ = "0.1.0"
 

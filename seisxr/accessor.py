@@ -12,6 +12,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from seisxr.analysis import correlate as correlation
+from seisxr.analysis import fibre, fk
+from seisxr.analysis import rotate as rotation
+from seisxr.analysis import spectra as power
+from seisxr.analysis import sta_lta as ratios
+from seisxr.analysis import triggers as triggering
 from seisxr.exposing import Base, Container, expose, expose_query, expose_whole
 from seisxr.io.coverage import Coverage
 from seisxr.io.interop import converting
@@ -20,25 +26,18 @@ from seisxr.model.containers import arrays_of, map_arrays
 from seisxr.model.errors import SeisTypeError
 from seisxr.model.seisdata import SeisData
 from seisxr.model.tables import gap_table
-from seisxr.model.times import TimeSpec
-from seisxr.processing import (
-    choosing,
-    chosen,
-    deconvolution,
-    describing,
-    envelope,
-    filtering,
-    gaps,
-    instruments,
-    provenance,
-    resampling,
-    scaling,
-    tapering,
-    trend,
-    windowing,
-)
+from seisxr.model.time.syntax import TimeSpec
+from seisxr.processing import chosen, envelope, gaps, instruments, trend
+from seisxr.processing import describe as describing
+from seisxr.processing import filter as filtering
+from seisxr.processing import gain as scaling
+from seisxr.processing import history as provenance
 from seisxr.processing import merge as merging
-from seisxr.processing.analysis import correlation, fibre, fk, power, ratios, rotation, triggering
+from seisxr.processing import resample as resampling
+from seisxr.processing import response as deconvolution
+from seisxr.processing import select as choosing
+from seisxr.processing import taper as tapering
+from seisxr.processing import windows as windowing
 from seisxr.viz import availability, choice, responses, section, spectra, waterfall, waveforms
 
 

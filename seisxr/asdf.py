@@ -14,9 +14,9 @@ import pandas as pd
 import xarray as xr
 
 from seisxr.formats.contract import File
-from seisxr.io.scanning import visit_with
-from seisxr.io.sources import SourceLike, resolve
-from seisxr.io.targets import write_to
+from seisxr.io.files.scanning import visit_with
+from seisxr.io.files.sources import SourceLike, resolve
+from seisxr.io.files.targets import write_to
 from seisxr.model.errors import SeisKeyError, SeisTypeError, SeisValueError
 
 __all__ = ["auxiliary", "channels", "read_auxiliary", "stations", "traces", "write_auxiliary"]

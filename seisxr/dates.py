@@ -7,9 +7,9 @@ import time
 
 import numpy as np
 
-from seisxr.model import times
 from seisxr.model.errors import SeisTypeError, SeisValueError
-from seisxr.model.times import Instant, TimeSpec
+from seisxr.model.time import syntax as times
+from seisxr.model.time.syntax import Instant, TimeSpec
 
 __all__ = ["day_of_year", "epoch", "from_day_of_year", "now", "parse", "window"]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from seisxr.io.writing import write
+from seisxr.io.write import write
 from seisxr.model.channel import channel
 
 _FS = 100  # Hz

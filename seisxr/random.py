@@ -27,13 +27,13 @@ from seisxr.model.events import (
 )
 from seisxr.model.events.geometry import distaz
 from seisxr.model.ids import band_code
-from seisxr.model.locations import GeoLoc
 from seisxr.model.notes import SEPARATOR
-from seisxr.model.rates import exact_rate
-from seisxr.model.responses import PZResp
 from seisxr.model.seisdata import SeisData
-from seisxr.model.timeline import Timeline
-from seisxr.model.times import SECOND, format_time, from_date, parse_time
+from seisxr.model.station.locations import GeoLoc
+from seisxr.model.station.responses import PZResp
+from seisxr.model.time.rates import exact_rate
+from seisxr.model.time.syntax import SECOND, format_time, from_date, parse_time
+from seisxr.model.time.timeline import Timeline
 from seisxr.processing.operation import check_count, check_number
 
 __all__ = ["channel", "collection", "event", "header", "phases", "source"]

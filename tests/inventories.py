@@ -67,7 +67,9 @@ def listed():
 
 
 def polynomial():
-    return stage.PolynomialResponseStage(1, None, None, "PA", "V", 0, 1, 8e4, 11e4, 0, [8e4, 6e3, 2])
+    return stage.PolynomialResponseStage(
+        1, None, None, "PA", "V", 0, 1, 8e4, 11e4, 0, [8e4, 6e3, 2]
+    )
 
 
 def channel(stages=None, code="HHZ", start="2020-01-01", end=None, sensitivity=4e8, **fields):

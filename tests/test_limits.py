@@ -16,7 +16,7 @@ import pytest
 
 import seisxr as sx
 from seisxr.formats import registry
-from seisxr.io import compression
+from seisxr.io.files import compression
 from tests.formats import asdf_files, das_files, quakeml_files
 from tests.helpers import noise, pieces, quietly
 

@@ -8,8 +8,8 @@ from tests.helpers import ROOT
 
 PACKAGE = ROOT / "seisxr"
 # A package may import itself and those of a higher number. Top-level modules count as 0.
-LAYERS = {"cli": 0, "clients": 1, "viz": 1, "io": 2, "formats": 3, "processing": 3}
-LAYERS |= {"model": 4, "kernels": 4}
+LAYERS = {"cli": 0, "accessor": 0, "clients": 1, "viz": 1, "io": 2, "formats": 3, "analysis": 3}
+LAYERS |= {"processing": 4, "model": 5, "chunked": 6, "kernels": 7}
 
 
 def runtime_imports(node):

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from seisxr.cli.options import Command
-from seisxr.io.progress import showing_progress
+from seisxr.io.files.progress import showing_progress
 
 _CONNECT_SECONDS = 10
 

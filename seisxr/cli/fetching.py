@@ -17,11 +17,11 @@ from seisxr.cli.options import Output, cleaning_options, output_options, time_or
 from seisxr.clients.fdsn import bulk, folders, stations
 from seisxr.clients.fdsn.job import STEPS, Job
 from seisxr.clients.fdsn.parts import Window
-from seisxr.io.progress import showing_progress
+from seisxr.io.files.progress import showing_progress
+from seisxr.io.files.targets import safe_name
 from seisxr.io.specs import Specification
-from seisxr.io.targets import safe_name
-from seisxr.io.writing import _choose_writer
-from seisxr.model.times import to_datetime
+from seisxr.io.write import _choose_writer
+from seisxr.model.time.syntax import to_datetime
 from seisxr.model.wording import plural
 
 _PASSWORD = "SEISXR_PASSWORD"

@@ -11,7 +11,7 @@ import pandas as pd
 from seisxr.cli.options import Input, input_options, parse_keywords
 from seisxr.io.archive import Archive, database
 from seisxr.io.coverage import Coverage, as_text, coverage
-from seisxr.io.progress import showing_scans
+from seisxr.io.files.progress import showing_scans
 from seisxr.model.errors import SeisWarning
 from seisxr.model.wording import printable
 

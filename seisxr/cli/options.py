@@ -14,9 +14,9 @@ import xarray as xr
 
 import seisxr as sx
 from seisxr.io.calibrating import Calibration
-from seisxr.io.reading import as_lazy, find_contents
-from seisxr.io.sources import resolve
-from seisxr.model.times import parse_file_limits
+from seisxr.io.files.sources import resolve
+from seisxr.io.read import as_lazy, find_contents
+from seisxr.model.time.syntax import parse_file_limits
 
 Command = Callable[..., Any]
 

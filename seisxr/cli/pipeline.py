@@ -19,7 +19,7 @@ from seisxr.cli.options import (
 )
 from seisxr.cli.plotting import picture_saver
 from seisxr.demo import write_archive
-from seisxr.io.progress import showing_progress
+from seisxr.io.files.progress import showing_progress
 from seisxr.viz.comparison import before_and_after
 
 Band = tuple[float, float] | None

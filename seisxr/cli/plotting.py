@@ -12,7 +12,7 @@ import click
 import seisxr as sx
 from seisxr.cli.cluster import cluster_options
 from seisxr.cli.options import Input, channel_slice, input_options, nodal_options, parse_keywords
-from seisxr.io.targets import staging
+from seisxr.io.files.targets import staging
 
 _KINDS = ("waveforms", "waterfall", "section", "spectrogram", "psd", "coverage", "response")
 _WITH_PICKS = (None, "waveforms", "waterfall", "section")

@@ -20,7 +20,7 @@ from seisxr.clients.seedlink.server import Access
 from seisxr.clients.seedlink.session import MODES
 from seisxr.io.specs import parse_channels
 from seisxr.model.options import or_option
-from seisxr.model.times import format_time
+from seisxr.model.time.syntax import format_time
 from seisxr.model.wording import printable
 
 _SECONDS: dict[str, Any] = {"type": click.FloatRange(1e-3, 1e9), "metavar": "SECONDS"}

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from seisxr.formats.common.fixed import Structure, as_plain, native, read_run, samples_present
+from seisxr.formats.common.text import as_typed, header_text
 from seisxr.formats.contract import File, Format, Header
-from seisxr.formats.fixed import Structure, as_plain, native, read_run, samples_present
-from seisxr.formats.text import as_typed, header_text
-from seisxr.model import times
 from seisxr.model.errors import FormatError, SeisValueError
-from seisxr.model.locations import GeoLoc
-from seisxr.model.rates import rate_from_interval
-from seisxr.model.responses import PZResp
-from seisxr.model.timeline import check_range
+from seisxr.model.station.locations import GeoLoc
+from seisxr.model.station.responses import PZResp
+from seisxr.model.time import syntax as times
+from seisxr.model.time.rates import rate_from_interval
+from seisxr.model.time.timeline import check_range
 
 Fields = dict[str, Any]
 

@@ -7,11 +7,11 @@ import zlib
 
 import numpy as np
 
+from seisxr.formats.common.fixed import Run, Structure, as_plain, native, read_run, samples_present
 from seisxr.formats.contract import File, Format, Header
-from seisxr.formats.fixed import Run, Structure, as_plain, native, read_run, samples_present
-from seisxr.model import times
-from seisxr.model.rates import rate_from_interval
-from seisxr.model.timeline import check_range
+from seisxr.model.time import syntax as times
+from seisxr.model.time.rates import rate_from_interval
+from seisxr.model.time.timeline import check_range
 
 _MAGIC = 349
 _HEADER = Structure(

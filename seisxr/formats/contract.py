@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, Protocol, TypeVar
 import numpy as np
 
 from seisxr.model.errors import FormatError, warn
-from seisxr.model.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Integers, Timeline
 
 if TYPE_CHECKING:
     from seisxr.model.events import SeisEvent

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from seisxr.formats.common.text import decode_text, unquoted
 from seisxr.formats.contract import File, Format
 from seisxr.formats.stations import epochs
-from seisxr.formats.text import decode_text, unquoted
 from seisxr.model.errors import SeisValueError
-from seisxr.model.times import parse_time
+from seisxr.model.time.syntax import parse_time
 
 _SYNONYMS = {"instrument": "sensordescription", "scalefrequency": "scalefreq"}
 _FREE_TEXT = ("sensordescription", "sitename", "description")

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.formats import hdf5, layout, losses, stored_events
+from seisxr.formats.common import hdf5, layout, losses, stored_events
+from seisxr.formats.common.overlay import Sheltered
 from seisxr.formats.contract import File, Format, Header, Target
-from seisxr.formats.overlay import Sheltered
 from seisxr.model.computing import stream
 
 _INTERNAL = ("DIMENSION_LIST", "CLASS", "NAME", "REFERENCE_LIST")

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from seisxr.formats.common.text import as_typed
 from seisxr.formats.contract import File, Format, Header
 from seisxr.formats.segy import fields, meaning, samples
 from seisxr.formats.segy.fields import TRACE_HEADER_SIZE
-from seisxr.formats.text import as_typed
-from seisxr.model import times
 from seisxr.model.ids import band_code
+from seisxr.model.time import syntax as times
 
 _FIELDS = f"""{fields.COMMON}
     station:S6 sensor_serial:S8 channel:S4 total_static_high long_interval:i4 sample_format

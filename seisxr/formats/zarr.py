@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.formats import layout, stored_events
+from seisxr.formats.common import layout, stored_events
 from seisxr.formats.contract import File, Format, Header, Target
 from seisxr.model.channel import is_lazy
 from seisxr.model.computing import run_in_order

@@ -12,15 +12,15 @@ import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from seisxr.io.arrays import ArrayRecording
+from seisxr.io.assemble.arrays import ArrayRecording
+from seisxr.io.assemble.stored import StoredSamples
 from seisxr.io.calibrating import Calibration, Meta
-from seisxr.io.reading import as_lazy, as_seisdata, find_contents
-from seisxr.io.sources import resolve
-from seisxr.io.stored import StoredSamples
+from seisxr.io.files.sources import resolve
+from seisxr.io.read import as_lazy, as_seisdata, find_contents
 from seisxr.model.channel import is_lazy
 from seisxr.model.errors import warn
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import parse_file_limits
+from seisxr.model.time.syntax import parse_file_limits
 from seisxr.model.wording import listed
 
 if TYPE_CHECKING:

@@ -9,11 +9,11 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import xarray as xr
 
+from seisxr.io.files.sources import SourceLike
 from seisxr.io.metadata import read_meta
-from seisxr.io.sources import SourceLike
 from seisxr.model.errors import SeisTypeError
 from seisxr.model.seisdata import SeisData
-from seisxr.processing.attaching import attach_meta
+from seisxr.processing.attach import attach_meta
 
 Meta: TypeAlias = SeisData | xr.DataArray | Iterable[xr.DataArray] | SourceLike | bool | None
 Data = TypeVar("Data", SeisData, xr.DataArray)

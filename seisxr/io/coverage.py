@@ -14,15 +14,21 @@ import pandas as pd
 
 from seisxr.formats import registry
 from seisxr.formats.contract import GEOMETRY, ArrayLayout, File, Format, Header
-from seisxr.io.arrays import by_rate
-from seisxr.io.assembly import Piece
-from seisxr.io.scanning import call, check_options, visit_with
-from seisxr.io.selection import Ids, assemble_within, warn_of_no_id, warn_of_no_sample, window_in
-from seisxr.io.sources import SourceLike, resolve
+from seisxr.io.assemble.arrays import by_rate
+from seisxr.io.assemble.channels import Piece
+from seisxr.io.assemble.selection import (
+    Ids,
+    assemble_within,
+    warn_of_no_id,
+    warn_of_no_sample,
+    window_in,
+)
+from seisxr.io.files.scanning import call, check_options, visit_with
+from seisxr.io.files.sources import SourceLike, resolve
 from seisxr.model.errors import FormatError, OtherContents
 from seisxr.model.ids import id_matcher
 from seisxr.model.tables import aligned, coverage_tables
-from seisxr.model.times import Limits, TimeSpec, format_time, parse_file_limits
+from seisxr.model.time.syntax import Limits, TimeSpec, format_time, parse_file_limits
 from seisxr.model.wording import printable
 
 ROLES = ("scan", "scan_array")

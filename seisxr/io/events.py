@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from seisxr.formats.contract import EventRecord, Format
-from seisxr.io import stored
-from seisxr.io.assembly import Piece, Recording, assemble
-from seisxr.io.reading import as_seisdata, find_pieces
-from seisxr.io.scanning import visit
-from seisxr.io.sources import Source, SourceLike, filesystem, is_url, public_name, resolve
+from seisxr.io.assemble import stored
+from seisxr.io.assemble.channels import Piece, Recording, assemble
+from seisxr.io.files.scanning import visit
+from seisxr.io.files.sources import Source, SourceLike, filesystem, is_url, public_name, resolve
+from seisxr.io.read import as_seisdata, find_pieces
 from seisxr.model.events import PhaseCat, SeisEvent
 from seisxr.model.events.event import NO_SOURCE, PickedChannels, channel_facts
 from seisxr.model.notes import make_note

@@ -8,8 +8,8 @@ from typing import Any
 
 from seisxr.formats import registry
 from seisxr.formats.contract import File
-from seisxr.io.scanning import recognise
-from seisxr.io.sources import SourceLike, resolve
+from seisxr.io.files.scanning import recognise
+from seisxr.io.files.sources import SourceLike, resolve
 from seisxr.model.errors import FormatError, SeisIndexError, SeisTypeError, SeisValueError
 from seisxr.model.wording import printable
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import xarray as xr
 
-from seisxr.io.scanning import visit
-from seisxr.io.selection import Ids
-from seisxr.io.sources import SourceLike, resolve
+from seisxr.io.assemble.selection import Ids
+from seisxr.io.files.scanning import visit
+from seisxr.io.files.sources import SourceLike, resolve
 from seisxr.model.errors import warn
 from seisxr.model.ids import id_matcher
 from seisxr.model.notes import call_text, make_note, with_notes
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import TimeSpec, parse_time, parse_window
-from seisxr.model.transfer import poles_and_zeros, warn_of_contradiction
+from seisxr.model.station.transfer import poles_and_zeros, warn_of_contradiction
+from seisxr.model.time.syntax import TimeSpec, parse_time, parse_window
 
 
 def read_meta(

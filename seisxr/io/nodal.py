@@ -7,19 +7,20 @@ from typing import Any
 
 import xarray as xr
 
-from seisxr.io import reading, stored
-from seisxr.io.arrays import (
+from seisxr.io import read as reading
+from seisxr.io.assemble import stored
+from seisxr.io.assemble.arrays import (
     Channels,
     assemble_array,
     channel_positions,
     chunk_sizes,
     find_array_pieces,
 )
+from seisxr.io.assemble.selection import assemble_within, window_in
 from seisxr.io.calibrating import Calibration, Meta
-from seisxr.io.selection import assemble_within, window_in
-from seisxr.io.sources import Source, SourceLike, resolve
+from seisxr.io.files.sources import Source, SourceLike, resolve
 from seisxr.model.errors import FormatError, OtherContents, SeisValueError
-from seisxr.model.times import Limits, TimeSpec, parse_file_limits, window_text
+from seisxr.model.time.syntax import Limits, TimeSpec, parse_file_limits, window_text
 
 
 def read_nodal(

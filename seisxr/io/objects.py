@@ -9,11 +9,11 @@ from typing import Any
 
 from seisxr.formats import registry
 from seisxr.formats.contract import File
-from seisxr.io.arrays import assemble_array
-from seisxr.io.assembly import Piece, assemble
+from seisxr.io.assemble.arrays import assemble_array
+from seisxr.io.assemble.channels import Piece, assemble
 from seisxr.io.events import with_samples
-from seisxr.io.scanning import visit_with
-from seisxr.io.sources import SourceLike, explaining, resolve
+from seisxr.io.files.scanning import visit_with
+from seisxr.io.files.sources import SourceLike, explaining, resolve
 from seisxr.model.errors import FormatError, SeisTypeError, SeisValueError
 
 _ALWAYS = (None, None)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 import xarray as xr
 
-from seisxr.formats.text import decode_text
+from seisxr.formats.common.text import decode_text
 from seisxr.model.containers import ids_of
 from seisxr.model.errors import (
     FormatError,

@@ -15,16 +15,16 @@ from xarray.indexes import PandasIndex
 from seisxr.model.encoding import decode_attrs, dumps, encode_attrs, loads
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.guard import stated_gain
-from seisxr.model.index import TimeIndex
-from seisxr.model.inference import infer_timeline, second_rate
-from seisxr.model.locations import GeoLoc, Location, NodalLoc
 from seisxr.model.notes import with_notes
-from seisxr.model.rates import exact_rate
-from seisxr.model.responses import Response
-from seisxr.model.series import index_times
-from seisxr.model.timeline import Integers, Timeline
-from seisxr.model.times import Instant, parse_time, to_datetime64
-from seisxr.model.verbatim import STATIONXML
+from seisxr.model.station.locations import GeoLoc, Location, NodalLoc
+from seisxr.model.station.responses import Response
+from seisxr.model.station.verbatim import STATIONXML
+from seisxr.model.time.index import TimeIndex
+from seisxr.model.time.inference import infer_timeline, second_rate
+from seisxr.model.time.rates import exact_rate
+from seisxr.model.time.series import index_times
+from seisxr.model.time.syntax import Instant, parse_time, to_datetime64
+from seisxr.model.time.timeline import Integers, Timeline
 
 # A table of segments, or for irregular data the time of every sample (ns).
 Times: TypeAlias = Timeline | Integers

@@ -11,9 +11,9 @@ import xarray as xr
 
 from seisxr.model.channel import span_of, times_of
 from seisxr.model.spans import without_spans
-from seisxr.model.timeline import Timeline
+from seisxr.model.station.verbatim import STATIONXML
+from seisxr.model.time.timeline import Timeline
 from seisxr.model.values import equal_values
-from seisxr.model.verbatim import STATIONXML
 
 HISTORY = ("notes", "src", STATIONXML)  # how the data got here is no part of what it is
 

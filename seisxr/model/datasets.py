@@ -19,7 +19,7 @@ from seisxr.model.channel import (
     time_dim,
     times_of,
 )
-from seisxr.model.timeline import Timeline
+from seisxr.model.time.timeline import Timeline
 
 _PART_OF = "segment_of"  # on the variables of a split Dataset: the name of the whole channel
 

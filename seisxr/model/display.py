@@ -11,8 +11,8 @@ import xarray as xr
 
 from seisxr.model.channel import extents, is_lazy, span_of, times_of
 from seisxr.model.tables import aligned
-from seisxr.model.timeline import Timeline
-from seisxr.model.times import format_time
+from seisxr.model.time.syntax import format_time
+from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import plural, printable
 
 _COLUMNS = ("", "id", "fs (Hz)", "start", "end", "samples", "dtype", "gaps")

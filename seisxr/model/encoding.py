@@ -19,11 +19,11 @@ import numpy as np
 import pandas as pd
 
 from seisxr.model.errors import SeisTypeError, SeisValueError
-from seisxr.model.locations import Location
-from seisxr.model.responses import Response
 from seisxr.model.spans import Spans
+from seisxr.model.station.locations import Location
+from seisxr.model.station.responses import Response
+from seisxr.model.station.verbatim import Verbatim
 from seisxr.model.values import Value
-from seisxr.model.verbatim import Verbatim
 
 ENCODED = "seisxr_json"  # this attribute lists, as JSON, the attributes that hold JSON
 

@@ -65,7 +65,7 @@ def check_operands() -> None:
 def _xarray_frames() -> Iterator[FrameType]:
     """Yield the calls inside xarray that led here, from the innermost to the user's."""
     frame: FrameType | None = sys._getframe(2)
-    while frame is not None and frame.f_globals.get("__name__") == "seisxr.model.index":
+    while frame is not None and frame.f_globals.get("__name__") == "seisxr.model.time.index":
         frame = frame.f_back
     while frame is not None and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
         yield frame

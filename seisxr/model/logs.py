@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from seisxr.model.times import Window, parse_time
+from seisxr.model.time.syntax import Window, parse_time
 
 
 def entry_times(attrs: Mapping[Any, Any]) -> list[int]:

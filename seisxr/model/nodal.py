@@ -27,11 +27,11 @@ from seisxr.model.encoding import decode_attrs, loads
 from seisxr.model.errors import SeisValueError
 from seisxr.model.ids import band_code
 from seisxr.model.notes import with_notes
-from seisxr.model.rates import exact_rate
-from seisxr.model.responses import Response
-from seisxr.model.series import index_times
-from seisxr.model.timeline import Timeline
-from seisxr.model.times import Instant, parse_time
+from seisxr.model.station.responses import Response
+from seisxr.model.time.rates import exact_rate
+from seisxr.model.time.series import index_times
+from seisxr.model.time.syntax import Instant, parse_time
+from seisxr.model.time.timeline import Timeline
 
 # A field of a channel is an attribute of the array if all channels share it, and otherwise a
 # coordinate. These two are always coordinates.

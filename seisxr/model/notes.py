@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seisxr.model.times import LATEST, format_time
+from seisxr.model.time.syntax import LATEST, format_time
 
 SEPARATOR = " ¦ "
 # The word that marks each kind of note, and the kind's name in a table.

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from seisxr.model.timeline import Timeline
+from seisxr.model.time.timeline import Timeline
 from seisxr.model.values import Value
 
 # From a first sample up to, but not including, the sample after the last; ns since 1970.

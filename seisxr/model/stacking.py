@@ -10,14 +10,14 @@ import xarray as xr
 
 from seisxr.model.channel import GEO_COORDS, GRID_COORDS, is_lazy, label_of, timeline_of
 from seisxr.model.datasets import join_samples
-from seisxr.model.epochs import processing_steps
 from seisxr.model.errors import SeisValueError, warn
-from seisxr.model.locations import GeoLoc, NodalLoc
 from seisxr.model.nodal import ALWAYS_COORDS, make_nodal
 from seisxr.model.notes import make_note
 from seisxr.model.options import get_options
-from seisxr.model.timeline import Integers, Timeline
-from seisxr.model.times import format_time
+from seisxr.model.station.epochs import processing_steps
+from seisxr.model.station.locations import GeoLoc, NodalLoc
+from seisxr.model.time.syntax import format_time
+from seisxr.model.time.timeline import Integers, Timeline
 from seisxr.model.values import equal_values
 
 _TOLERANCE = 0.05  # of a sample: the jitter of clocks, far below what shifts a phase

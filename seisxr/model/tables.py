@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from seisxr.model.channel import Times
-from seisxr.model.timeline import Integers, Timeline
-from seisxr.model.times import EARLIEST, LATEST, SECOND, Window
+from seisxr.model.time.syntax import EARLIEST, LATEST, SECOND, Window
+from seisxr.model.time.timeline import Integers, Timeline
 
 _TIME = "datetime64[ns]"
 _NO_TIME = np.iinfo(np.int64).min  # NaT

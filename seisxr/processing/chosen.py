@@ -14,7 +14,7 @@ from seisxr.model.containers import arrays_of, ids_of, is_nodal, take
 from seisxr.model.errors import SeisValueError
 from seisxr.model.notes import call_text, make_note, with_notes
 from seisxr.model.seisdata import SeisData
-from seisxr.processing.choosing import Channels, like_opened, opened, some_positions
+from seisxr.processing.select import Channels, like_opened, opened, some_positions
 
 _NO_RECORDINGS = ("correlate", "psd", "spectrogram")  # methods whose results cannot be put back
 

@@ -21,7 +21,7 @@ from seisxr.kernels.threads import serial
 from seisxr.model.channel import is_lazy
 from seisxr.model.datasets import join_samples
 from seisxr.model.graphs import STATISTIC, compute_again, new_array
-from seisxr.model.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Integers, Timeline
 
 Kernel = Callable[..., Any]
 

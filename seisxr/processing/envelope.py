@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from seisxr.model.fields import field, recalibrated
 from seisxr.model.notes import call_text
-from seisxr.processing.calibration import field, recalibrated
 from seisxr.processing.operation import finish, float_dtype, regular_timeline, unchanged
 from seisxr.processing.polarity import upright
 from seisxr.processing.whole import map_segments

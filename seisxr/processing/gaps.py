@@ -12,8 +12,8 @@ import xarray as xr
 from seisxr.model.channel import is_lazy, label_of
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.notes import call_text
-from seisxr.model.timeline import Integers, Timeline
-from seisxr.processing import tapering
+from seisxr.model.time.timeline import Integers, Timeline
+from seisxr.processing import taper as tapering
 from seisxr.processing.chunks import chunk_edges, make_pieces, map_pieces
 from seisxr.processing.operation import (
     finish,

@@ -11,15 +11,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from seisxr.model import transfer
 from seisxr.model.channel import label_of, rate_of, time_dim, times_of
 from seisxr.model.containers import map_arrays
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
+from seisxr.model.fields import distinct, field, gains
 from seisxr.model.notes import call_text
 from seisxr.model.once import Once
-from seisxr.model.responses import ListResp, MultiStageResp, PZResp, Response
 from seisxr.model.seisdata import SeisData
-from seisxr.processing.calibration import distinct, field, gains
+from seisxr.model.station import transfer
+from seisxr.model.station.responses import ListResp, MultiStageResp, PZResp, Response
 from seisxr.processing.operation import check_number, finish, time_axis
 
 Normalisable = TypeVar("Normalisable", PZResp, MultiStageResp, xr.DataArray, SeisData)

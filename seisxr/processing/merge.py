@@ -23,12 +23,12 @@ from seisxr.model.notes import call_text, make_note
 from seisxr.model.quality import Stretch
 from seisxr.model.seisdata import SeisData
 from seisxr.model.spans import Span, Spans, joined_spans, rows_of
-from seisxr.model.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Integers, Timeline
 from seisxr.model.values import equal_values
 from seisxr.model.wording import listed
-from seisxr.processing.choosing import Other, inside, opened
 from seisxr.processing.operation import check_count, finish, float_dtype, time_axis, unchanged
 from seisxr.processing.placing import place
+from seisxr.processing.select import Other, inside, opened
 
 _MUST_AGREE = ("loc", "resp", "units")
 _WANDER = 1e-3  # rates that differ by a larger share are different settings

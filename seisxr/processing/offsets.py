@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisxr.model.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Integers, Timeline
 
 _PROBES = 64  # in each segment
 _BUDGET = 1 << 20  # probes of all channels; past it, only the longest segments are judged

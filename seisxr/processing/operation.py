@@ -13,7 +13,7 @@ from seisxr.model.channel import Times, label_of, make_array, time_dim, timeline
 from seisxr.model.encoding import decode_attrs
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.notes import make_note, with_notes
-from seisxr.model.timeline import Timeline
+from seisxr.model.time.timeline import Timeline
 
 
 def time_axis(da: xr.DataArray) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from seisxr.model.channel import is_lazy
-from seisxr.model.timeline import Integers, spread
+from seisxr.model.time.timeline import Integers, spread
 from seisxr.processing.chunks import make_pieces, map_pieces
 
 _LEAST_CHUNK = 1 << 20  # samples, so that tiny input chunks and a long gap make no huge graph

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from seisxr.model import transfer
-from seisxr.processing.calibration import distinct, field, gains, recalibrated
+from seisxr.model.fields import distinct, field, gains, recalibrated
+from seisxr.model.station import transfer
 
 
 def polarities(da: xr.DataArray) -> np.ndarray:

@@ -7,11 +7,11 @@ import math
 import numpy as np
 import xarray as xr
 
-from seisxr.model import transfer
 from seisxr.model.channel import label_of
 from seisxr.model.errors import SeisValueError
-from seisxr.model.responses import MultiStageResp, PolyResp, PZResp, Response
-from seisxr.processing.calibration import distinct, field, gains, recalibrated
+from seisxr.model.fields import distinct, field, gains, recalibrated
+from seisxr.model.station import transfer
+from seisxr.model.station.responses import MultiStageResp, PolyResp, PZResp, Response
 from seisxr.processing.operation import float_dtype
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from seisxr.model.graphs import STATISTIC, new_array
-from seisxr.model.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Integers, Timeline
 from seisxr.processing.chunks import chunk_edges, make_pieces, map_pieces, segment_pieces
 
 

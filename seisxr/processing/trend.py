@@ -13,8 +13,8 @@ from seisxr.model.channel import Times, label_of, times_of
 from seisxr.model.containers import map_arrays
 from seisxr.model.notes import call_text
 from seisxr.model.once import Once
-from seisxr.model.timeline import Integers, Timeline
-from seisxr.model.times import format_time
+from seisxr.model.time.syntax import format_time
+from seisxr.model.time.timeline import Integers, Timeline
 from seisxr.processing.chunks import chunk_edges, cut, make_pieces, map_pieces, reduce_pieces
 from seisxr.processing.offsets import Probes, place_probes
 from seisxr.processing.operation import (

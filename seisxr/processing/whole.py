@@ -23,7 +23,7 @@ import xarray as xr
 
 from seisxr.kernels.threads import run_all
 from seisxr.model.channel import is_lazy
-from seisxr.model.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Integers, Timeline
 from seisxr.processing.chunks import chunk_edges, make_pieces, map_pieces
 from seisxr.processing.operation import time_axis
 from seisxr.processing.trend import channel_means

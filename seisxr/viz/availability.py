@@ -13,7 +13,7 @@ from seisxr.model.channel import Times, as_channel, times_of
 from seisxr.model.containers import channel_dim
 from seisxr.model.errors import SeisValueError
 from seisxr.model.tables import coverage_tables
-from seisxr.model.times import SECOND
+from seisxr.model.time.syntax import SECOND
 from seisxr.viz import canvas, inputs, wording
 
 if TYPE_CHECKING:

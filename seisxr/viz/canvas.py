@@ -10,8 +10,8 @@ import numpy as np
 
 from seisxr.model.channel import Times
 from seisxr.model.errors import SeisTypeError, SeisValueError
-from seisxr.model.timeline import Integers, Timeline
-from seisxr.model.times import DAY, SECOND
+from seisxr.model.time.syntax import DAY, SECOND
+from seisxr.model.time.timeline import Integers, Timeline
 from seisxr.viz.reduction import Span
 
 if TYPE_CHECKING:

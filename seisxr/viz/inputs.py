@@ -14,7 +14,7 @@ from seisxr.model.events import SeisEvent, SeisHdr
 from seisxr.model.events.event import as_events
 from seisxr.model.events.phases import arrival_time, as_phases, phase_name
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import EARLIEST, LATEST, parse_time
+from seisxr.model.time.syntax import EARLIEST, LATEST, parse_time
 from seisxr.model.wording import listed
 
 Item = TypeVar("Item")

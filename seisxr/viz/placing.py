@@ -12,7 +12,7 @@ import xarray as xr
 from seisxr.model.errors import SeisValueError
 from seisxr.model.events import SeisEvent
 from seisxr.model.events.geometry import KM_PER_DEGREE, gcdist, is_located
-from seisxr.model.locations import NodalLoc
+from seisxr.model.station.locations import NodalLoc
 
 By = Literal["auto", "distance", "azimuth", "channel"]
 

@@ -20,7 +20,7 @@ from seisxr.model.channel import Times, is_lazy, label_of, times_of
 from seisxr.model.computing import compute_in_order
 from seisxr.model.errors import warn
 from seisxr.model.graphs import new_array
-from seisxr.model.timeline import Integers, Timeline, spread
+from seisxr.model.time.timeline import Integers, Timeline, spread
 from seisxr.processing.operation import float_dtype, time_axis
 
 Span = tuple[int, int]  # the first and the last time, in ns

@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from seisxr.model import transfer
 from seisxr.model.channel import hollow, label_of, rate_of, times_of
 from seisxr.model.errors import SeisValueError, warn
-from seisxr.model.responses import ListResp, PZResp
 from seisxr.model.seisdata import SeisData
-from seisxr.model.units import output_unit
+from seisxr.model.station import transfer
+from seisxr.model.station.responses import ListResp, PZResp
+from seisxr.model.station.units import output_unit
 from seisxr.model.wording import listed
+from seisxr.processing.gain import needed_conversion
 from seisxr.processing.instruments import response
-from seisxr.processing.scaling import needed_conversion
 from seisxr.viz import canvas, inputs, wording
 from seisxr.viz.canvas import Panels
 

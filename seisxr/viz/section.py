@@ -15,9 +15,9 @@ from seisxr.model.channel import hollow, label_of, span_of, time_dim, times_of
 from seisxr.model.containers import channel_dim
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import SECOND, format_time, parse_time
+from seisxr.model.time.syntax import SECOND, format_time, parse_time
 from seisxr.model.wording import listed
-from seisxr.processing import windowing
+from seisxr.processing import windows as windowing
 from seisxr.processing.operation import check_number
 from seisxr.processing.polarity import polarities
 from seisxr.viz import canvas, inputs, wording

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from seisxr.analysis import framing as frames
+from seisxr.analysis import labels
+from seisxr.analysis import spectra as power
 from seisxr.model.channel import label_of, span_of, times_of
 from seisxr.model.containers import arrays_of, id_of
 from seisxr.model.errors import SeisValueError
-from seisxr.model.timeline import Integers
-from seisxr.processing.analysis import frames, labels, power
-from seisxr.processing.calibration import distinct
-from seisxr.processing.windowing import Duration
+from seisxr.model.fields import distinct
+from seisxr.model.time.timeline import Integers
+from seisxr.processing.windows import Duration
 from seisxr.viz import canvas, inputs, wording
 from seisxr.viz.canvas import Panels
 from seisxr.viz.reduction import column_edges, computed, even_groups, for_image, for_lines

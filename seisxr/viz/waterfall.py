@@ -13,7 +13,7 @@ from seisxr.model.errors import SeisValueError
 from seisxr.model.events import SeisEvent
 from seisxr.model.nodal import as_nodal, split_channels
 from seisxr.model.seisdata import SeisData
-from seisxr.model.timeline import Integers
+from seisxr.model.time.timeline import Integers
 from seisxr.model.wording import plural
 from seisxr.processing.operation import check_number
 from seisxr.viz import canvas, inputs, wording

@@ -10,7 +10,7 @@ import xarray as xr
 
 from seisxr.model.channel import span_of, times_of
 from seisxr.model.events import SeisEvent
-from seisxr.model.times import parse_time
+from seisxr.model.time.syntax import parse_time
 from seisxr.viz import canvas, inputs, wording
 from seisxr.viz.canvas import Panels
 from seisxr.viz.inputs import Event, Picks

@@ -11,8 +11,8 @@ from seisxr.model.channel import Times
 from seisxr.model.events import SeisHdr
 from seisxr.model.events.display import magnitude_text, origin_text
 from seisxr.model.events.tables import description
+from seisxr.model.fields import distinct
 from seisxr.model.wording import printable
-from seisxr.processing.calibration import distinct
 from seisxr.processing.polarity import polarities
 
 _LONGEST = 48  # characters of a name from a file

@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import signal
 
 import seisxr as sx
-from seisxr.processing.analysis import fk
+from seisxr.analysis import fk
 from tests.analysis.layouts import each_layout, rows_of
 from tests.helpers import assert_close, at, never_computing, noise
 

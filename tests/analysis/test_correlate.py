@@ -8,7 +8,7 @@ from obspy.signal.cross_correlation import correlate
 from scipy import signal
 
 import seisxr as sx
-from seisxr.processing.analysis import crossing
+from seisxr.analysis import crossing
 from tests.analysis.layouts import each_layout
 from tests.helpers import START, assert_close, at, never_computing, noise, pieces
 

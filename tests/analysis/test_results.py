@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import seisxr as sx
-from seisxr.processing.analysis import crossing, fk
+from seisxr.analysis import crossing, fk
 from tests.helpers import assert_close, noise, varied_array, varied_channels
 
 DERIVED = {

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from obspy.signal.trigger import classic_sta_lta, recursive_sta_lta, trigger_onset
 
 import seisxr as sx
-from seisxr.processing.analysis import ratios, triggering
+from seisxr.analysis import sta_lta as ratios
+from seisxr.analysis import triggers as triggering
 from tests.analysis.layouts import each_layout, rows_of
 from tests.helpers import START, assert_close, at, never_computing, noise, pieces, quietly
 

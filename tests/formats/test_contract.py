@@ -17,7 +17,7 @@ import pytest
 import seisxr as sx
 from seisxr.formats import registry
 from seisxr.formats.contract import File
-from seisxr.model.times import SECOND
+from seisxr.model.time.syntax import SECOND
 from tests.helpers import at, never_computing, noise, pieces, quietly
 
 FORMATS = {known.name: known for known in registry.all_formats()}

@@ -3,7 +3,7 @@ import io
 from hypothesis import given
 from hypothesis import strategies as st
 
-from seisxr.formats.overlay import Overlay
+from seisxr.formats.common.overlay import Overlay
 
 
 @given(st.integers(0, 50_000), st.lists(st.tuples(st.integers(0, 70_000), st.integers(1, 40_000))))

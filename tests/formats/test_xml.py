@@ -1,7 +1,7 @@
 import pytest
 
 import seisxr as sx
-from seisxr.formats import xml
+from seisxr.formats.common import xml
 
 DOCUMENT = '<?xml version="1.0" encoding="{}"?>\n<q:a xmlns:q="urn:x">\n<b>Zürich</b><b>2</b></q:a>'
 READERS = [xml.parse, lambda file: [element.text for element in xml.stream(file, "b")]]

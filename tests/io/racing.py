@@ -12,7 +12,7 @@ import numpy as np
 
 import seisxr as sx
 from seisxr.formats import registry
-from seisxr.io import changing, targets
+from seisxr.io.files import changing, targets
 
 COUNT = 4
 

@@ -20,8 +20,8 @@ from hypothesis import strategies as st
 
 import seisxr as sx
 from seisxr.io.archive import database, indexing, querying
-from seisxr.io.sources import Source
-from seisxr.model.timeline import join_pieces
+from seisxr.io.files.sources import Source
+from seisxr.model.time.timeline import join_pieces
 from tests.helpers import (
     ID,
     ROOT,

@@ -91,7 +91,7 @@ def test_index_lists_bad_files_and_info_uses_it(changing, monkeypatch):
     Path("data/notes.txt").unlink()
     run("index data")
     assert "1 scanned" in run("index data --rebuild")
-    monkeypatch.setattr("seisxr.io.sources.Source.walk", None)
+    monkeypatch.setattr("seisxr.io.files.sources.Source.walk", None)
     assert run("info data --gaps") == run("info data --gaps --index a.db") == unindexed
 
 

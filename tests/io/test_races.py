@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import seisxr as sx
-from seisxr.io import changing, renaming
-from seisxr.io.targets import staging, write_numbered
+from seisxr.io.files import changing, renaming
+from seisxr.io.files.targets import staging, write_numbered
 from tests.helpers import ROOT, pieces
 from tests.io.faulty_writes import WRITERS
 from tests.io.racing import COUNT, content

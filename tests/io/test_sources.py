@@ -17,7 +17,7 @@ import pytest
 import xarray as xr
 
 import seisxr as sx
-from seisxr.io import compression
+from seisxr.io.files import compression
 from tests.helpers import ID, at, never_computing, noise, pieces
 
 WHOLE = pieces((0, noise(3000, "i4")))

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seisxr as sx
-from seisxr.model.timeline import Timeline
+from seisxr.model.time.timeline import Timeline
 from tests.helpers import START, at, noise, pieces
 
 RATES = [Fraction(100), Fraction(3), Fraction(1, 10), Fraction(9999, 100), Fraction(1024)]

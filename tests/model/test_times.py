@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from obspy import UTCDateTime
 
 import seisxr as sx
-from seisxr.model import rates, times
+from seisxr.model.time import rates
+from seisxr.model.time import syntax as times
 
 NOON = 1_709_294_400 * 10**9  # 2024-03-01T12:00:00
 

@@ -1,7 +1,7 @@
 import pytest
 
 import seisxr as sx
-from seisxr.model.units import conversion
+from seisxr.model.station.units import conversion
 
 SPELLINGS = {
     "m/s": ["M/S", "m s-1", "meters per second", " M/SEC ", "m.s-1"],

@@ -10,7 +10,8 @@ from scipy import signal
 
 import seisxr as sx
 from seisxr.cli import main
-from seisxr.processing import spectra, whole
+from seisxr.processing import curves as spectra
+from seisxr.processing import whole
 from tests import inventories as made
 from tests.helpers import (
     CORPUS,

@@ -3,7 +3,7 @@
 from scipy import signal
 
 import seisxr as sx
-from seisxr.io import progress
+from seisxr.io.files import progress
 from tests.helpers import assert_close, noise
 
 

@@ -16,10 +16,10 @@ import pandas as pd
 
 from seisxr.clients.fdsn.parts import Wanted, Window
 from seisxr.clients.fdsn.queries import Query, channel_specs
-from seisxr.formats.text import decode_text
+from seisxr.formats.common.text import decode_text
 from seisxr.io.specs import Specification
 from seisxr.model.errors import SeisError, SeisValueError
-from seisxr.model.times import TimeSpec, from_seconds, parse_time, parse_window, to_datetime64
+from seisxr.model.time.syntax import TimeSpec, from_seconds, parse_time, parse_window, to_datetime64
 
 _LAST_MINUTES = (-600, 0)
 _LARGEST_FILE = 16 << 20

@@ -22,7 +22,7 @@ from seisxr.clients.fdsn.transport import (
     new_session,
     retry_after,
 )
-from seisxr.io.sources import public_name
+from seisxr.io.files.sources import public_name
 from seisxr.model.errors import warn
 from seisxr.model.options import checked_option, get_options
 from seisxr.model.wording import printable

@@ -20,14 +20,14 @@ from seisxr.clients.fdsn.replies import Reply
 from seisxr.clients.fdsn.servers import ServerError
 from seisxr.clients.fdsn.transport import TooLarge
 from seisxr.formats.contract import UndecodableSamples
-from seisxr.io import stored
-from seisxr.io.reading import as_seisdata
-from seisxr.io.sources import Source
+from seisxr.io.assemble import stored
+from seisxr.io.files.sources import Source
+from seisxr.io.read import as_seisdata
 from seisxr.model.channel import channel
 from seisxr.model.errors import FormatError, SeisError, warn
 from seisxr.model.ids import ChannelSpec
 from seisxr.model.notes import make_note
-from seisxr.model.times import DAY, to_datetime64
+from seisxr.model.time.syntax import DAY, to_datetime64
 from seisxr.model.wording import listed, plural
 
 _BAR_DELAY = 2.0  # seconds

@@ -21,7 +21,7 @@ from seisxr.model.events import SeisEvent, SeisHdr
 from seisxr.model.events.geometry import gcdist, is_located
 from seisxr.model.options import checked_option
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import SECOND, Instant, from_seconds, parse_time
+from seisxr.model.time.syntax import SECOND, Instant, from_seconds, parse_time
 from seisxr.model.wording import listed
 
 _FIRST_ARRIVALS = "ttp"

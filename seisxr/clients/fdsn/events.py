@@ -25,11 +25,11 @@ from seisxr.clients.fdsn.queries import (
 from seisxr.clients.fdsn.servers import EVENT_SERVERS, ServerError, split_names
 from seisxr.clients.fdsn.transport import TooLarge
 from seisxr.io.events import read_events
-from seisxr.io.targets import write_numbered
+from seisxr.io.files.targets import write_numbered
 from seisxr.model.errors import SeisError, SeisValueError, warn
 from seisxr.model.events import SeisEvent
 from seisxr.model.options import checked_option, or_option
-from seisxr.model.times import (
+from seisxr.model.time.syntax import (
     SECOND,
     Instant,
     TimeSpec,

@@ -15,12 +15,12 @@ import xarray as xr
 from seisxr.clients.fdsn.client import Server
 from seisxr.clients.fdsn.parts import Line, Part, is_pattern
 from seisxr.clients.fdsn.queries import Query, post_body
-from seisxr.io.sources import explaining, is_url
-from seisxr.io.targets import safe_name, staging
-from seisxr.io.writing import write
+from seisxr.io.files.sources import explaining, is_url
+from seisxr.io.files.targets import safe_name, staging
+from seisxr.io.write import write
 from seisxr.model.channel import split_segments
 from seisxr.model.errors import SeisFileExistsError, SeisTypeError, SeisValueError
-from seisxr.model.times import SECOND, parse_time, to_datetime
+from seisxr.model.time.syntax import SECOND, parse_time, to_datetime
 
 Path = str | os.PathLike[str]
 

@@ -25,9 +25,9 @@ from seisxr.model.ids import ChannelSpec
 from seisxr.model.notes import call_text, make_note
 from seisxr.model.options import checked_option, get_options, or_option, shown_parameters
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import DAY, SECOND, format_time
+from seisxr.model.time.syntax import DAY, SECOND, format_time
 from seisxr.model.wording import listed
-from seisxr.processing.attaching import attach_meta
+from seisxr.processing.attach import attach_meta
 
 STEPS = ("unscale", "demean", "detrend", "taper", "ungap", "remove_resp")
 

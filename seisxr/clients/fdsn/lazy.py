@@ -27,8 +27,8 @@ from seisxr.model.channel import make_channel, timeline_of
 from seisxr.model.errors import warn
 from seisxr.model.graphs import new_array
 from seisxr.model.options import shown_parameters
-from seisxr.model.timeline import Timeline
-from seisxr.model.times import SECOND, format_time, parse_time
+from seisxr.model.time.syntax import SECOND, format_time, parse_time
+from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
 
 _PROBES = (0.0, 0.5, 1.0)  # where in its span a channel is asked for a sample, until one comes

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from seisxr.clients.fdsn.servers import is_loopback
-from seisxr.formats.text import decode_text
-from seisxr.io.sources import explaining
+from seisxr.formats.common.text import decode_text
+from seisxr.io.files.sources import explaining
 from seisxr.model.errors import SeisFileNotFoundError, SeisTypeError, SeisValueError
 
 Token = str | os.PathLike[str]

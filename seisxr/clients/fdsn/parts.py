@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 from seisxr.clients.fdsn.queries import Query, post_body
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.ids import ChannelSpec, split_id
-from seisxr.model.times import SECOND, format_time
+from seisxr.model.time.syntax import SECOND, format_time
 from seisxr.model.wording import listed, printable
 
 Window: TypeAlias = tuple[int, int]  # ns, both included

@@ -14,7 +14,7 @@ from seisxr.io.specs import Specification, parse_channels
 from seisxr.model.errors import SeisTypeError, SeisValueError
 from seisxr.model.ids import ChannelSpec
 from seisxr.model.options import checked_option, get_options
-from seisxr.model.times import from_date, parse_time, to_datetime
+from seisxr.model.time.syntax import from_date, parse_time, to_datetime
 
 Parameters: TypeAlias = Mapping[str, Any] | str
 Region: TypeAlias = Sequence[float]

@@ -15,11 +15,11 @@ import numpy as np
 from seisxr.clients.fdsn.parts import Line, Part, Window
 from seisxr.formats import registry
 from seisxr.formats.contract import File, Header
-from seisxr.io.assembly import Piece, Recording, assemble
-from seisxr.io.sources import Source
+from seisxr.io.assemble.channels import Piece, Recording, assemble
+from seisxr.io.files.sources import Source
 from seisxr.model.errors import FormatError, SeisError
-from seisxr.model.timeline import Timeline
-from seisxr.model.times import EARLIEST, LATEST, SECOND
+from seisxr.model.time.syntax import EARLIEST, LATEST, SECOND
+from seisxr.model.time.timeline import Timeline
 
 _STAMP = 100_000  # ns to which a server that cuts a record may round its new start
 

@@ -13,7 +13,7 @@ from seisxr.clients.fdsn.parts import Window, shared_by
 from seisxr.clients.fdsn.queries import Query, post_body
 from seisxr.clients.fdsn.servers import EIDA_NODES, OTHER_CENTRES, base_of, locate, names_of
 from seisxr.clients.fdsn.transport import TooLarge
-from seisxr.formats.text import decode_text
+from seisxr.formats.common.text import decode_text
 from seisxr.model.errors import FormatError, SeisValueError, warn
 from seisxr.model.ids import ChannelSpec
 from seisxr.model.wording import listed, printable

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from seisxr.model.errors import SeisOSError, SeisTypeError, SeisValueError
-from seisxr.model.times import DAY
+from seisxr.model.time.syntax import DAY
 
 _URLS = {
     "AUSPASS": "https://auspass.edu.au",

@@ -28,15 +28,15 @@ from seisxr.clients.fdsn.routing import Route
 from seisxr.clients.fdsn.transport import TooLarge
 from seisxr.formats import registry
 from seisxr.formats.contract import File
+from seisxr.io.files.targets import write_numbered
 from seisxr.io.specs import Specification
-from seisxr.io.targets import write_numbered
-from seisxr.io.writing import write
+from seisxr.io.write import write
 from seisxr.model.errors import SeisError, SeisValueError, warn
 from seisxr.model.ids import ChannelSpec
 from seisxr.model.notes import call_text, make_note, with_notes
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import DAY, TimeSpec, from_date, parse_time, parse_window
-from seisxr.model.transfer import poles_and_zeros
+from seisxr.model.station.transfer import poles_and_zeros
+from seisxr.model.time.syntax import DAY, TimeSpec, from_date, parse_time, parse_window
 from seisxr.model.wording import listed
 
 _ALWAYS = (from_date(1900), from_date(2200))  # a POST has no way to leave a time open

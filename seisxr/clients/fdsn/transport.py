@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from seisxr.clients.fdsn.servers import ServerError, is_loopback
 from seisxr.clients.fdsn.turns import Stopped
-from seisxr.io.sources import public_name
-from seisxr.model.times import SECOND, from_date
+from seisxr.io.files.sources import public_name
+from seisxr.model.time.syntax import SECOND, from_date
 
 _BLOCK = 1 << 20
 _LONGEST_EXPLANATION = 1 << 14  # bytes of a reply that is not the data

@@ -14,7 +14,7 @@ from seisxr.io.specs import Specification
 from seisxr.model.errors import SeisValueError
 from seisxr.model.options import or_option
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import TimeSpec
+from seisxr.model.time.syntax import TimeSpec
 
 _METHODS = ("FDSN", "IRIS", "PH5")
 # What the retired services did on request, and what does it now.

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from seisxr import __version__
 from seisxr.clients.seedlink.server import Dropped, Refused, Server
 from seisxr.clients.seedlink.wire import ERROR, INFO, MORE_INFO, Frame, Wire
-from seisxr.formats.text import decode_text
+from seisxr.formats.common.text import decode_text
 from seisxr.model.wording import printable
 
 _LARGEST_INFO = 1 << 27

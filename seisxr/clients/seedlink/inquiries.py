@@ -16,7 +16,7 @@ from seisxr.clients.seedlink.server import Access, find_server
 from seisxr.io.specs import Specification
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.options import checked_option
-from seisxr.model.times import SECOND
+from seisxr.model.time.syntax import SECOND
 
 if TYPE_CHECKING:
     from seisxr.clients.seedlink.connection import Connection

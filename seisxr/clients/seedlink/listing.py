@@ -7,10 +7,10 @@ import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from seisxr.clients.seedlink.server import Refused
-from seisxr.formats import xml
-from seisxr.formats.text import decode_text
+from seisxr.formats.common import xml
+from seisxr.formats.common.text import decode_text
 from seisxr.model.errors import FormatError, SeisError
-from seisxr.model.times import EARLIEST, LATEST, parse_time
+from seisxr.model.time.syntax import EARLIEST, LATEST, parse_time
 
 if TYPE_CHECKING:
     from seisxr.clients.seedlink.connection import Connection

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from seisxr.formats.common.xml import in_memory
 from seisxr.formats.mseed.records import id_of
-from seisxr.formats.xml import in_memory
-from seisxr.io.assembly import Window
-from seisxr.io.reading import read
+from seisxr.io.assemble.channels import Window
+from seisxr.io.read import read
 from seisxr.model.channel import channel
 from seisxr.model.errors import FormatError
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import EARLIEST, LATEST, format_time, to_datetime64
+from seisxr.model.time.syntax import EARLIEST, LATEST, format_time, to_datetime64
 
 _KINDS = {'"Event"': "E", '"Calibration"': "C", '"Exception"': "T"}  # by extra header
 

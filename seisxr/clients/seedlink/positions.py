@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 from seisxr.clients.seedlink.packets import SeedLinkPacket
 from seisxr.clients.seedlink.server import whole
 from seisxr.clients.seedlink.spans import Spans, period_of
-from seisxr.formats.text import decode_text
-from seisxr.io.sources import explaining
-from seisxr.io.targets import staging
+from seisxr.formats.common.text import decode_text
+from seisxr.io.files.sources import explaining
+from seisxr.io.files.targets import staging
 from seisxr.model.errors import FormatError, SeisValueError
-from seisxr.model.times import DAY, EARLIEST, LATEST, format_time
+from seisxr.model.time.syntax import DAY, EARLIEST, LATEST, format_time
 
 WRAPS_AT = {3: 1 << 24, 4: 1 << 64}
 STATION = re.compile(r"[A-Za-z0-9-]*_[\w-]+", re.A)  # a name that is safe in a command

@@ -17,7 +17,7 @@ from seisxr.clients.seedlink.listing import Listing
 from seisxr.clients.seedlink.positions import WRAPS_AT, Position, Positions
 from seisxr.clients.seedlink.request import Request
 from seisxr.clients.seedlink.selection import is_pattern
-from seisxr.model.times import DAY, SECOND, to_datetime
+from seisxr.model.time.syntax import DAY, SECOND, to_datetime
 
 LATENCY = 300 * SECOND  # how old data may be when it reaches a server
 # A station that does not exist. It carries the number to ringserver, with the time that proves

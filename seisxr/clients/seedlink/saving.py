@@ -6,10 +6,10 @@ import os
 import tempfile
 
 from seisxr.clients.seedlink.packets import SeedLinkPacket
-from seisxr.io.sources import explaining
-from seisxr.io.targets import safe_name
+from seisxr.io.files.sources import explaining
+from seisxr.io.files.targets import safe_name
 from seisxr.model.ids import split_id
-from seisxr.model.times import DAY, to_datetime
+from seisxr.model.time.syntax import DAY, to_datetime
 
 
 class DayFiles:

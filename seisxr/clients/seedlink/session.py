@@ -16,14 +16,14 @@ from seisxr.clients.seedlink.positions import parse_sequence
 from seisxr.clients.seedlink.request import Request
 from seisxr.clients.seedlink.selection import Selection
 from seisxr.clients.seedlink.server import Access, find_server, seconds, whole
-from seisxr.io.reading import Ids
-from seisxr.io.sources import is_url
+from seisxr.io.files.sources import is_url
+from seisxr.io.read import Ids
 from seisxr.io.specs import Specification
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.ids import id_matcher
 from seisxr.model.options import checked_option, or_option
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import TimeSpec, from_seconds, parse_window, to_datetime64
+from seisxr.model.time.syntax import TimeSpec, from_seconds, parse_window, to_datetime64
 
 if TYPE_CHECKING:
     from seisxr.clients.seedlink.receiver import Receiver

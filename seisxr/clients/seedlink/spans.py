@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from seisxr.clients.seedlink.packets import SeedLinkPacket
-from seisxr.model.times import EARLIEST, SECOND
+from seisxr.model.time.syntax import EARLIEST, SECOND
 
 _MOST_SPANS = 50  # the oldest are forgotten
 

@@ -14,7 +14,7 @@ from seisxr.clients.seedlink.listing import Listing
 from seisxr.clients.seedlink.packets import SeedLinkPacket
 from seisxr.clients.seedlink.selection import Selection
 from seisxr.clients.seedlink.spans import Spans, period_of
-from seisxr.model.times import SECOND
+from seisxr.model.time.syntax import SECOND
 
 _WITHOUT_SAMPLES = (".LOG", ".ACE", ".OCF")  # ringserver lists them as data
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from pymseed import MS3Record, PymseedError
 
 from seisxr.clients.seedlink.server import Server
-from seisxr.formats.text import decode_text
+from seisxr.formats.common.text import decode_text
 
 # Formats of a frame, besides those of version 4 such as "2D"
 INFO = "JI"

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from seisxr.formats import hdf5
 from seisxr.formats.asdf import traces
 from seisxr.formats.asdf.traces import Trace
+from seisxr.formats.common import hdf5
 from seisxr.formats.contract import File
 from seisxr.model.errors import FormatError, SeisValueError
-from seisxr.model.rates import exact_rate
-from seisxr.model.timeline import check_range
+from seisxr.model.time.rates import exact_rate
+from seisxr.model.time.timeline import check_range
 
 VERSIONS = ("1.0.0", "1.0.1", "1.0.2", "1.0.3")  # each allows all that the earlier ones do
 STATIONXML = "StationXML"

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from seisxr.formats import hdf5
 from seisxr.formats.asdf import contents, samples, traces
 from seisxr.formats.asdf.traces import Trace
+from seisxr.formats.common import hdf5
+from seisxr.formats.common.overlay import Sheltered
 from seisxr.formats.contract import File, Target
-from seisxr.formats.overlay import Sheltered
 from seisxr.model.errors import SeisValueError
 
 _CHUNK, _LEAST_CHUNK = 1 << 15, 256  # samples

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from seisxr.formats import losses
 from seisxr.formats.asdf import traces
 from seisxr.formats.asdf.placing import Channel
 from seisxr.formats.asdf.reading import listed
+from seisxr.formats.common import losses
 from seisxr.model.channel import is_lazy, label_of
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.events import SeisEvent

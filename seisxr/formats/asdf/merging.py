@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from seisxr.formats import xml
 from seisxr.formats.asdf.placing import Channel, Plan
 from seisxr.formats.asdf.stations import Part, Station
 from seisxr.formats.asdf.traces import Trace
+from seisxr.formats.common import xml
 from seisxr.formats.stations.epochs import date, make_epoch
 from seisxr.formats.stations.stationxml import from_stationxml
 from seisxr.formats.stations.stationxml_writing import (
@@ -23,13 +23,13 @@ from seisxr.formats.stations.stationxml_writing import (
     to_stationxml,
     with_creation_dates,
 )
-from seisxr.model import transfer
-from seisxr.model.epochs import CALIBRATION, Epoch, is_corrected, known_fields
-from seisxr.model.locations import GeoLoc
-from seisxr.model.responses import GenResp
-from seisxr.model.times import parse_time
+from seisxr.model.station import transfer
+from seisxr.model.station.epochs import CALIBRATION, Epoch, is_corrected, known_fields
+from seisxr.model.station.locations import GeoLoc
+from seisxr.model.station.responses import GenResp
+from seisxr.model.station.verbatim import STATIONXML, stationxml_of
+from seisxr.model.time.syntax import parse_time
 from seisxr.model.values import equal_values
-from seisxr.model.verbatim import STATIONXML, stationxml_of
 
 DERIVED = "The dates of this epoch are those of the samples written by seisxr."  # stored in files
 

@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from seisxr.formats import losses
 from seisxr.formats.asdf import traces
 from seisxr.formats.asdf.reading import listed
 from seisxr.formats.asdf.traces import Trace
+from seisxr.formats.common import losses
 from seisxr.model.errors import SeisValueError, warn
-from seisxr.model.timeline import Timeline
-from seisxr.model.times import SECOND, format_time
+from seisxr.model.time.syntax import SECOND, format_time
+from seisxr.model.time.timeline import Timeline
 
 _HALF = Fraction(1, 2)
 _UNNOTICED = 0.01  # of a sample: the rounding of time stamps

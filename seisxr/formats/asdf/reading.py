@@ -10,15 +10,16 @@ from fractions import Fraction
 import numpy as np
 import xarray as xr
 
-from seisxr.formats import hdf5, quakeml
+from seisxr.formats import quakeml
 from seisxr.formats.asdf import contents, samples
 from seisxr.formats.asdf.stations import Part, Station, read_station
 from seisxr.formats.asdf.traces import Trace
+from seisxr.formats.common import hdf5
 from seisxr.formats.contract import EventRecord, File, Header
 from seisxr.formats.stations.stationxml import from_stationxml
 from seisxr.model.errors import FormatError, SeisTypeError, warn
-from seisxr.model.timeline import Timeline
-from seisxr.model.transfer import poles_and_zeros
+from seisxr.model.station.transfer import poles_and_zeros
+from seisxr.model.time.timeline import Timeline
 
 Patterns = str | Iterable[str] | None
 

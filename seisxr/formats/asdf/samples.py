@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seisxr.formats import hdf5
+from seisxr.formats.common import hdf5
 from seisxr.formats.contract import File
 from seisxr.kernels.threads import run_all
 

@@ -19,11 +19,11 @@ from seisxr.formats.asdf.traces import NAME, Trace
 from seisxr.formats.contract import File
 from seisxr.formats.stations.stationxml import from_stationxml
 from seisxr.model import encoding
-from seisxr.model.epochs import Epoch, Stretch, epoch_of, in_force
-from seisxr.model.locations import Location
-from seisxr.model.responses import Response
-from seisxr.model.timeline import Timeline
-from seisxr.model.verbatim import for_samples
+from seisxr.model.station.epochs import Epoch, Stretch, epoch_of, in_force
+from seisxr.model.station.locations import Location
+from seisxr.model.station.responses import Response
+from seisxr.model.station.verbatim import for_samples
+from seisxr.model.time.timeline import Timeline
 
 ADDITIONS = "AuxiliaryData/Seisxr"
 _VERSION = 1

@@ -12,7 +12,7 @@ import numpy as np
 
 from seisxr.formats.quakeml.values import plain_id, resource_id
 from seisxr.model.errors import SeisValueError
-from seisxr.model.times import SECOND, from_date, to_datetime
+from seisxr.model.time.syntax import SECOND, from_date, to_datetime
 
 STATION = re.compile(r"[A-Z0-9]{1,2}\.[A-Z0-9]{1,5}")
 ID = re.compile(STATION.pattern + r"\.[A-Z0-9]{0,2}\.[A-Z0-9]{3}")

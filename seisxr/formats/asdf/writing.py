@@ -14,18 +14,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from seisxr.formats import losses
 from seisxr.formats.asdf import catalogue, contents, editing, merging, traces
 from seisxr.formats.asdf.editing import Editor
 from seisxr.formats.asdf.inputs import Inputs, stored_type
 from seisxr.formats.asdf.placing import Channel, Plan, Run
 from seisxr.formats.asdf.reading import listed
 from seisxr.formats.asdf.stations import ADDITIONS, Station, read_station
+from seisxr.formats.common import losses
 from seisxr.formats.contract import File, Target
 from seisxr.model.computing import stream
 from seisxr.model.errors import FormatError, SeisValueError, warn
 from seisxr.model.events import SeisEvent
-from seisxr.model.times import SECOND
+from seisxr.model.time.syntax import SECOND
 from seisxr.model.values import equal_values
 
 Length = float | dt.timedelta | np.timedelta64

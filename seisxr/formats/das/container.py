@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seisxr.formats import hdf5
+from seisxr.formats.common import hdf5
 from seisxr.formats.contract import File, Format, Header
 from seisxr.formats.das.fibre import TIME_FIRST, Fibre, Run, header
 from seisxr.formats.das.tiles import Tile, read_tiles

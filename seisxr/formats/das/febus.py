@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from seisxr.formats.common.hdf5 import Tree
 from seisxr.formats.das import stamps
 from seisxr.formats.das.container import Description, choose, samples_at
 from seisxr.formats.das.fibre import Fibre, Run, number, spaced
-from seisxr.formats.hdf5 import Tree
 from seisxr.model.errors import SeisValueError
-from seisxr.model.rates import exact_rate, rate_from_interval
-from seisxr.model.timeline import Integers
-from seisxr.model.times import SECOND
+from seisxr.model.time.rates import exact_rate, rate_from_interval
+from seisxr.model.time.syntax import SECOND
+from seisxr.model.time.timeline import Integers
 
 _JITTER = 50_000_000  # ns; blocks are stamped by the computer as they arrive
 _NEAR = 0.05  # the share by which the distance between stamps may differ from the block period

@@ -10,8 +10,8 @@ import numpy as np
 
 from seisxr.formats.contract import ArrayLayout, Header
 from seisxr.model.errors import SeisValueError
-from seisxr.model.rates import exact_rate
-from seisxr.model.timeline import check_range
+from seisxr.model.time.rates import exact_rate
+from seisxr.model.time.timeline import check_range
 
 TIME_FIRST = ("time", "channel")
 

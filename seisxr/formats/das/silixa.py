@@ -14,7 +14,7 @@ from seisxr.formats.das import tdms
 from seisxr.formats.das.fibre import TIME_FIRST, Fibre, Run, header, number, spaced, stated_rate
 from seisxr.formats.das.tiles import Tile, read_tiles
 from seisxr.model.errors import SeisValueError
-from seisxr.model.times import parse_time
+from seisxr.model.time.syntax import parse_time
 
 Properties: TypeAlias = Callable[[str], Any]  # gives None for one that is absent
 

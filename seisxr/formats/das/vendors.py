@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 
+from seisxr.formats.common.hdf5 import Tree
 from seisxr.formats.das import silixa, stamps
 from seisxr.formats.das.container import Description, choose, samples_at
 from seisxr.formats.das.fibre import (
@@ -18,10 +19,9 @@ from seisxr.formats.das.fibre import (
     spaced,
     stated_rate,
 )
-from seisxr.formats.hdf5 import Tree
 from seisxr.model.errors import SeisValueError
-from seisxr.model.rates import rate_from_interval
-from seisxr.model.times import SECOND, parse_time
+from seisxr.model.time.rates import rate_from_interval
+from seisxr.model.time.syntax import SECOND, parse_time
 
 _NANOSECONDS = {"s": SECOND, "ms": 1_000_000, "us": 1000, "": 1000, "ns": 1}
 _SILIXA_COUNTS = "(nm/m)/s * Hz/m"

@@ -8,9 +8,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from seisxr.formats.common.text import header_text
 from seisxr.formats.contract import File
-from seisxr.formats.text import header_text
-from seisxr.model.rates import exact_rate, rate_from_interval
+from seisxr.model.time.rates import exact_rate, rate_from_interval
 
 BLOCK = 1 << 20  # bytes read at a time: they stay in the cache, and memory stays flat
 

@@ -9,16 +9,16 @@ from fractions import Fraction
 
 import numpy as np
 
+from seisxr.formats.common.text import decode_text
 from seisxr.formats.contract import File, Header
 from seisxr.formats.mseed.decoding import Location, failed_records
 from seisxr.formats.mseed.flags import INDENT, facts_of, facts_with_extras
 from seisxr.formats.mseed.records import channel_indent, id_of, rate_of, record_table, records_in
-from seisxr.formats.text import decode_text
 from seisxr.model.errors import SeisValueError
 from seisxr.model.quality import KEY, Facts, version_of
 from seisxr.model.spans import Spans
-from seisxr.model.timeline import check_range
-from seisxr.model.times import SECOND
+from seisxr.model.time.syntax import SECOND
+from seisxr.model.time.timeline import check_range
 
 # Up to the clock: sequence number, quality, id, year and day.
 _HEADER_2 = re.compile(

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from seisxr.formats import losses
+from seisxr.formats.common import losses
 from seisxr.formats.contract import Target
 from seisxr.formats.mseed import flags
 from seisxr.formats.mseed.records import rate_of, records_in
@@ -18,13 +18,13 @@ from seisxr.formats.mseed.swapping import to_little_endian
 from seisxr.model import quality
 from seisxr.model.channel import label_of
 from seisxr.model.computing import stream
-from seisxr.model.epochs import processing_steps
 from seisxr.model.errors import FormatError, SeisValueError, warn
 from seisxr.model.quality import Facts, Stretch
-from seisxr.model.rates import exact_rate
 from seisxr.model.spans import rows_of
-from seisxr.model.timeline import Timeline
-from seisxr.model.times import SECOND, parse_time
+from seisxr.model.station.epochs import processing_steps
+from seisxr.model.time.rates import exact_rate
+from seisxr.model.time.syntax import SECOND, parse_time
+from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
 
 _NAME = "miniSEED"

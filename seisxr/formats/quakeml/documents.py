@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import BinaryIO
 
-from seisxr.formats import xml
+from seisxr.formats.common import xml
 from seisxr.formats.contract import File, Target
 from seisxr.formats.quakeml import paths, schema
 from seisxr.formats.quakeml.reading import BadValue, read_event
@@ -18,7 +18,7 @@ from seisxr.formats.quakeml.writing import event_paths, new_id
 from seisxr.model.errors import FormatError, warn
 from seisxr.model.events import SeisEvent
 from seisxr.model.events.event import waveforms
-from seisxr.model.verbatim import Verbatim
+from seisxr.model.station.verbatim import Verbatim
 
 _CATALOGUE = "eventParameters"
 _SHOWN = 8

@@ -11,10 +11,10 @@ import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 
+from seisxr.formats.common.xml import Element
 from seisxr.formats.quakeml import paths, schema, writing
 from seisxr.formats.quakeml.reading import Places, read_event
 from seisxr.formats.quakeml.writing import Flat, Phase
-from seisxr.formats.xml import Element
 from seisxr.model.events import SeisEvent
 from seisxr.model.events.event import may_be_on
 from seisxr.model.events.phases import phase_name

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from seisxr.formats.common.text import decode_text, unquoted
 from seisxr.formats.contract import File
 from seisxr.formats.sac import header
-from seisxr.formats.text import decode_text, unquoted
 from seisxr.model.errors import FormatError
 
 if TYPE_CHECKING:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from seisxr.formats.sac import header
-from seisxr.model import times, transfer
-from seisxr.model.epochs import is_corrected, processing_steps
 from seisxr.model.errors import SeisValueError
 from seisxr.model.events.geometry import KM_PER_DEGREE, gcdist
 from seisxr.model.spans import Span, Spans, rows_of
-from seisxr.model.units import units2ucum
+from seisxr.model.station import transfer
+from seisxr.model.station.epochs import is_corrected, processing_steps
+from seisxr.model.station.units import units2ucum
+from seisxr.model.time import syntax as times
 
 KEY = "sac"
 UNKNOWN = 5  # of idep and iztype

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.formats import losses
+from seisxr.formats.common import losses
+from seisxr.formats.common.text import as_typed
 from seisxr.formats.sac import carrying, events, header
-from seisxr.formats.text import as_typed
-from seisxr.model import times
 from seisxr.model.channel import label_of
 from seisxr.model.errors import warn
 from seisxr.model.events import SeisEvent
-from seisxr.model.locations import GeoLoc
-from seisxr.model.rates import rate_from_interval
-from seisxr.model.timeline import Timeline
+from seisxr.model.station.locations import GeoLoc
+from seisxr.model.time import syntax as times
+from seisxr.model.time.rates import rate_from_interval
+from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
 
 NAME = "SAC"

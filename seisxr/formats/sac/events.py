@@ -11,7 +11,6 @@ import numpy as np
 
 from seisxr.formats.contract import EventRecord, File
 from seisxr.formats.sac import carrying, header, reading
-from seisxr.model import times
 from seisxr.model.errors import OtherContents
 from seisxr.model.events import EQLoc, EQMag, PhaseCat, SeisEvent, SeisHdr, SeisPha
 from seisxr.model.events.base import instant
@@ -20,6 +19,7 @@ from seisxr.model.events.geometry import KM_PER_DEGREE
 from seisxr.model.events.phases import arrival_time, phase_name, timed
 from seisxr.model.events.tables import DESCRIPTION, description
 from seisxr.model.spans import rows_of
+from seisxr.model.time import syntax as times
 
 READ_AS_EVENT = "read_as_event"  # in a carried header: its picks are in the channel's `pha`
 

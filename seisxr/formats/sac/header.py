@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from seisxr.formats.text import header_text
+from seisxr.formats.common.text import header_text
 
 SIZE = 632
 UNSET = -12345

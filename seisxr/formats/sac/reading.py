@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from seisxr.formats.common.text import as_typed
 from seisxr.formats.contract import File, Header
 from seisxr.formats.sac import alphanumeric, carrying, header
-from seisxr.formats.text import as_typed
-from seisxr.model import times
-from seisxr.model.locations import GeoLoc
-from seisxr.model.rates import rate_from_interval
+from seisxr.model.station.locations import GeoLoc
+from seisxr.model.time import syntax as times
+from seisxr.model.time.rates import rate_from_interval
 
 _FLOAT = np.dtype(np.float32)
 _NOT_SERIES = {2: "a spectrum", 3: "a spectrum", 51: "a grid"}

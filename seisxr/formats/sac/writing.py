@@ -11,7 +11,7 @@ from typing import Any, BinaryIO, Literal
 import numpy as np
 import xarray as xr
 
-from seisxr.formats import losses
+from seisxr.formats.common import losses
 from seisxr.formats.contract import Target
 from seisxr.formats.sac import alphanumeric as text_form
 from seisxr.formats.sac import carrying, header
@@ -20,9 +20,9 @@ from seisxr.model.channel import label_of
 from seisxr.model.computing import stream
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.events import SeisEvent
-from seisxr.model.locations import GeoLoc
 from seisxr.model.spans import Span, rows_by_segment, rows_of
-from seisxr.model.timeline import Timeline
+from seisxr.model.station.locations import GeoLoc
+from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
 
 

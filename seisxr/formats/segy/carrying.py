@@ -19,8 +19,8 @@ import numpy as np
 from seisxr.formats.segy import fields
 from seisxr.formats.segy.meaning import Columns
 from seisxr.model.spans import Span, Spans, rows_by_segment, rows_of
-from seisxr.model.timeline import Timeline
-from seisxr.model.times import SECOND
+from seisxr.model.time.syntax import SECOND
+from seisxr.model.time.timeline import Timeline
 
 KEY = "segy"
 TRACE_FIELDS = {*fields.names(fields.TRACE), *fields.names(fields.EXTENSION)}

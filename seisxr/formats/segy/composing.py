@@ -14,8 +14,8 @@ import numpy as np
 from seisxr.formats.segy import fields, meaning
 from seisxr.formats.segy.carrying import Carried
 from seisxr.formats.segy.meaning import Columns
-from seisxr.model import times
 from seisxr.model.errors import FormatError, warn
+from seisxr.model.time import syntax as times
 
 SHORT = 65_535  # the most samples and microseconds in revision 1
 

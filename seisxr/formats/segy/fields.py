@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from seisxr.formats.text import header_text
+from seisxr.formats.common.text import header_text
 
 TEXT_SIZE, FILE_HEADER_SIZE, TRACE_HEADER_SIZE = 3200, 3600, 240
 BYTE_ORDER_MARK = 0x01020304

@@ -13,10 +13,10 @@ from seisxr.formats.contract import File
 from seisxr.formats.segy import fields
 from seisxr.formats.segy.samples import ENCODINGS
 from seisxr.formats.segy.structure import FileHeader
-from seisxr.model import times
 from seisxr.model.errors import SeisValueError
-from seisxr.model.locations import GeoLoc, Location, NodalLoc
-from seisxr.model.rates import exact_rate, rate_from_interval, simplest_between
+from seisxr.model.station.locations import GeoLoc, Location, NodalLoc
+from seisxr.model.time import syntax as times
+from seisxr.model.time.rates import exact_rate, rate_from_interval, simplest_between
 
 Timing: TypeAlias = Literal["date", "delay", "date+delay", "none"]
 

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, Literal
 import numpy as np
 import xarray as xr
 
-from seisxr.formats import losses
+from seisxr.formats.common import losses
 from seisxr.formats.contract import Target
 from seisxr.formats.segy import carrying, fields, meaning
 from seisxr.formats.segy.carrying import TRACE_FIELDS, Carried
@@ -21,9 +21,9 @@ from seisxr.formats.segy.samples import ENCODINGS, FIXED_POINT, IBM, encode_ibm
 from seisxr.model.channel import GEO_COORDS, is_lazy, label_of
 from seisxr.model.computing import stream
 from seisxr.model.errors import SeisValueError, warn
-from seisxr.model.locations import GeoLoc, NodalLoc, XYLoc
-from seisxr.model.timeline import Timeline
-from seisxr.model.verbatim import STATIONXML
+from seisxr.model.station.locations import GeoLoc, NodalLoc, XYLoc
+from seisxr.model.station.verbatim import STATIONXML
+from seisxr.model.time.timeline import Timeline
 
 _NAME = "SEG-Y"
 _CODES = {encoding.name: code for code, encoding in ENCODINGS.items() if code != FIXED_POINT}

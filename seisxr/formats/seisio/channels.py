@@ -37,7 +37,7 @@ from seisxr.formats.seisio.times import (
 )
 from seisxr.model.channel import Times
 from seisxr.model.events.event import PATH_FIELDS
-from seisxr.model.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Integers, Timeline
 
 _PATH = " ".join(PATH_FIELDS)
 _FIELDS: dict[str, Codec] = dict.fromkeys(("id", "name", "units", "src"), SHORT_TEXT)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from seisxr.formats.common.text import as_typed
 from seisxr.formats.seisio import extras
 from seisxr.formats.seisio.cursor import (
     CHAR,
@@ -24,9 +25,8 @@ from seisxr.formats.seisio.cursor import (
     whole,
 )
 from seisxr.formats.seisio.misc import read_misc
-from seisxr.formats.text import as_typed
 from seisxr.model.events import EQLoc, EQMag, PhaseCat, SeisHdr, SeisPha, SeisSrc, SourceTime
-from seisxr.model.verbatim import Verbatim
+from seisxr.model.station.verbatim import Verbatim
 
 _NO_MAGNITUDE = -5.0
 _COUNT, _BYTE = whole("q"), whole("B", unset=0)

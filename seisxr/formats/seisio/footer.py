@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from seisxr.formats.seisio.channels import Channel
 from seisxr.formats.seisio.cursor import counts, encode, packed
 from seisxr.model.channel import Times
-from seisxr.model.timeline import Timeline
+from seisxr.model.time.timeline import Timeline
 
 _MASK = 2**64 - 1
 _JULIA_SEED = 0x71E729FD56419C81

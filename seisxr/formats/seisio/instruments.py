@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+from seisxr.formats.common.text import as_typed
 from seisxr.formats.seisio.cursor import (
     CHAR,
     STRINGS,
@@ -20,10 +21,9 @@ from seisxr.formats.seisio.cursor import (
     vector,
     whole,
 )
-from seisxr.formats.text import as_typed
 from seisxr.model.errors import SeisTypeError
-from seisxr.model.locations import GenLoc, GeoLoc, Location, NodalLoc, UTMLoc, XYLoc
-from seisxr.model.responses import (
+from seisxr.model.station.locations import GenLoc, GeoLoc, Location, NodalLoc, UTMLoc, XYLoc
+from seisxr.model.station.responses import (
     CoeffResp,
     GenResp,
     MultiStageResp,

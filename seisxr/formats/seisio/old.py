@@ -16,7 +16,7 @@ from seisxr.formats.seisio.samples import find_run
 from seisxr.formats.seisio.times import read_matrix
 from seisxr.model.events import EQLoc, EQMag, SeisEvent, SeisHdr, SeisSrc
 from seisxr.model.events.event import NO_SOURCE, PATH_FIELDS
-from seisxr.model.responses import PZResp64
+from seisxr.model.station.responses import PZResp64
 
 KINDS = {ord("D"): "SeisData", ord("H"): "SeisHdr", ord("E"): "SeisEvent"}
 

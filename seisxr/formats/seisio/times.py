@@ -14,9 +14,9 @@ import numpy as np
 from seisxr.formats.seisio.cursor import Cursor
 from seisxr.model.channel import Times
 from seisxr.model.encoding import parse_fraction
-from seisxr.model.rates import exact_rate
-from seisxr.model.timeline import Integers, Timeline, check_range
-from seisxr.model.times import to_datetime64
+from seisxr.model.time.rates import exact_rate
+from seisxr.model.time.syntax import to_datetime64
+from seisxr.model.time.timeline import Integers, Timeline, check_range
 
 _TABLE = ("starts", "sizes", "phases")
 

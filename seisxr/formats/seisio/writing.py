@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import xarray as xr
 
-from seisxr.formats import layout, losses
+from seisxr.formats.common import layout, losses
 from seisxr.formats.contract import Target
 from seisxr.formats.seisio import arrays, channels, events, misc, objects, samples
 from seisxr.formats.seisio.channels import Channel
@@ -23,8 +23,8 @@ from seisxr.model.channel import label_of, timeline_of, times_of
 from seisxr.model.computing import stream
 from seisxr.model.errors import FormatError, SeisValueError, warn
 from seisxr.model.events import PhaseCat, SeisEvent
-from seisxr.model.locations import NodalLoc
 from seisxr.model.seisdata import SeisData
+from seisxr.model.station.locations import NodalLoc
 
 _NAME = "SeisIO"
 _AT_ONCE = 1 << 22  # samples to convert

@@ -14,8 +14,8 @@ from seisxr.formats.contract import File
 from seisxr.formats.stations import epochs
 from seisxr.formats.stations.epochs import Chain, Date, Stage
 from seisxr.model.errors import FormatError, SeisValueError
-from seisxr.model.responses import ListResp, PolyResp, Response
-from seisxr.model.times import from_day_of_year
+from seisxr.model.station.responses import ListResp, PolyResp, Response
+from seisxr.model.time.syntax import from_day_of_year
 
 
 class Field(NamedTuple):

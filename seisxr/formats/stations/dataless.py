@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from seisxr.formats.common.text import decode_text
 from seisxr.formats.contract import File
 from seisxr.formats.stations import epochs
 from seisxr.formats.stations.blockettes import LAYOUTS, STANDS_FOR, Blockette, epochs_of
-from seisxr.formats.text import decode_text
 from seisxr.model.errors import OtherContents
 
 _VOLUME = re.compile(rb"[\d ]{6}V[ *][0 ][01 ]\d[\d ]{3}\d")

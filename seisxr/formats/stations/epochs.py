@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.model import transfer
 from seisxr.model.channel import make_channel, times_of
 from seisxr.model.errors import SeisValueError
-from seisxr.model.locations import GeoLoc
-from seisxr.model.rates import exact_rate
-from seisxr.model.responses import (
+from seisxr.model.station import transfer
+from seisxr.model.station.locations import GeoLoc
+from seisxr.model.station.responses import (
     STAGE_FIELDS,
     CoeffResp,
     DigitalPZResp,
@@ -26,9 +25,10 @@ from seisxr.model.responses import (
     PZResp,
     Response,
 )
-from seisxr.model.timeline import Timeline
-from seisxr.model.times import parse_time
-from seisxr.model.units import conversion, units2ucum
+from seisxr.model.station.units import conversion, units2ucum
+from seisxr.model.time.rates import exact_rate
+from seisxr.model.time.syntax import parse_time
+from seisxr.model.time.timeline import Timeline
 
 Date = np.datetime64 | None
 

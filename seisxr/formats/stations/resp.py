@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from seisxr.formats.common.text import decode_text
 from seisxr.formats.contract import File
 from seisxr.formats.stations import epochs
 from seisxr.formats.stations.blockettes import LAYOUTS, STANDS_FOR, Blockette, Field, epochs_of
-from seisxr.formats.text import decode_text
 
 _START = re.compile(r"^[ \t]*B05[02]F\d\d\s+\w[\w ]*:", re.M)
 _LINE = re.compile(r"B(\d{3})F(\d\d)(?:-\d\d)?(?:\s+(.*))?")

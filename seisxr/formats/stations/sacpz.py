@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.formats import losses
+from seisxr.formats.common import losses
+from seisxr.formats.common.text import decode_text
 from seisxr.formats.contract import File, Target
 from seisxr.formats.stations import epochs
-from seisxr.formats.text import decode_text
-from seisxr.model import transfer
 from seisxr.model.channel import label_of
 from seisxr.model.errors import FormatError, SeisValueError, warn
 from seisxr.model.ids import split_id
-from seisxr.model.locations import GeoLoc
-from seisxr.model.responses import CoeffResp, DigitalPZResp, PZResp
-from seisxr.model.times import parse_time
-from seisxr.model.units import conversion, fdsn_spelling, units2ucum
+from seisxr.model.station import transfer
+from seisxr.model.station.locations import GeoLoc
+from seisxr.model.station.responses import CoeffResp, DigitalPZResp, PZResp
+from seisxr.model.station.units import conversion, fdsn_spelling, units2ucum
+from seisxr.model.time.syntax import parse_time
 
 _NAME = "SAC poles and zeros"
 _START = re.compile(r"(?:\s|[*#].*)*+(?:ZEROS|POLES|CONSTANT)[ \t]+[-+.\d]", re.I)

@@ -10,15 +10,15 @@ from typing import Any
 
 import xarray as xr
 
-from seisxr.formats import xml
+from seisxr.formats.common import xml
+from seisxr.formats.common.xml import Element
 from seisxr.formats.contract import File
 from seisxr.formats.stations import epochs
 from seisxr.formats.stations.epochs import Chain, Date, Stage
-from seisxr.formats.xml import Element
 from seisxr.model.errors import SeisValueError
-from seisxr.model.responses import ListResp, PolyResp, Response
-from seisxr.model.times import parse_time
-from seisxr.model.verbatim import STATIONXML, Verbatim
+from seisxr.model.station.responses import ListResp, PolyResp, Response
+from seisxr.model.station.verbatim import STATIONXML, Verbatim
+from seisxr.model.time.syntax import parse_time
 
 NAMESPACE = "http://www.fdsn.org/xml/station/1"
 # The schema demands a position. This attribute of a channel lists the parts that are made up.

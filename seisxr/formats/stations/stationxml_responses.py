@@ -8,14 +8,14 @@ from typing import Any
 
 import xarray as xr
 
-from seisxr.formats import losses, xml
+from seisxr.formats.common import losses, xml
+from seisxr.formats.common.xml import Element
 from seisxr.formats.stations.epochs import Stage
 from seisxr.formats.stations.stationxml import NAMESPACE, POLYNOMIAL_FIELDS
-from seisxr.formats.xml import Element
-from seisxr.model import transfer
 from seisxr.model.channel import label_of
 from seisxr.model.errors import warn
-from seisxr.model.responses import (
+from seisxr.model.station import transfer
+from seisxr.model.station.responses import (
     STAGE_FIELDS,
     CoeffResp,
     DigitalPZResp,
@@ -25,7 +25,7 @@ from seisxr.model.responses import (
     PolyResp,
     PZResp,
 )
-from seisxr.model.units import fdsn_spelling, units2ucum
+from seisxr.model.station.units import fdsn_spelling, units2ucum
 
 
 def add(parent: Element, tag: str, value: Any = None, **attributes: str) -> Element:

@@ -10,11 +10,11 @@ from collections.abc import Callable
 from copy import deepcopy
 from typing import NamedTuple
 
-from seisxr.formats import xml
+from seisxr.formats.common import xml
+from seisxr.formats.common.xml import Element
 from seisxr.formats.stations import epochs
 from seisxr.formats.stations.stationxml import FILTERS, NAMESPACE
-from seisxr.formats.xml import Element
-from seisxr.model.times import parse_time
+from seisxr.model.time.syntax import parse_time
 
 OURS = f"{{{NAMESPACE}}}"
 

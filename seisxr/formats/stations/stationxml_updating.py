@@ -9,11 +9,11 @@ from __future__ import annotations
 
 from copy import deepcopy
 
-from seisxr.formats import xml
+from seisxr.formats.common import xml
+from seisxr.formats.common.xml import Element
 from seisxr.formats.stations.stationxml import FILTERS
 from seisxr.formats.stations.stationxml_schema import OURS
-from seisxr.formats.xml import Element
-from seisxr.model.units import units2ucum
+from seisxr.model.station.units import units2ucum
 
 _OTHER_NAMES = ("@sourceID", "@alternateCode", "@historicalCode", "Identifier")
 _BAND = tuple(f"InstrumentSensitivity/Frequency{end}" for end in ("Start", "End", "DBVariation"))

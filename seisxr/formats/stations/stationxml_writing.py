@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.formats import losses, xml
+from seisxr.formats.common import losses, xml
+from seisxr.formats.common.xml import Element
 from seisxr.formats.contract import Target
 from seisxr.formats.stations import epochs
 from seisxr.formats.stations import stationxml_schema as schema
@@ -28,12 +29,11 @@ from seisxr.formats.stations.stationxml import (
 )
 from seisxr.formats.stations.stationxml_responses import add, add_response
 from seisxr.formats.stations.stationxml_updating import is_same, update
-from seisxr.formats.xml import Element
 from seisxr.model.channel import label_of
 from seisxr.model.errors import FormatError, warn
 from seisxr.model.ids import split_id
-from seisxr.model.times import parse_time
-from seisxr.model.verbatim import STATIONXML, stationxml_of
+from seisxr.model.station.verbatim import STATIONXML, stationxml_of
+from seisxr.model.time.syntax import parse_time
 from seisxr.model.wording import listed
 
 _NAME = "StationXML"

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from seisxr.formats.common.fixed import as_plain
 from seisxr.formats.contract import EventRecord, File
-from seisxr.formats.fixed import as_plain
 from seisxr.formats.suds import structures
 from seisxr.formats.suds.reading import scan
 from seisxr.formats.suds.structures import Item, items_of

@@ -5,9 +5,9 @@ from __future__ import annotations
 import struct
 from typing import Any, NamedTuple
 
+from seisxr.formats.common.fixed import Structure
+from seisxr.formats.common.text import decode_text
 from seisxr.formats.contract import File
-from seisxr.formats.fixed import Structure
-from seisxr.formats.text import decode_text
 
 STATION, MULTIPLEXED, TRACE, PICK, ORIGIN, COMMENT = 5, 6, 7, 10, 14, 20
 TIME_CORRECTION, INSTRUMENT = 30, 31

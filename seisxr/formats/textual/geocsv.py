@@ -18,8 +18,8 @@ from seisxr.formats.textual.rows import Columns, split_cells
 from seisxr.formats.textual.series import Series, scan_series
 from seisxr.formats.textual.spelling import Spelling, physical_units, shown, split_source_id
 from seisxr.model.errors import OtherContents, SeisValueError
-from seisxr.model.locations import GeoLoc
-from seisxr.model.rates import exact_rate
+from seisxr.model.station.locations import GeoLoc
+from seisxr.model.time.rates import exact_rate
 
 Value = TypeVar("Value")
 

@@ -13,7 +13,7 @@ from urllib.parse import quote
 import numpy as np
 import xarray as xr
 
-from seisxr.formats import losses
+from seisxr.formats.common import losses
 from seisxr.formats.contract import Target
 from seisxr.formats.textual.geocsv import NUMBERS, OWN_KEYS, POSITION
 from seisxr.formats.textual.spelling import physical_units
@@ -21,10 +21,10 @@ from seisxr.model.channel import label_of, times_of
 from seisxr.model.computing import stream
 from seisxr.model.errors import warn
 from seisxr.model.ids import split_id
-from seisxr.model.locations import GeoLoc
-from seisxr.model.rates import exact_rate
 from seisxr.model.spans import without_spans
-from seisxr.model.timeline import Timeline
+from seisxr.model.station.locations import GeoLoc
+from seisxr.model.time.rates import exact_rate
+from seisxr.model.time.timeline import Timeline
 
 _NAME = "GeoCSV"
 _ROWS = 1 << 15  # formatted at a time

@@ -9,7 +9,7 @@ from seisxr.formats.contract import File, Header
 from seisxr.formats.textual.lines import Lines, head_from
 from seisxr.formats.textual.series import Series, scan_each
 from seisxr.formats.textual.spelling import Spelling, physical_units, shown
-from seisxr.model.rates import exact_rate
+from seisxr.model.time.rates import exact_rate
 
 _EXAMPLE = "# station 'NAME' samp 16 [ms] time 2024-03-01 00:00:00 values in microvolts:"
 _QUOTE = "['\N{LEFT SINGLE QUOTATION MARK}\N{RIGHT SINGLE QUOTATION MARK}]"

@@ -7,8 +7,8 @@ import io
 import re
 from collections.abc import Iterator
 
+from seisxr.formats.common.text import decode_text, wide_encoding
 from seisxr.formats.contract import File
-from seisxr.formats.text import decode_text, wide_encoding
 from seisxr.formats.textual.spelling import Spelling, shown
 from seisxr.model.errors import FormatError, SeisValueError
 

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seisxr.formats import losses
+from seisxr.formats.common import losses
 from seisxr.formats.contract import File, Header
 from seisxr.formats.textual.lines import Lines
 from seisxr.formats.textual.rows import WHOLE_LIMIT, Columns, Rows, read_rows
 from seisxr.formats.textual.spelling import Spelling
-from seisxr.model.inference import infer_timeline
-from seisxr.model.timeline import Timeline, check_range
-from seisxr.model.times import SECOND, format_time
+from seisxr.model.time.inference import infer_timeline
+from seisxr.model.time.syntax import SECOND, format_time
+from seisxr.model.time.timeline import Timeline, check_range
 
 _RESOLUTIONS = (60 * SECOND, *(10**power for power in range(9, 0, -1)))  # of time stamps, ns
 

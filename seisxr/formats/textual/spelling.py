@@ -6,8 +6,8 @@ import math
 import re
 from dataclasses import dataclass
 
-from seisxr.model import times
 from seisxr.model.errors import SeisValueError
+from seisxr.model.time import syntax as times
 
 _NUMBER = re.compile(
     r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:(?P<letter>[edf])[-+]?\d+)?|nan|inf|infinity)", re.A | re.I

@@ -10,7 +10,7 @@ from seisxr.formats.textual.lines import Lines, head_from
 from seisxr.formats.textual.rows import Columns
 from seisxr.formats.textual.series import Series, scan_each
 from seisxr.formats.textual.spelling import Spelling, physical_units, shown, split_source_id
-from seisxr.model.rates import exact_rate
+from seisxr.model.time.rates import exact_rate
 
 _EXAMPLE = "TIMESERIES NET_STA_LOC_CHA, 600 samples, 40 sps, 2024-03-01T00:00:00, SLIST, INTEGER,"
 _START = re.compile(r'\s*"?TIMESERIES\s', re.I)

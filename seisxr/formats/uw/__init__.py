@@ -6,8 +6,8 @@ import re
 import string
 from collections.abc import Iterable
 
+from seisxr.formats.common.fixed import read_run
 from seisxr.formats.contract import EventRecord, File, Format, Header
-from seisxr.formats.fixed import read_run
 from seisxr.formats.uw import picks, reading
 from seisxr.model.errors import OtherContents
 from seisxr.model.events import SeisEvent, SeisHdr

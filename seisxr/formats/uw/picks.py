@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from seisxr.formats.common.text import decode_text
 from seisxr.formats.contract import File
-from seisxr.formats.text import decode_text
-from seisxr.model import times
 from seisxr.model.errors import SeisValueError
 from seisxr.model.events import EQLoc, EQMag, PhaseCat, SeisEvent, SeisHdr, SeisPha, SeisSrc
 from seisxr.model.events.event import PickedChannels
 from seisxr.model.events.geometry import KM_PER_DEGREE
 from seisxr.model.events.header import DEPTH_FIXED, TIME_FIXED, X_FIXED, Y_FIXED
 from seisxr.model.events.phases import UNNAMED, timed
+from seisxr.model.time import syntax as times
 
 Columns = dict[str, tuple[int, int, type]]  # first and last column, counted from 1
 

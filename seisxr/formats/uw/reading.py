@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
+from seisxr.formats.common.fixed import Structure, as_plain, native, samples_present
 from seisxr.formats.contract import File, Header
-from seisxr.formats.fixed import Structure, as_plain, native, samples_present
-from seisxr.model import times
 from seisxr.model.errors import SeisValueError
-from seisxr.model.timeline import check_range
+from seisxr.model.time import syntax as times
+from seisxr.model.time.timeline import check_range
 
 _MASTER = Structure(
     ":6x reference_minute:i reference_microsecond:i :4x run:h event:h :20x event_type:1s :9x "

@@ -12,7 +12,7 @@ import numpy as np
 
 from seisxr.formats.contract import File, Header
 from seisxr.formats.win32.table import ChannelFile, Entry, load_tables
-from seisxr.model.times import SECOND
+from seisxr.model.time.syntax import SECOND
 
 # The file header, a date and time in binary-coded decimal, and a duration of ten tenths.
 _START = re.compile(

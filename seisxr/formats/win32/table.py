@@ -16,14 +16,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from seisxr.formats.common.text import decode_text, unquoted
 from seisxr.formats.contract import File
-from seisxr.formats.text import decode_text, unquoted
 from seisxr.formats.textual.lines import is_empty
 from seisxr.formats.textual.spelling import physical_units
 from seisxr.model.errors import FormatError, SeisFileNotFoundError, SeisTypeError, warn
 from seisxr.model.ids import band_code
-from seisxr.model.locations import GeoLoc
-from seisxr.model.responses import PZResp
+from seisxr.model.station.locations import GeoLoc
+from seisxr.model.station.responses import PZResp
 
 OneTable: TypeAlias = str | os.PathLike[str] | bytes
 ChannelFile: TypeAlias = OneTable | Sequence[OneTable]

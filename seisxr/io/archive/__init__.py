@@ -11,18 +11,18 @@ import xarray as xr
 
 from seisxr.formats import registry
 from seisxr.io.archive import database, indexing, nodal, querying
-from seisxr.io.arrays import Channels, Chunks
+from seisxr.io.assemble.arrays import Channels, Chunks
+from seisxr.io.assemble.selection import Ids, assemble_within, warn_of_no_id, window_in
 from seisxr.io.calibrating import Calibration, Meta
 from seisxr.io.coverage import ROLES, Coverage, counted, report
-from seisxr.io.reading import as_lazy
-from seisxr.io.scanning import check_options
-from seisxr.io.selection import Ids, assemble_within, warn_of_no_id, window_in
-from seisxr.io.sources import is_url, public_name
+from seisxr.io.files.scanning import check_options
+from seisxr.io.files.sources import is_url, public_name
+from seisxr.io.read import as_lazy
 from seisxr.model.encoding import loads
 from seisxr.model.errors import SeisFileNotFoundError, SeisTypeError, SeisValueError, warn
 from seisxr.model.ids import id_matcher
 from seisxr.model.seisdata import SeisData
-from seisxr.model.times import Limits, TimeSpec, parse_file_limits, window_text
+from seisxr.model.time.syntax import Limits, TimeSpec, parse_file_limits, window_text
 
 _ALWAYS = Limits(None, None)
 

@@ -12,7 +12,7 @@ from seisxr.formats import registry
 from seisxr.formats.contract import File, Format, Header
 from seisxr.io.archive.indexing import FACTS
 from seisxr.io.coverage import silenced
-from seisxr.io.scanning import call
+from seisxr.io.files.scanning import call
 from seisxr.model.encoding import loads
 
 

@@ -17,13 +17,13 @@ from seisxr.formats import registry
 from seisxr.formats.contract import Format, Header
 from seisxr.io.archive import database, tree
 from seisxr.io.coverage import describe
-from seisxr.io.progress import track
-from seisxr.io.scanning import recognise
-from seisxr.io.sources import Source, explaining, is_url
+from seisxr.io.files.progress import track
+from seisxr.io.files.scanning import recognise
+from seisxr.io.files.sources import Source, explaining, is_url
 from seisxr.model.encoding import dumps
 from seisxr.model.errors import OtherContents, SeisError, SeisOSError, SeisWarning
-from seisxr.model.timeline import Timeline, check_range
-from seisxr.model.times import SECOND
+from seisxr.model.time.syntax import SECOND
+from seisxr.model.time.timeline import Timeline, check_range
 
 FACTS = {"gain": 1.0, "units": "", "loc": None, "resp": None}
 JITTER = "jitter"  # among the stored attrs of an array

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from seisxr.io.archive import querying
-from seisxr.io.arrays import (
+from seisxr.io.assemble.arrays import (
     ArrayRecording,
     Channels,
     array_of_parts,
@@ -13,8 +13,8 @@ from seisxr.io.arrays import (
     by_rate,
     find_array_pieces,
 )
-from seisxr.io.assembly import Piece, Window, join
-from seisxr.io.sources import Source, resolve
+from seisxr.io.assemble.channels import Piece, Window, join
+from seisxr.io.files.sources import Source, resolve
 from seisxr.model.errors import SeisOSError
 
 

@@ -15,13 +15,13 @@ import numpy as np
 from seisxr.formats.contract import ArrayLayout, Header
 from seisxr.io.archive import database, deferred, tree
 from seisxr.io.archive.indexing import JITTER, side_files
-from seisxr.io.assembly import Piece, Window
-from seisxr.io.sources import Source
+from seisxr.io.assemble.channels import Piece, Window
+from seisxr.io.files.sources import Source
 from seisxr.model import logs
 from seisxr.model.encoding import dumps, loads
 from seisxr.model.errors import SeisFileNotFoundError, SeisOSError, warn
-from seisxr.model.timeline import Timeline, join_pieces
-from seisxr.model.times import EARLIEST, LATEST, SECOND, Limits
+from seisxr.model.time.syntax import EARLIEST, LATEST, SECOND, Limits
+from seisxr.model.time.timeline import Timeline, join_pieces
 
 # `compression.unpack` imports a module of this name, so an index must not choose it freely.
 _PACKINGS = {"gzip", "bz2", "lzma", "lz4.frame", "zip", "tar"}

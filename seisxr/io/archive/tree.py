@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from seisxr.io.sources import STORE_MARK
+from seisxr.io.files.sources import STORE_MARK
 
 
 class State(NamedTuple):

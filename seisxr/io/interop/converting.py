@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.formats.text import decode_text
+from seisxr.formats.common.text import decode_text
 from seisxr.io.events import read_events
 from seisxr.io.interop import headers, quality
 from seisxr.io.interop.responses import written
@@ -20,11 +20,11 @@ from seisxr.model.channel import label_of, make_channel, timeline_of
 from seisxr.model.computing import compute_in_order
 from seisxr.model.containers import arrays_of
 from seisxr.model.errors import SeisError, SeisTypeError, SeisValueError, warn
-from seisxr.model.rates import exact_rate
 from seisxr.model.seisdata import SeisData
 from seisxr.model.spans import joined_spans
-from seisxr.model.timeline import Timeline, check_range, join_pieces
-from seisxr.model.times import to_datetime64
+from seisxr.model.time.rates import exact_rate
+from seisxr.model.time.syntax import to_datetime64
+from seisxr.model.time.timeline import Timeline, check_range, join_pieces
 from seisxr.model.wording import listed
 
 _GATHERS = ("segy", "su", "seg2")  # each of their traces is a channel, though all share an id

@@ -14,10 +14,10 @@ from seisxr.formats.sac import carrying as sac
 from seisxr.formats.sac import composing, events, header
 from seisxr.formats.segy import carrying as segy
 from seisxr.formats.segy import fields as segy_fields
-from seisxr.model import times
 from seisxr.model.errors import SeisValueError
 from seisxr.model.spans import Spans, rows_by_segment, rows_of
-from seisxr.model.timeline import Timeline
+from seisxr.model.time import syntax as times
+from seisxr.model.time.timeline import Timeline
 
 _SAC_TYPES: dict[str, type] = dict.fromkeys(header.FLOATS, float)
 _SAC_TYPES |= dict.fromkeys(header.INTEGERS, int) | dict.fromkeys(header.STRINGS, str)

@@ -17,8 +17,8 @@ from seisxr.model.quality import (
     version_of,
 )
 from seisxr.model.spans import Spans, rows_of
-from seisxr.model.timeline import Timeline
-from seisxr.model.times import SECOND
+from seisxr.model.time.syntax import SECOND
+from seisxr.model.time.timeline import Timeline
 
 
 def split(

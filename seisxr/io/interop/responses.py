@@ -11,9 +11,9 @@ from typing import Any
 from seisxr.formats.stations.stationxml import from_stationxml
 from seisxr.formats.stations.stationxml_writing import to_stationxml
 from seisxr.model.channel import channel
-from seisxr.model.epochs import CALIBRATION
 from seisxr.model.errors import SeisValueError
-from seisxr.model.responses import Response
+from seisxr.model.station.epochs import CALIBRATION
+from seisxr.model.station.responses import Response
 
 
 def calibration_of(response: Any, trace: Any) -> dict[str, Any]:

@@ -16,20 +16,21 @@ from typing import Any
 
 import numpy as np
 
+from seisxr.formats.common.text import as_typed
 from seisxr.formats.sac import carrying
 from seisxr.formats.sac.header import LOCATION
-from seisxr.formats.text import as_typed
 from seisxr.io.interop.responses import calibration_of, response_of
-from seisxr.model import quality, transfer
-from seisxr.model.epochs import CALIBRATION, is_corrected
+from seisxr.model import quality
 from seisxr.model.errors import SeisError, warn
 from seisxr.model.events.geometry import KM_PER_DEGREE, is_located
 from seisxr.model.ids import is_seismic, split_id
-from seisxr.model.locations import GeoLoc
 from seisxr.model.notes import make_note, with_notes
-from seisxr.model.responses import PZResp
 from seisxr.model.spans import rows_of
-from seisxr.model.units import conversion
+from seisxr.model.station import transfer
+from seisxr.model.station.epochs import CALIBRATION, is_corrected
+from seisxr.model.station.locations import GeoLoc
+from seisxr.model.station.responses import PZResp
+from seisxr.model.station.units import conversion
 
 KEPT = "seisxr"  # the key in stats for what a trace has no place for
 EXTRAS = "obspy"  # the key in misc for what a channel has no place for

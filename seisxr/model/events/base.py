@@ -9,7 +9,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from seisxr.model.errors import SeisError, SeisTypeError, SeisValueError
-from seisxr.model.times import parse_time
+from seisxr.model.time.syntax import parse_time
 from seisxr.model.values import Value, equal_values
 
 MICROSECONDS = np.dtype("datetime64[us]")

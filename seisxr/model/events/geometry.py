@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.events.event import SeisEvent
 from seisxr.model.events.header import EQLoc
-from seisxr.model.locations import GeoLoc
 from seisxr.model.notes import make_note
+from seisxr.model.station.locations import GeoLoc
 from seisxr.model.wording import listed
 
 KM_PER_DEGREE = 6371 * np.pi / 180

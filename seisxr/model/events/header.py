@@ -20,7 +20,7 @@ from seisxr.model.events.base import (
     number,
     text,
 )
-from seisxr.model.verbatim import Verbatim
+from seisxr.model.station.verbatim import Verbatim
 
 X_FIXED, Y_FIXED, DEPTH_FIXED, TIME_FIXED = 0x80, 0x40, 0x20, 0x10
 

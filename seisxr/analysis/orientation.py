@@ -1,0 +1,189 @@
+"""Which channels are the components of one sensor, and the sums that rotate them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from seisxr.analysis.labels import needed_timeline
+from seisxr.model.channel import label_of
+from seisxr.model.errors import SeisValueError, warn
+from seisxr.model.ids import instrument_code, split_id
+from seisxr.model.station import transfer
+from seisxr.model.station.responses import Response
+from seisxr.model.station.units import units2ucum
+from seisxr.model.wording import listed
+from seisxr.processing.operation import check_number
+from seisxr.processing.polarity import signed_gains
+
+BackAzimuth: TypeAlias = float | Mapping[str, float] | None
+Angles: TypeAlias = tuple[float, float]  # azimuth and incidence, in degrees
+
+_NOMINAL = {"Z": (0.0, 0.0), "N": (0.0, 90.0), "E": (90.0, 90.0)}
+# Instruments that measure a vector: motion, rotation, tilt, magnetic field, and synthetics.
+_VECTORS = frozenset(["", *"HLNPGJAFXYZ"])
+_FLATTEST = 0.1  # least volume, or area, that the unit vectors of a sensor may span
+
+
+class Component(NamedTuple):
+    """A weighted sum of the channels at `inputs`, which replaces the channel at `place`."""
+
+    place: int
+    id: str
+    angles: Angles
+    inputs: tuple[int, ...]
+    weights: tuple[float, ...]  # gains included
+
+
+def components(
+    channels: Sequence[xr.DataArray], to: str, back_azimuth: BackAzimuth
+) -> list[Component]:
+    """Work out every rotated component."""
+    sensors: dict[tuple[str, float], dict[str, list[int]]] = {}
+    for number, da in enumerate(channels):
+        id = da.attrs["id"]
+        if (split_id(id) or [""])[-1] and instrument_code(id) in _VECTORS and da.size:
+            sensors.setdefault((id[:-1], da.attrs["fs"]), {}).setdefault(id[-1], []).append(number)
+    made: list[Component] = []
+    assumed: dict[str, None] = {}
+    for sensor in sensors.values():
+        for numbers in _recorded_together(channels, list(sensor.values())):
+            if len(numbers) > 1 or getattr(channels[numbers[0]].attrs["loc"], "inc", None) == 180:
+                angles = {number: _angles(channels[number], assumed) for number in numbers}
+                made += _rotated(channels, angles, to, back_azimuth)
+    if assumed:
+        warn(f"rotate has no orientation of {listed(assumed)}, and took it from the last letter.")
+    lone = {n for own in sensors.values() for code in own if code != "Z" for n in own[code]}
+    if left := sorted(lone.difference(component.place for component in made)):
+        names = listed(label_of(channels[number]) for number in left)
+        warn(f"rotate left {names} unchanged: it found no other component at that rate and time.")
+    elif not made:
+        warn("rotate changed nothing: no ids are those of the components of one sensor.")
+    mixed = (own for own in made if len(_responses(channels, own)) > 1)
+    if names := listed(own.id[:-1] + "?" for own in mixed):
+        warn(f"The components of {names} differ in response. Call .seis.remove_resp before rotate.")
+    return list(dict.fromkeys(made))  # a vertical may outlast several epochs of the horizontals
+
+
+def _responses(channels: Sequence[xr.DataArray], component: Component) -> set[Response | None]:
+    numbers = (component.place, *component.inputs)
+    return {transfer.upright(channels[number].attrs["resp"]) for number in numbers}
+
+
+def _recorded_together(
+    channels: Sequence[xr.DataArray], by_letter: list[list[int]]
+) -> list[tuple[int, ...]]:
+    """Match up components by their times. An id repeats if its metadata changed."""
+    if len(by_letter) == 1:
+        return [(number,) for number in by_letter[0]]
+    timelines = {n: needed_timeline(channels[n], "rotate") for own in by_letter for n in own}
+    spans = {n: (timeline.starts.min(), timeline.ends.max()) for n, timeline in timelines.items()}
+
+    def meet(numbers: Sequence[int]) -> bool:
+        return bool(max(spans[n][0] for n in numbers) <= min(spans[n][1] for n in numbers))
+
+    sets: list[tuple[int, ...]] = []
+    for own in by_letter:
+        if any(map(meet, itertools.pairwise(sorted(own, key=spans.__getitem__)))):
+            name = label_of(channels[own[0]])
+            raise SeisValueError(
+                f"Cannot rotate {name}: it is there twice. Call .seis.merge first."
+            )
+        grown = ([(*old, n) for n in own if meet((*old, n))] or [old] for old in sets)
+        sets = list(itertools.chain.from_iterable(grown))
+        placed = {numbers[-1] for numbers in sets}
+        sets += [(number,) for number in own if number not in placed]
+    return sets
+
+
+def _angles(da: xr.DataArray, assumed: dict[str, None]) -> Angles:
+    given = (getattr(da.attrs["loc"], name, None) for name in ("az", "inc"))
+    az, inc = (None if angle is None or not math.isfinite(angle) else angle for angle in given)
+    if inc is not None and (az is not None or inc % 180 == 0):
+        return az or 0.0, inc
+    letter = da.attrs["id"][-1]
+    if letter not in _NOMINAL and (az is None or letter not in "12RT"):
+        raise SeisValueError(
+            f"Cannot rotate {label_of(da)}: its orientation is unknown. Call sx.attach_meta, or "
+            "give it a loc with az and inc, or leave this sensor out."
+        )
+    assumed[label_of(da)] = None
+    usual = _NOMINAL.get(letter, (0.0, 90.0))
+    return usual[0] if az is None else az, usual[1] if inc is None else inc
+
+
+def _rotated(
+    channels: Sequence[xr.DataArray], angles: dict[int, Angles], to: str, back_azimuth: BackAzimuth
+) -> list[Component]:
+    names = listed(label_of(channels[number]) for number in angles)
+    if len(angles) > 3:
+        raise SeisValueError(f"Cannot rotate more than three components: {names}. Select three.")
+    vectors = {number: _vector(*own) for number, own in angles.items()}
+    letters = {number: channels[number].attrs["id"][-1] for number in angles}
+    # The steepest becomes Z. Of the others, N, R or 1 comes before E, T or 2.
+    up = max(angles, key=lambda number: (abs(vectors[number][0]), letters[number]))
+    if len(angles) == 3:
+        axes = [0, 1, 2]
+    elif not vectors[up][0]:
+        axes, up = [1, 2], -1
+    elif abs(vectors[up][0]) == 1 and not any(vectors[n][0] for n in angles if n != up):
+        axes, angles = [0], {up: angles[up]}
+    else:
+        raise SeisValueError(
+            f"Cannot rotate {names}: without a third component both must be horizontal, with "
+            f"loc.inc 90, and their (az, inc) are {list(angles.values())}."
+        )
+    places = sorted(angles, key=lambda n: (n != up, letters[n] == "E", letters[n]))
+    matrix = np.array([vectors[number][axes] for number in places])
+    if abs(np.linalg.det(matrix)) < _FLATTEST:
+        raise SeisValueError(
+            f"Cannot rotate {names}: their (az, inc) of {list(angles.values())} are nearly in one "
+            "plane or line. Check the metadata; inc counts from straight up."
+        )
+    sensor = [channels[number] for number in places]
+    if len({units2ucum(da.attrs["units"] or "") for da in sensor}) > 1:
+        raise SeisValueError(f"Cannot rotate {names}: their units differ. Convert them first.")
+    first = (_back_azimuth(sensor, back_azimuth) + 180) % 360 if to == "ZRT" and axes[-1] else 0.0
+    targets = [(0.0, 0.0), (first, 90.0), ((first + 90) % 360, 90.0)]
+    scales = np.array([signed_gains(da).item() for da in sensor])
+    made = []
+    for place, axis, scale in zip(places, axes, scales, strict=True):
+        weights = np.linalg.solve(matrix.T, _vector(*targets[axis])[axes])
+        # A channel that adds nothing must not bring in its gaps.
+        terms = sorted(zip(places, weights, weights * (scale / scales), strict=True))
+        inputs, _, factors = zip(*(term for term in terms if abs(term[1]) > 1e-12), strict=True)
+        id = channels[place].attrs["id"][:-1] + to[axis]
+        made.append(Component(place, id, targets[axis], inputs, factors))
+    return made
+
+
+def _vector(az: float, inc: float) -> np.ndarray:
+    """Give the unit vector (up, north, east), which is exact for right angles."""
+    angles = np.radians([az, inc])
+    (north, up), (east, level) = np.round([np.cos(angles), np.sin(angles)], 15)
+    return np.array([up, level * north, level * east])
+
+
+def _back_azimuth(sensor: list[xr.DataArray], given: Any) -> float:
+    station = sensor[0].attrs["id"].rsplit(".", 2)[0]
+    if given is None:
+        # The channels of a nodal array have its other coordinates in misc.
+        stated = [da.attrs.get("baz", da.attrs["misc"].get("baz")) for da in sensor]
+        known = [angle for angle in stated if angle is not None and math.isfinite(angle)]
+        if any(abs((angle - known[0] + 180) % 360 - 180) > 0.1 for angle in known):
+            raise SeisValueError(f"The channels of {station} differ in baz. Give back_azimuth.")
+        given = known[0] if known else None
+    elif isinstance(given, Mapping):
+        given = given.get(station)
+    if given is None:
+        raise SeisValueError(
+            f"Cannot rotate {station} to ZRT without a back azimuth. Give back_azimuth, in degrees "
+            f"or as {{{station!r}: degrees}}, or call sx.distaz on the event."
+        )
+    check_number("back_azimuth (degrees)", given, -360, 360)
+    return float(given)

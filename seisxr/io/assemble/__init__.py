@@ -1,0 +1,1 @@
+"""From the headers of files to channels and nodal arrays."""

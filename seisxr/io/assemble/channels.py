@@ -1,0 +1,162 @@
+"""From the headers of many files to channels: grouping, joining and cutting to a window."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seisxr.formats.contract import Format, Header
+from seisxr.io.assemble.ranking import by_quality
+from seisxr.io.assemble.stored import Part, StoredSamples
+from seisxr.io.files.sources import Source
+from seisxr.model.channel import Times
+from seisxr.model.errors import FormatError, SeisValueError
+from seisxr.model.notes import make_note
+from seisxr.model.spans import joined_spans
+from seisxr.model.time.timeline import Timeline, check_range, join_pieces
+
+Window = tuple[int | None, int | None]
+
+_MUST_MATCH = (("gain", 1.0), ("units", ""), ("loc", None), ("resp", None))
+
+
+class Piece(NamedTuple):
+    """A header, and the file that it came from."""
+
+    source: Source
+    format: Format
+    header: Header
+
+    def part(self, first: int, size: int) -> Part:
+        header = self.header
+        read = self.format.read_array if header.layout else self.format.read
+        return Part(
+            self.source,
+            read,
+            self.format.windowed,
+            header.where,
+            header.dtype,
+            first,
+            size,
+            header.samples,
+        )
+
+
+@dataclass
+class Recording:
+    """A channel whose samples are still in their files."""
+
+    times: Times
+    samples: StoredSamples
+    attrs: dict[str, Any]
+
+
+def assemble(pieces: Iterable[Piece], window: Window) -> list[Recording]:
+    """Join pieces into channels, in order of first appearance, and cut them to the window."""
+    groups: dict[Any, list[Piece]] = {}
+    for piece in pieces:
+        header = piece.header
+        facts = (header.attrs.get(key, unset) for key, unset in _MUST_MATCH)
+        rate = header.rate.as_integer_ratio()  # a Fraction is slow to hash
+        groups.setdefault((header.id, rate, header.slot, *facts), []).append(piece)
+    recordings = []
+    for group in itertools.chain.from_iterable(map(by_quality, groups.values())):
+        group.sort(key=lambda piece: piece.header.start)
+        times, parts = join(group, window)
+        if parts or window == (None, None) or _is_text_inside(group, window):
+            dtype = np.result_type(*{piece.header.dtype for piece in group})
+            used = {id(part.source) for part in parts}
+            inside = [piece for piece in group if id(piece.source) in used] or group
+            recordings.append(Recording(times, StoredSamples(parts, dtype), combined_attrs(inside)))
+    return recordings
+
+
+def join(group: Sequence[Piece], window: Window) -> tuple[Times, list[Part]]:
+    """Give the times and the parts of pieces that belong together, in order of start."""
+    rate = group[0].header.rate
+    if not rate:
+        return _join_irregular(group, window)
+    if len(group) == 1 and isinstance(stored := group[0].header.times, Timeline):
+        timeline, parts = stored, [group[0].part(0, stored.size)]  # exactly as it was written
+    elif len(runs := [run for piece in group for run in _runs(piece)]) == 1:
+        ((start, _, part),) = runs
+        timeline, parts = _one_segment(*rate.as_integer_ratio(), start, part.size), [part]
+    else:
+        runs.sort(key=lambda run: run[0])
+        order, timeline = join_pieces(rate, ((t, part.size, drift) for t, drift, part in runs))
+        parts = [runs[number][2] for number in order]
+    parts = [part for part in parts if part.size]
+    if window == (None, None):
+        return timeline, parts
+    offsets, counts = timeline.within(*window)
+    whole = StoredSamples(parts, np.dtype(bool))
+    ranges = zip((timeline.bounds[:-1] + offsets).tolist(), counts.tolist(), strict=True)
+    kept = [
+        part for first, count in ranges if count for part in whole.parts_in(first, first + count)
+    ]
+    return timeline.runs(slice(None), offsets, counts), kept
+
+
+def combined_attrs(group: Sequence[Piece]) -> dict[str, Any]:
+    """Give a channel the attributes of its first piece, the spans of all, and one note."""
+    attrs = {"id": group[0].header.id, **group[0].header.attrs}
+    if len(group) > 1:
+        spans = joined_spans(piece.header.attrs.get("misc", {}) for piece in group)
+        if spans:
+            attrs["misc"] = {**attrs.get("misc", {}), **spans}
+    names = list(dict.fromkeys(piece.source.name for piece in group))
+    if "notes" in attrs and len(names) == 1:  # one of our own stores: it has its history
+        return attrs
+    files = names[0] if len(names) == 1 else f"{len(names)} files, {names[0]} to {names[-1]}"
+    formats = ", ".join(dict.fromkeys(piece.format.name for piece in group))
+    attrs["src"] = names[-1]
+    attrs["notes"] = [*attrs.get("notes", ()), make_note("+source", f"read {formats}: {files}")]
+    if "log" in attrs.get("misc", ()) and not attrs.get("fs") and not group[0].header.size:
+        entries = [line for piece in group for line in piece.header.attrs["misc"].get("log", ())]
+        attrs["misc"] = {**attrs["misc"], "log": entries}
+    return attrs
+
+
+@functools.lru_cache(maxsize=16)  # the traces of a gather share it
+def _one_segment(numerator: int, denominator: int, start: int, size: int) -> Timeline:
+    return Timeline(Fraction(numerator, denominator), start, size)
+
+
+def _runs(piece: Piece) -> list[tuple[int, tuple[int, int], Part]]:
+    header = piece.header
+    if isinstance(table := header.times, Timeline):
+        rows = zip(table.starts.tolist(), table.bounds.tolist(), table.sizes.tolist(), strict=False)
+        return [(start, (0, 0), piece.part(first, size)) for start, first, size in rows]
+    try:
+        check_range(header.rate, header.start, header.size)
+    except SeisValueError as error:
+        raise FormatError(f"{piece.source.name}: {header.id}: {error}") from None
+    return [(header.start, header.drift, piece.part(0, header.size))] if header.size else []
+
+
+def _join_irregular(group: Sequence[Piece], window: Window) -> tuple[Times, list[Part]]:
+    start, end = window
+    times, parts = [np.empty(0, np.int64)], []
+    for piece in group:
+        if isinstance(stamps := piece.header.times, np.ndarray):
+            inside = (start is None or stamps >= start) & (end is None or stamps <= end)
+            inside = np.broadcast_to(inside, stamps.shape)
+            edges = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
+            times.append(stamps[inside])
+            parts += [piece.part(first, stop - first) for first, stop in edges.tolist()]
+    return np.concatenate(times), parts
+
+
+def _is_text_inside(group: Sequence[Piece], window: Window) -> bool:
+    """Tell whether a channel that never had samples, such as a log, falls in the window."""
+    start, end = window
+    stamps = [piece.header.start for piece in group]
+    return not any(piece.header.size for piece in group) and any(
+        (start is None or stamp >= start) and (end is None or stamp <= end) for stamp in stamps
+    )

@@ -1,0 +1,1 @@
+"""Paths, URLs and bytes: finding, opening and recognising files, and writing them safely."""

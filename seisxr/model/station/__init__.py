@@ -1,0 +1,1 @@
+"""Station metadata: locations, responses, units and epochs."""
