@@ -26,6 +26,11 @@ def run(folder):
     def with_seisxr():
         return ours.seis.detrend().seis.filtfilt(1, 30).seis.resample(100).values
 
+    lazy = ours.chunk(-1)
+
+    def lazily():
+        return lazy.seis.detrend().seis.filtfilt(1, 30).seis.resample(100).values
+
     def dascore_filtered():
         return patch.detrend("time").pass_filter(time=(1, 30), corners=4, zerophase=True)
 
@@ -39,9 +44,12 @@ def run(folder):
         "DASCore": lambda: dascore_filtered().decimate(time=10, filter_type="fir").data,
         "Xdas, only dropping samples,": lambda: xdas_filtered().values[::10].copy(),
     }
-    (own, result), (copy, _), *others = timed(with_seisxr, samples.copy, *peers.values(), repeats=3)
+    jobs = (with_seisxr, lazily, samples.copy, *peers.values())
+    (own, result), (fused, again), (copy, _), *others = timed(*jobs, repeats=3)
+    check_close(again, result, 1e-5)
     job = "1024 x 60,000 float32: detrend, 1-30 Hz, to 100 Hz"
     for name, (seconds, theirs) in zip(peers, others, strict=True):
         check_close(result[800:-800], theirs[800:-800], 1e-2)  # the filters differ above 40 Hz
         report_speed(job, own, name, seconds, "" if "dropping" in name else "8x the faster")
+    report_speed("The same lazily, computed", fused, name, seconds, "12x")
     report("One copy of those samples", "", duration(copy), f"the chain takes {own / copy:.1f}", "")

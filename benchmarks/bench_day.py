@@ -6,7 +6,7 @@ from scipy import signal
 
 import seisxr as sx
 from benchmarks.measure import check_close, duration, peak_memory, report, report_speed, timed
-from benchmarks.synthetic import DAY, broadband
+from benchmarks.synthetic import DAY, broadband, chain, obspy_chain
 
 
 def run(folder):
@@ -35,21 +35,19 @@ def _read(path, counts):
 
 
 def _chain(path, counts):
-    def with_seisxr():
-        return sx.read(path).seis.detrend().seis.taper().seis.filtfilt(1, 8).seis.resample(20)
-
-    def with_obspy():
-        stream = obspy.read(path, "MSEED").detrend("linear").taper(0.05, max_length=10)
-        stream.filter("bandpass", freqmin=1, freqmax=8, zerophase=True)
-        return stream.decimate(5, no_filter=True)  # its filter is causal, and would shift time
-
-    (ours, S), (theirs, stream) = timed(with_seisxr, with_obspy)
+    (ours, S), (lazy, again), (theirs, stream) = timed(
+        lambda: chain(sx.read(path)),
+        lambda: chain(sx.open(path)).compute(),
+        lambda: obspy_chain(obspy.read(path, "MSEED")),
+    )
+    check_close(again[0].values, S[0].values, 1e-5)
     # ObsPy's samples still hold what lies above 10 Hz, so they agree only roughly.
     check_close(S[0].values, stream[0].data, 0.1)
     sos = signal.butter(4, (1, 8), "bandpass", fs=100, output="sos")
     exact = signal.resample_poly(signal.sosfiltfilt(sos, signal.detrend(counts * 1.0)), 1, 5)
     check_close(S[0].values[1000:-1000], exact[1000:-1000], 5e-3)
-    report_speed("Read, detrend, taper, 1-8 Hz, to 20 Hz", ours, "ObsPy", theirs, "8x")
+    report_speed("Read, detrend, taper, 1-8 Hz, to 20 Hz", ours, "ObsPy", theirs, "")
+    report_speed("The same lazily, computed", lazy, "ObsPy", theirs, "12x")
 
 
 def _sac(path):

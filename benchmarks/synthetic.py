@@ -21,3 +21,15 @@ def fibre(size, channels, seed=0):
     samples = random.standard_normal((size, channels), np.float32)
     samples += np.linspace(1, 3, size, dtype=np.float32)[:, None] * samples[0]
     return samples
+
+
+def chain(data):
+    """The cleaning that most studies start with."""
+    return data.seis.detrend().seis.taper().seis.filtfilt(1, 8).seis.resample(20)
+
+
+def obspy_chain(stream):
+    """The same in ObsPy, without a filter against aliasing: its own would shift the times."""
+    stream.detrend("linear").taper(0.05, max_length=10)
+    stream.filter("bandpass", freqmin=1, freqmax=8, zerophase=True)
+    return stream.decimate(5, no_filter=True)

@@ -1,8 +1,7 @@
 """Seismic, nodal and fibre-optic data on xarray and dask. These are the public names."""
 
-from seisxr import accessor as _accessor  # noqa: F401  (registers .seis)
 from seisxr import asdf, codes, dates, random
-from seisxr import event_accessor as _event_accessor  # noqa: F401  (attaches event.seis)
+from seisxr.accessor import seis
 from seisxr.clients.fdsn.event_data import get_event_data
 from seisxr.clients.fdsn.events import get_events
 from seisxr.clients.fdsn.servers import ServerError, fdsn_servers
@@ -24,9 +23,8 @@ from seisxr.io.events import read_events
 from seisxr.io.headers import header
 from seisxr.io.interop.converting import from_obspy
 from seisxr.io.metadata import read_meta
-from seisxr.io.nodal import open_nodal, read_nodal
 from seisxr.io.objects import get_file_ver, read_objects, set_file_ver
-from seisxr.io.read import guess, open, read, scan
+from seisxr.io.read import guess, open, open_nodal, read, read_nodal, scan
 from seisxr.io.write import write
 from seisxr.model.channel import channel
 from seisxr.model.errors import FormatError, SeisError, SeisWarning
@@ -133,6 +131,7 @@ __all__ = [
     "seedlink",
     "seedlink_info",
     "seedlink_streams",
+    "seis",
     "set_file_ver",
     "set_options",
     "units2ucum",

@@ -238,7 +238,7 @@ def _collection(
         while (da := _channel(random, first, *kind, size)).attrs["id"] in made:
             pass
         made[da.attrs["id"]] = da
-    return SeisData._of(made.values())
+    return SeisData(made.values())
 
 
 def _channel(

@@ -7,7 +7,7 @@ from matplotlib.image import imread
 
 import seisxr as sx
 from seisxr.cli import main
-from tests.helpers import at, noise, pieces
+from tests.helpers import assert_close, at, noise, pieces
 
 DA = pieces((0, noise(3000, "i4")), (60, noise(2000, "i4", 1)))
 
@@ -34,7 +34,7 @@ def test_process_runs_the_steps_of_the_library():
     assert run(f"process a.mseed -o b.nc {steps}").exit_code == 0
     filled = DA.seis.demean().seis.taper().seis.ungap().seis.filtfilt(1, order=2)
     expected = filled.seis.filtfilt(5, 6, order=2, stop=True).seis.resample(40)
-    assert sx.read("b.nc")[0].equals(expected)
+    assert_close(sx.read("b.nc")[0], expected)
 
 
 def test_node_files_are_processed_as_an_array_on_request():

@@ -14,6 +14,7 @@ from distributed import Client, LocalCluster
 
 import seisxr as sx
 from seisxr.cli import main
+from seisxr.formats import zarr
 from tests.helpers import assert_close, at, noise, pieces
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -57,17 +58,20 @@ def test_a_cluster_gives_the_result_in_memory(name, client, lazy):
     assert_close(sx.read_nodal(name), chain(ARRAY))
 
 
-def test_a_cluster_writes_from_the_first_chunk_to_the_last(client):
+def test_a_cluster_leaves_few_chunks_waiting_for_their_neighbours(client, monkeypatch):
     def log(block, block_id):
         with open(record, "a") as file:
             print(block_id[0], file=file)
         return block
 
+    monkeypatch.setattr(zarr, "_CHUNK_SAMPLES", 1024)  # so that the store has many chunks
     record = Path("order").absolute()
     long = sx.channel(dask.array.zeros(1_200_000, chunks=10_000), fs=100)
     sx.write(with_blocks(long, log).seis.filtfilt(1, 8).seis.resample(20), "out.zarr")
-    out_of_turn = np.abs(np.loadtxt(record) - np.arange(120)) > 15
-    assert out_of_turn.sum() < 12  # idle workers get their first tasks in dask's own order
+    order = np.loadtxt(record, int)
+    assert sorted(order) == list(range(120))
+    loose_ends = [np.diff(np.isin(range(120), order[:count])).sum() for count in range(120)]
+    assert max(loose_ends) <= 16
 
 
 def test_collections_compute_and_persist_there(client):

@@ -2,134 +2,126 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
+from seisxr.chunked.joining import TASK
+from seisxr.chunked.overlap import Step
+from seisxr.chunked.pieces import Integers, Segments, finer
+from seisxr.chunked.plan import Plan
+from seisxr.chunked.pointwise import scaled
 from seisxr.kernels.threads import run_all
-from seisxr.model.channel import is_lazy, label_of
-from seisxr.model.containers import arrays_of, channel_dim, is_nodal, like, map_arrays, rebuild
 from seisxr.model.errors import SeisValueError
-from seisxr.model.fields import distinct, gains, recalibrated
-from seisxr.model.notes import parse_note
-from seisxr.model.options import get_options
-from seisxr.model.seisdata import SeisData
+from seisxr.model.fields import distinct, gains, with_fields
+from seisxr.model.nodal import channels_of
+from seisxr.model.record import Record
+from seisxr.model.seisdata import settled
+from seisxr.model.stacking import stack_channels
 from seisxr.model.station.units import conversion, units2ucum
 from seisxr.model.wording import listed
-from seisxr.processing.chunks import alone
-from seisxr.processing.operation import finish, float_dtype, refuse_lags, time_axis
-from seisxr.processing.pointwise import map_samples, multiply
+from seisxr.processing.operation import finish, float_dtype, refuse_lags
 from seisxr.processing.polarity import upright
 
 _BATCH = 1 << 17  # samples that are worked on together, and stay in the cache
 _UNEVEN = 0.05  # of the spacing: how far a channel may lie from its place on an even line
 
 
-def as_array(data: Any, operation: str) -> xr.DataArray:
-    """Align the channels of a collection."""
-    if len(channels := SeisData(arrays_of(data))) < 2:
+def aligned(records: Sequence[Record], operation: str) -> Record:
+    """Make one array of the channels of a collection."""
+    channels = channels_of(records)
+    if len(channels) < 2:
         raise SeisValueError(
             f"{operation} works across channels, and there is {'one' if channels else 'none'}. "
             "Give it a nodal array, or a collection of channels that share their times."
         )
-    return channels.to_nodal()
+    return stack_channels(channels)
 
 
-def holds_arrays(data: Any) -> bool:
-    """Tell a container of nodal arrays from one of single channels."""
-    arrays = arrays_of(data)
-    return bool(arrays) and all(da.ndim > 1 for da in arrays)
+def holds_arrays(records: Sequence[Record]) -> bool:
+    """Tell nodal arrays from single channels."""
+    return bool(records) and all(record.ndim > 1 for record in records)
 
 
-def map_array(data: Any, function: Callable[[xr.DataArray], xr.DataArray], operation: str) -> Any:
-    """Apply `function` to each nodal array, or to the channels of a collection as one array."""
-    for da in arrays_of(data):
-        refuse_lags(da, operation)
-    data = map_arrays(data, upright)
-    if holds_arrays(data):
-        return map_arrays(data, function)
-    if any(da.ndim > 1 for da in arrays_of(data)):
+def each_array(
+    records: Sequence[Record], operation: str, treat: Callable[[Record], Record]
+) -> list[Record]:
+    """Treat each nodal array, or the channels of a collection as one array."""
+    for record in records:
+        refuse_lags(record, operation)
+    records = [upright(record) for record in records]
+    if holds_arrays(records):
+        return [treat(record) for record in records]
+    if any(record.ndim > 1 for record in records):
         raise SeisValueError(f"{operation} takes nodal arrays or single channels, not a mixture.")
-    result = function(as_array(data, operation))
-    note, gain = parse_note(result.attrs["notes"][-1]), float(gains(result).flat[0])
-    channels = (
-        finish(da, row, note.call, note.description, gain=gain)
-        for da, row in zip(arrays_of(data), result.data, strict=True)
-    )
-    return rebuild(data, enumerate(channels))
+    result = treat(aligned(records, operation))
+    note = result.attrs["notes"][-1]
+    gain = float(gains(result)[0])
+    pairs = zip(records, channels_of(settled([result])), strict=True)
+    return [finish(record, row.samples, note, gain=gain) for record, row in pairs]
 
 
-def renewed(data: Any, channels: SeisData) -> Any:
-    """Give channels with new ids in a container like `data`. Variables without time stay."""
-    result = like(data, channels)
-    if isinstance(data, xr.Dataset):
-        return result.assign(data.drop_vars([da.name for da in arrays_of(data)]).data_vars)
-    return result
-
-
-def on_one_scale(da: xr.DataArray, operation: str) -> tuple[Any, float]:
+def on_one_scale(record: Record, operation: str) -> tuple[Plan, float]:
     """Give samples that can be combined, all at the gain of the first channel, and that gain."""
-    if len(units := {units2ucum(own or "") for own in distinct(da, "units")}) > 1:
+    if len(units := {units2ucum(own or "") for own in distinct(record, "units")}) > 1:
         raise SeisValueError(
             f"{operation} would mix channels in {listed(map(repr, sorted(units)))}. Select those "
             "of one kind, or give them the same units with .seis.convert_seis."
         )
-    own = gains(da)
+    own = gains(record)
     if (own == (gain := float(own.flat[0]))).all():
-        return da.data, gain
-    return map_samples(multiply, da.data, float_dtype(da), gain / own), gain
+        return record.samples, gain
+    return scaled(record.samples, gain / own, float_dtype(record)), gain
 
 
-def with_gain(da: xr.DataArray, data: Any, gain: float, call: str, description: str) -> Any:
-    """Wrap samples from `on_one_scale` like `da`."""
-    if (gains(da) == gain).all():
-        return finish(da, data, call, description)
-    return recalibrated(da, data, call, description, gain=gain)
+def with_gain(record: Record, samples: Plan, gain: float, note: str) -> Record:
+    """Wrap samples from `on_one_scale` like `record`."""
+    result = finish(record, samples, note)
+    return result if (gains(record) == gain).all() else with_fields(result, gain=gain)
 
 
-def whole_across(data: Any, axis: int, time: int) -> Any:
-    """Put all of `axis` in each chunk, and shorten the chunks along `time` to make up for it."""
-    if not is_lazy(data) or data.numblocks[axis] == 1:
-        return data
-    most = max(get_options().chunk_bytes * data.shape[time] // max(data.nbytes, 1), 1)
-    sizes = [min(most, size - at) for size in data.chunks[time] for at in range(0, size, most)]
-    return data.rechunk({axis: -1, time: tuple(sizes)})
+def short_enough(source: Plan) -> Integers:
+    """Give edges along time at which a chunk of all the channels is no larger than usual."""
+    strips = len(source.column_edges) - 1
+    if strips == 1:
+        return source.edges
+    longest = int(np.diff(source.edges).max())
+    return finer(source.edges, max(longest // strips, TASK // source.width, 1))
 
 
-def map_instants(kernel: Callable[..., None], data: Any, da: xr.DataArray, lost: int = 0) -> Any:
-    """Run ``kernel(samples, out)`` on (time, channel) arrays; `out` has `lost` fewer channels."""
-    axis, dtype = time_axis(da), float_dtype(da)
-    call = partial(_apply, kernel, axis, lost, dtype)
-    if not is_lazy(data):
-        return call(data)
-    data = whole_across(data, 1 - axis, axis)
-    chunks = [own if i == axis else (own[0] - lost,) for i, own in enumerate(data.chunks)]
-    return data.map_blocks(partial(alone, call), chunks=chunks, meta=np.empty((0, 0), dtype))
+@dataclass(frozen=True)
+class Instants(Step):
+    """Combines the channels at each instant, in ``kernel(samples, out)``."""
+
+    kernel: Callable[[np.ndarray, np.ndarray], None]
+    lost: int = 0  # how many fewer channels `out` has
+
+    mixes_channels = True
+
+    def width(self, given: int) -> int:
+        return given - self.lost
+
+    def edges(self, segments: Segments, source: Plan) -> Integers:
+        return short_enough(source)
+
+    def run(
+        self, block: np.ndarray, pieces: np.ndarray, out: np.ndarray, values: np.ndarray
+    ) -> None:
+        step = max(_BATCH // block.shape[1], 16)
+
+        def work(first: int) -> None:
+            with np.errstate(invalid="ignore"):
+                self.kernel(block[first : first + step], out[first : first + step])
+
+        run_all(work, range(0, len(block), step), block.size)
 
 
-def _apply(
-    kernel: Callable[..., None], axis: int, lost: int, dtype: Any, block: np.ndarray
-) -> np.ndarray:
-    samples = block.T if axis else block
-    out = np.empty_like(samples[:, lost:], dtype)
-    step = max(_BATCH // samples.shape[1], 16)
-
-    def work(first: int) -> None:
-        with np.errstate(invalid="ignore"):
-            kernel(samples[first : first + step], out[first : first + step])
-
-    run_all(work, range(0, len(samples), step), samples.size)
-    return out.T if axis else out
-
-
-def spacing_of(da: xr.DataArray, operation: str) -> float:
+def spacing_of(record: Record, operation: str) -> float:
     """Give the metres from one channel to the next, which are negative if the distance falls."""
-    if not is_nodal(da):
-        raise SeisValueError(f"{operation} needs time and one more dimension, not {da.dims}.")
-    distance, dim = da.coords.variables.get("distance"), channel_dim(da)
+    if not record.is_nodal:
+        raise SeisValueError(f"{operation} needs time and one more dimension, not {record.dims}.")
+    distance, dim = record.coords.get("distance"), record.channel_dim
     if distance is None or distance.dims != (dim,) or distance.dtype.kind not in "iuf":
         raise SeisValueError(
             f"{operation} needs the position of each channel along the line. Give it in metres, "
@@ -137,7 +129,7 @@ def spacing_of(da: xr.DataArray, operation: str) -> float:
         )
     metre = conversion(units := distance.attrs.get("units") or "m", "m")
     if metre is None or metre[1]:
-        raise SeisValueError(f"The distance of {label_of(da)} is in {units}. Convert it to m.")
+        raise SeisValueError(f"The distance of {record.label} is in {units}. Convert it to m.")
     if distance.size < 2:
         raise SeisValueError(f"{operation} works across channels, and there is {distance.size}.")
     metres = distance.values.astype(float) * metre[0]

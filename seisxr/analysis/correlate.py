@@ -14,21 +14,23 @@ from seisxr.analysis import crossing, labels
 from seisxr.analysis import framing as frames
 from seisxr.analysis.framing import Framing
 from seisxr.analysis.pairing import Grid, Key, Pairing, checked_timelines, pair_up
-from seisxr.model.channel import label_of, make_array
+from seisxr.chunked.pieces import Integers
+from seisxr.chunked.whole import LONGEST
+from seisxr.model.channel import make_array
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.fields import field
 from seisxr.model.notes import call_text, make_note, with_notes
+from seisxr.model.record import Record
 from seisxr.model.time.syntax import SECOND, Instant, format_time, parse_time
-from seisxr.model.time.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
-from seisxr.processing.operation import check_number, float_dtype, time_axis
+from seisxr.processing.operation import check_number, float_dtype
 from seisxr.processing.polarity import polarities, signed_gains
-from seisxr.processing.whole import LONGEST
 from seisxr.processing.windows import Duration
 
 
 def correlate(
-    data: Any,
+    records: Sequence[Record],
     reference: Key | xr.DataArray | None = None,
     *,
     max_lag: Duration,
@@ -94,11 +96,11 @@ def correlate(
     >>> found.dims, found.idxmax("lag").values
     (('pair', 'lag'), array([0.25]))
     """
-    pairing = pair_up(data, reference, pairs)
+    pairing = pair_up(records, reference, pairs)
     timelines = checked_timelines(pairing.arrays)
-    da, rate = pairing.arrays[0], timelines[0].rate
+    record, rate = pairing.arrays[0], timelines[0].rate
     grid = _grid(pairing, timelines, length, overlap, start)
-    lags = 0 if max_lag == 0 else frames.sample_count("max_lag", max_lag, da, rate)
+    lags = 0 if max_lag == 0 else frames.sample_count("max_lag", max_lag, record, rate)
     if lags >= grid.framing.size:
         raise SeisValueError(
             f"max_lag ({float(lags / rate):g} s) must be shorter than a window "
@@ -127,7 +129,9 @@ def correlate(
     given |= {"overlap": overlap, "start": format_time(grid.origin), "stack": stack}
     given |= {"taper": taper, "one_bit": one_bit, "whiten": whiten, "normalize": normalize}
     note = make_note("processing", call_text("correlate", **given), f"{len(numbers)} windows")
-    attrs = with_notes({"long_name": "cross-correlation", "notes": da.attrs.get("notes", ())}, note)
+    attrs = with_notes(
+        {"long_name": "cross-correlation", "notes": record.attrs.get("notes", ())}, note
+    )
     dims = (pairing.dim or "pair", "time", "lag")
     if times is None:
         result = xr.DataArray(values[:, 0], dims=dims[::2], attrs=attrs)
@@ -179,8 +183,8 @@ def _band(whiten: Any, rate: Fraction, grid: Grid) -> tuple[float, float] | None
 def _signs(pairing: Pairing) -> np.ndarray:
     """Give -1 for each pair in which one channel is reversed."""
     signs: list[float] = []
-    for da, width in zip(pairing.arrays, pairing.widths(), strict=True):
-        own = np.where(field(da, "gain").astype(float) < 0, -1, 1) * polarities(da)
+    for record, width in zip(pairing.arrays, pairing.widths(), strict=True):
+        own = np.where(field(record, "gain").astype(float) < 0, -1, 1) * polarities(record)
         signs += np.broadcast_to(own.ravel(), width).tolist()
     return np.take(signs, pairing.first) * np.take(signs, pairing.second)
 
@@ -189,9 +193,9 @@ def _calibration(pairing: Pairing) -> tuple[np.ndarray, list[str]]:
     """Give what turns each pair's product into physical units, and those units."""
     divisors: list[float] = []
     units: list[str] = []
-    for da, width in zip(pairing.arrays, pairing.widths(), strict=True):
-        divisors += np.broadcast_to(signed_gains(da).ravel(), width).tolist()
-        units += np.broadcast_to(field(da, "units").ravel(), width).tolist()
+    for record, width in zip(pairing.arrays, pairing.widths(), strict=True):
+        divisors += np.broadcast_to(signed_gains(record).ravel(), width).tolist()
+        units += np.broadcast_to(field(record, "units").ravel(), width).tolist()
     pairs = list(zip(pairing.first.tolist(), pairing.second.tolist(), strict=True))
     factors = np.array([1 / (divisors[a] * divisors[b]) for a, b in pairs])
     return factors, [labels.product_unit(units[a], units[b]) for a, b in pairs]
@@ -207,7 +211,7 @@ def _shared(pairing: Pairing, numbers: list[Integers], grid: Grid) -> Integers:
     for a, b in sorted(couples):
         shared |= (both := has[a] & has[b])
         if not both.any():
-            lonely.append(" with ".join(label_of(pairing.arrays[n]) for n in (a, b)))
+            lonely.append(" with ".join(pairing.arrays[n].label for n in (a, b)))
     if not shared.any():
         raise SeisValueError(
             f"No pair has a window of {float(grid.framing.size * grid.period / SECOND):g} s "
@@ -237,7 +241,7 @@ def _stacks(
     return periods, Timeline(1 / seconds, grid.origin, periods[-1] + 1).take(np.unique(periods))
 
 
-def _source(da: xr.DataArray, windows: tuple[Any, ...], shared: Integers) -> crossing.Source:
+def _source(record: Record, windows: tuple[Any, ...], shared: Integers) -> crossing.Windows:
     kept = np.isin(windows[0], shared)
     numbers, positions, late = (column[kept] for column in windows)
-    return crossing.Source(da.data, time_axis(da), shared.searchsorted(numbers), positions, late)
+    return crossing.Windows(record.samples, shared.searchsorted(numbers), positions, late)

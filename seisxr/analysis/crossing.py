@@ -10,21 +10,21 @@ import bisect
 import functools
 import itertools
 import math
-import uuid
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
 from seisxr.analysis import framing as frames
-from seisxr.analysis.framing import FAN_IN, Batch, Framing
+from seisxr.analysis.framing import Batch, Framing
+from seisxr.chunked.frames import map_frames, sum_groups
+from seisxr.chunked.pieces import Integers, make_pieces
+from seisxr.chunked.plan import Plan
+from seisxr.chunked.samples import Samples
 from seisxr.kernels.threads import run_all
-from seisxr.model.channel import is_lazy
-from seisxr.model.datasets import join_samples
-from seisxr.model.graphs import new_array
-from seisxr.model.time.timeline import Integers
-from seisxr.processing.chunks import Kernel, add_up, alone, make_pieces
-from seisxr.processing.pointwise import multiply
+
+if TYPE_CHECKING:
+    from dask.array import Array
 
 _GROUP = 1 << 24  # samples, of all channels, whose spectra are held at once
 _GROUP_WINDOWS = 256  # that are summed in the precision of the samples
@@ -59,41 +59,43 @@ class Recipe(NamedTuple):
         return slice(math.floor(low) + 1, min(math.ceil(high), self.padded // 2 + 1))
 
 
-class Source(NamedTuple):
+class Windows(NamedTuple):
     """Samples, and for each of their windows: its row among all windows, its first sample, and
     by what part of a sample that is late."""
 
-    data: Any
-    axis: int
+    samples: Plan
     rows: Integers
     positions: Integers
     late: np.ndarray
 
 
 def stack_means(
-    sources: list[Source], pairs: Integers, stacks: Integers, factors: np.ndarray, recipe: Recipe
+    sources: list[Windows], pairs: Integers, stacks: Integers, factors: np.ndarray, recipe: Recipe
 ) -> Any:
     """Give (pair, stack, lag) means times `factors`. `stacks` are the edges between their rows.
 
     `pairs`, of shape (2, pair), counts channels through all the sources.
     """
-    channels = sum(source.data.size // source.data.shape[source.axis] for source in sources)
+    channels = sum(source.samples.width for source in sources)
     most = min(max(_GROUP // (recipe.padded * channels), 1), _GROUP_WINDOWS)
     together = max(_GROUP // (2 * pairs.shape[1] * (2 * recipe.lags + 2)), 1)
     chunks = list(_chunks(stacks.tolist(), most, together))
     cross = functools.partial(_cross, recipe, pairs)
     finish = functools.partial(_finish, factors.reshape(-1, 1, 1), recipe.dtype)
-    if any(is_lazy(source.data) for source in sources):
-        shape = (pairs.shape[1], 2 * recipe.lags + 1)
-        return _lazy_means(sources, chunks, cross, finish, shape, recipe)
+    if any(source.samples.is_lazy for source in sources):
+        edges = np.array([0, *(group[-1] for groups in chunks for group in groups)])
+        parts = [_spectra_of(source, edges, recipe, lazy=True) for source in sources]
+        functions = [[functools.partial(cross, group) for group in groups] for groups in chunks]
+        counts = tuple(len(groups[0]) - 1 for groups in chunks)
+        sizes = ((pairs.shape[1],), counts, (2 * recipe.lags + 1,))
+        return sum_groups(cast("list[Array]", parts), functions, finish, sizes, recipe.dtype)
 
     def sums(group: list[int]) -> np.ndarray:
         edges = np.array([group[0], group[-1]])
-        return cross(group, *(_spectra_of(source, edges, recipe) for source in sources))
+        return cross(group, *(np.asarray(_spectra_of(source, edges, recipe)) for source in sources))
 
-    return join_samples(
-        [finish(functools.reduce(np.add, map(sums, groups))) for groups in chunks], 1
-    )
+    means = [finish(functools.reduce(np.add, map(sums, groups))) for groups in chunks]
+    return np.concatenate(means, axis=1)
 
 
 def _chunks(stacks: list[int], most: int, together: int) -> Iterator[list[list[int]]]:
@@ -113,45 +115,7 @@ def _chunks(stacks: list[int], most: int, together: int) -> Iterator[list[list[i
         first = last
 
 
-def _lazy_means(
-    sources: list[Source],
-    chunks: list[list[list[int]]],
-    cross: Kernel,
-    finish: Kernel,
-    shape: tuple[int, int],
-    recipe: Recipe,
-) -> Any:
-    from dask.base import tokenize
-    from dask.task_spec import Task, TaskRef
-
-    edges = np.array([0, *(group[-1] for groups in chunks for group in groups)])
-    parts = [_spectra_of(own._replace(data=_as_lazy(own.data)), edges, recipe) for own in sources]
-    blocks = [(part.name, *index) for part in parts for index in np.ndindex(part.numblocks[:-2])]
-    token = tokenize(blocks, chunks, cross, finish)
-    name, numbers = f"correlate-{token}", itertools.count()
-    tasks: dict[Any, Any] = {}
-    for chunk, groups in enumerate(chunks):
-        keys = [(f"cross-{token}", next(numbers)) for _ in groups]
-        for key, group in zip(keys, groups, strict=True):
-            inputs = (TaskRef((*block, key[1], 0)) for block in blocks)
-            tasks[key] = Task(key, alone, functools.partial(cross, group), *inputs)
-        total = add_up(tasks, keys, f"total-{token}", FAN_IN)
-        tasks[name, 0, chunk, 0] = Task((name, 0, chunk, 0), finish, TaskRef(total))
-    counts = tuple(len(groups[0]) - 1 for groups in chunks)
-    return new_array(name, tasks, (shape[:1], counts, shape[1:]), recipe.dtype, parts)
-
-
-def _as_lazy(data: Any) -> Any:
-    """Make samples in memory one chunk, without copying or hashing them."""
-    from dask.task_spec import DataNode
-
-    if is_lazy(data):
-        return data
-    key: Any = (f"samples-{uuid.uuid4().hex}", *[0] * data.ndim)
-    return new_array(key[0], {key: DataNode(key, data)}, [(n,) for n in data.shape], data.dtype)
-
-
-def _spectra_of(source: Source, edges: Integers, recipe: Recipe) -> Any:
+def _spectra_of(source: Windows, edges: Integers, recipe: Recipe, lazy: bool = False) -> Samples:
     """Give the spectra of the rows that `edges` span, and zeros for those that a source lacks.
 
     After the last bin comes a 1 for each window that counts.
@@ -166,7 +130,7 @@ def _spectra_of(source: Source, edges: Integers, recipe: Recipe) -> Any:
     pieces = make_pieces(**run, dst=rows[first] - edges[0], count=count)
     shape = (recipe.bins.stop - recipe.bins.start + 1, np.result_type(recipe.dtype, np.complex64))
     kernel = functools.partial(_spectra, recipe=recipe)
-    return frames.map_frames(kernel, source.data, source.axis, pieces, edges - edges[0], *shape)
+    return map_frames(kernel, source.samples, pieces, edges - edges[0], *shape, lazy=lazy)
 
 
 @functools.lru_cache(maxsize=2)
@@ -268,4 +232,4 @@ def _summed_product(source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
 
 
 def _finish(factors: np.ndarray, dtype: Any, sums: np.ndarray) -> np.ndarray:
-    return multiply(frames.mean_of(sums), factors, dtype=dtype)
+    return (frames.mean_of(sums) * factors).astype(dtype)

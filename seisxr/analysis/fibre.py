@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -10,20 +10,23 @@ import numpy as np
 import xarray as xr
 
 from seisxr.analysis import across
-from seisxr.model.channel import label_of
-from seisxr.model.containers import channel_dim, map_arrays
+from seisxr.chunked.overlap import stepped
 from seisxr.model.errors import SeisValueError, warn
-from seisxr.model.fields import distinct, recalibrated
-from seisxr.model.notes import call_text
-from seisxr.model.seisdata import SeisData
+from seisxr.model.fields import distinct
+from seisxr.model.nodal import channels_of
+from seisxr.model.notes import call_text, step_note
+from seisxr.model.record import Record
+from seisxr.model.seisdata import settled
 from seisxr.model.station.units import conversion
-from seisxr.processing.operation import check_number, unchanged
+from seisxr.processing.operation import check_number, finish, float_dtype
 from seisxr.processing.polarity import upright
 
 _POSITIONS = ("distance", "lat", "lon", "el", "dep", "x", "y", "z")
 
 
-def remove_common_mode(data: Any, *, method: Literal["median", "mean"] = "median") -> Any:
+def remove_common_mode(
+    records: Sequence[Record], *, method: Literal["median", "mean"] = "median"
+) -> list[Record]:
     """Subtract the noise that all channels share at each instant.
 
     A wave that reaches most channels at once is removed too. NaN is ignored, and stays.
@@ -47,23 +50,25 @@ def remove_common_mode(data: Any, *, method: Literal["median", "mean"] = "median
     if method not in ("median", "mean"):
         raise SeisValueError(f"method is 'median' or 'mean', not {method!r}.")
 
-    def remove(da: xr.DataArray) -> xr.DataArray:
-        if not da.size:
-            return unchanged(da)
-        if da.ndim != 2 or da.sizes[channel_dim(da)] < 2:
+    def remove(record: Record) -> Record:
+        if not record.size:
+            return record
+        if record.ndim != 2 or record.width < 2:
+            sizes = dict(record.outline().sizes)
             raise SeisValueError(
-                f"remove_common_mode needs time and several channels, not {dict(da.sizes)}."
+                f"remove_common_mode needs time and several channels, not {sizes}."
             )
-        samples, gain = across.on_one_scale(da, "remove_common_mode")
+        samples, gain = across.on_one_scale(record, "remove_common_mode")
         kernel = partial(_subtract_common, find=_medians if method == "median" else _means)
-        call = call_text("remove_common_mode", method=method)
-        result = across.map_instants(kernel, samples, da)
-        return across.with_gain(da, result, gain, call, f"removed the {method} over the channels")
+        result = stepped(across.Instants(float_dtype(record), kernel), samples)
+        return across.with_gain(record, result, gain, note)
 
-    return across.map_array(data, remove, "remove_common_mode")
+    call = call_text("remove_common_mode", method=method)
+    note = step_note(call, f"removed the {method} over the channels")
+    return across.each_array(records, "remove_common_mode", remove)
 
 
-def strain_rate(data: Any, gauge_length: float | None = None) -> Any:
+def strain_rate(records: Sequence[Record], gauge_length: float | None = None) -> list[Record]:
     """Turn velocity along a fibre into strain rate: its difference over a gauge, by that length.
 
     Extension is positive if velocity is positive toward greater ``distance``.
@@ -90,53 +95,54 @@ def strain_rate(data: Any, gauge_length: float | None = None) -> Any:
     """
     if gauge_length is not None:
         check_number("gauge_length (m)", gauge_length, 1e-9, 1e9)
-    convert = partial(_strain_rate, gauge_length=gauge_length)
-    if across.holds_arrays(data):
-        return map_arrays(data, convert)
-    return across.renewed(data, SeisData(convert(across.as_array(data, "strain_rate"))))
+    if across.holds_arrays(records):
+        return [_strain_rate(record, gauge_length) for record in records]
+    array = across.aligned(records, "strain_rate")
+    return channels_of(settled([_strain_rate(array, gauge_length)]))
 
 
-def _strain_rate(da: xr.DataArray, gauge_length: float | None) -> xr.DataArray:
-    da = upright(da)
-    spacing, dim = across.spacing_of(da, "strain_rate"), channel_dim(da)
-    wanted = gauge_length or da.attrs.get("gauge_length") or abs(spacing)
-    steps, count = max(round(wanted / abs(spacing)), 1), da.sizes[dim]
+def _strain_rate(record: Record, gauge_length: float | None) -> Record:
+    record = upright(record)
+    spacing = across.spacing_of(record, "strain_rate")
+    wanted = gauge_length or record.attrs.get("gauge_length") or abs(spacing)
+    steps, count = max(round(wanted / abs(spacing)), 1), record.width
     if steps >= count:
         raise SeisValueError(
             f"A gauge of {wanted:g} m does not fit the {(count - 1) * abs(spacing):g} m that "
-            f"{label_of(da)} spans. Give a shorter gauge_length."
+            f"{record.label} spans. Give a shorter gauge_length."
         )
-    samples, gain = across.on_one_scale(da, "strain_rate")
-    units, gauge = distinct(da, "units")[0], steps * abs(spacing)
+    samples, gain = across.on_one_scale(record, "strain_rate")
+    units, gauge = distinct(record, "units")[0], steps * abs(spacing)
     factor, order = (conversion(units, "m/s") or (1.0, -1)) if units else (1.0, 0)
     if order:
         raise SeisValueError(
-            f"strain_rate needs velocity, and {label_of(da)} is in {units}. For other motion, "
+            f"strain_rate needs velocity, and {record.label} is in {units}. For other motion, "
             "call .seis.convert_seis first; for strain, .seis.convert_seis('m/m/s') is enough."
         )
     if not units:
-        warn(f"The units of {label_of(da)} are unknown, so those of its strain rate are too.")
+        warn(f"The units of {record.label} are unknown, so those of its strain rate are too.")
     if abs(gauge - wanted) > 0.05 * wanted:
         warn(f"The gauge is {gauge:g} m, not {wanted:g} m: channels are {abs(spacing):g} m apart.")
     kernel = partial(_difference, steps=steps, scale=factor / (steps * spacing))
     fields = {"gain": gain, "units": "m/m/s" if units else "", "gauge_length": gauge}
     call = call_text("strain_rate", gauge_length=gauge)
-    result = across.map_instants(kernel, samples, da, steps)
-    return recalibrated(_middles(da, steps), result, call, "converted to strain rate", **fields)
+    result = stepped(across.Instants(float_dtype(record), kernel, steps), samples)
+    middles = record.with_frame(_middles(record, steps))
+    return finish(middles, result, step_note(call, "converted to strain rate"), None, **fields)
 
 
-def _middles(da: xr.DataArray, steps: int) -> xr.DataArray:
+def _middles(record: Record, steps: int) -> xr.DataArray:
     """Keep a channel for each gauge, moved to its middle."""
-    dim = channel_dim(da)
-    first, count = steps // 2, da.sizes[dim] - steps
+    dim = record.channel_dim
+    first, count = steps // 2, record.width - steps
     moved = {}
     for name in _POSITIONS:
-        if name in da.coords and da[name].dims == (dim,):
-            values = da[name].values.astype(float)
+        if name in record.coords and record.coords[name].dims == (dim,):
+            values = record.coords[name].values.astype(float)
             here, way = values[first : first + count], np.diff(values)[first : first + count]
             way = (way + 180) % 360 - 180 if name == "lon" else way
-            moved[name] = (dim, here + way / 2 if steps % 2 else here, da[name].attrs)
-    return da.isel({dim: slice(first, first + count)}).assign_coords(moved)
+            moved[name] = (dim, here + way / 2 if steps % 2 else here, record.coords[name].attrs)
+    return record.outline().isel({dim: slice(first, first + count)}).assign_coords(moved)
 
 
 def _difference(samples: np.ndarray, out: np.ndarray, *, steps: int, scale: float) -> None:

@@ -1,31 +1,29 @@
 """Filtering by apparent velocity, in frequency and wavenumber.
 
-A long segment is done in overlapping windows, as in `seisxr.processing.whole`, but with all the
+A long segment is done in overlapping windows, as in `seisxr.chunked.whole`, but with all the
 channels in each. The windows follow from the array's shape and the filter alone.
 """
 
 from __future__ import annotations
 
 import math
-from functools import partial
-from typing import Any, Literal, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from seisxr.analysis import across
+from seisxr.chunked.joining import Marked
+from seisxr.chunked.pieces import Integers, Segments
+from seisxr.chunked.plan import Plan
+from seisxr.chunked.whole import Windowed, fade
 from seisxr.kernels.threads import run_all
 from seisxr.model.errors import SeisValueError, warn
-from seisxr.model.notes import call_text
-from seisxr.processing.chunks import map_pieces
-from seisxr.processing.operation import (
-    check_number,
-    float_dtype,
-    regular_timeline,
-    time_axis,
-    unchanged,
-)
-from seisxr.processing.whole import fade, window_edges, window_pieces
+from seisxr.model.notes import call_text, step_note
+from seisxr.model.record import Record
+from seisxr.model.time.timeline import Timeline
+from seisxr.processing.operation import check_number, each_regular, float_dtype
 
 _USUAL = 1 << 24  # samples of all channels in a window, unless the filter needs more
 _MOST = 1 << 26
@@ -63,14 +61,14 @@ class _Fan(NamedTuple):
 
 
 def fk_filter(
-    data: Any,
+    records: Sequence[Record],
     low: float | None = None,
     high: float | None = None,
     *,
     direction: Literal["both", "forward", "backward"] = "both",
     stop: bool = False,
     taper: float = 0.2,
-) -> Any:
+) -> list[Record]:
     """Keep the waves whose apparent velocity along a line of channels is within a range.
 
     The channels must be evenly spaced in ``distance``. Each segment is filtered by itself, with
@@ -117,14 +115,14 @@ def fk_filter(
     check_number("taper", taper, 0, 1)
     call = call_text("fk_filter", low=low, high=high, direction=direction, stop=stop, taper=taper)
 
-    def apply(da: xr.DataArray) -> xr.DataArray:
-        spacing, timeline = across.spacing_of(da, "fk_filter"), regular_timeline(da, "fk_filter")
-        if timeline is None:
-            return unchanged(da)
+    note = step_note(call, "filtered by apparent velocity")
+
+    def treat(record: Record, timeline: Timeline) -> Record:
+        spacing = across.spacing_of(record, "fk_filter")
         unit = abs(spacing) * float(timeline.rate)  # m/s of one channel a sample
         sign = _SIGNS[direction] * (1 if spacing > 0 else -1)
         fan = _Fan(low and low / unit, high and high / unit, sign, bool(stop), float(taper))
-        axis, channels = time_axis(da), da.size // timeline.size
+        channels = record.width
         # The filter's response lasts about as long as its slowest limit takes to cross the line.
         reach = math.ceil(channels * (1 + taper) / (fan.low or fan.high or 1))
         limit = max(min(max(_USUAL // channels, 16 * reach), _MOST // channels), 1024)
@@ -134,28 +132,36 @@ def fk_filter(
                 f"less than {low or high:g} m/s takes to cross the line, so it is less sharp where "
                 "they meet. Resample, or filter a shorter stretch of channels."
             )
-        samples, gain = across.on_one_scale(da, "fk_filter")
-        samples, pieces = (
-            across.whole_across(samples, 1 - axis, axis),
-            window_pieces(timeline, limit),
-        )
-        kernel, edges = (
-            partial(_fk_filter, fan=fan, reach=reach),
-            window_edges(samples, axis, pieces),
-        )
-        result = map_pieces(
-            kernel, samples, axis, pieces, edges, float_dtype(da), mixes_channels=True
-        )
-        return across.with_gain(da, result, gain, call, "filtered by apparent velocity")
+        samples, gain = across.on_one_scale(record, "fk_filter")
+        step = FkFilter(float_dtype(record), limit, fan, reach)
+        return across.with_gain(record, record.with_samples(samples).stepped(step), gain, note)
 
-    return across.map_array(data, apply, "fk_filter")
+    def treat_array(record: Record) -> Record:
+        across.spacing_of(record, "fk_filter")
+        return each_regular([record], "fk_filter", treat)[0]
+
+    return across.each_array(records, "fk_filter", treat_array)
 
 
-def _fk_filter(
-    block: np.ndarray, pieces: np.ndarray, out: np.ndarray, *, fan: _Fan, reach: int
-) -> None:
-    for src, n_src, dst, n_dst, skip in pieces.tolist():
-        _filter_window(block[src : src + n_src], out[dst : dst + n_dst], skip, fan, reach)
+@dataclass(frozen=True)
+class FkFilter(Windowed):
+    """Keeps a fan of velocities, window by window."""
+
+    fan: _Fan
+    crossing: int  # samples that the slowest wave takes along the line
+
+    mixes_channels = True
+
+    def edges(self, segments: Segments, source: Plan) -> Integers:
+        shortened = Marked(source, (across.short_enough(source), np.array([0, source.width])))
+        return super().edges(segments, shortened)
+
+    def run(
+        self, block: np.ndarray, pieces: np.ndarray, out: np.ndarray, values: np.ndarray
+    ) -> None:
+        for src, n_src, dst, n_dst, skip, _ in pieces.tolist():
+            samples = block[src : src + n_src]
+            _filter_window(samples, out[dst : dst + n_dst], skip, self.fan, self.crossing)
 
 
 def _filter_window(samples: np.ndarray, out: np.ndarray, skip: int, fan: _Fan, reach: int) -> None:

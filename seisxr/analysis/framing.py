@@ -1,34 +1,25 @@
-"""The combinator for operations that turn each window of samples into a row of values.
-
-A window is called a frame here, to tell it from the taper. A piece is a run of ``count`` frames
-in one segment. Frames follow from the times alone, so chunks never change the answer.
-"""
+"""Windows of samples, called frames: their sizes, and preparing many of them for a transform."""
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
-from seisxr.model.channel import is_lazy, label_of
-from seisxr.model.datasets import join_samples
+from seisxr.chunked.frames import FAN_IN
+from seisxr.chunked.samples import is_lazy
 from seisxr.model.errors import SeisValueError
-from seisxr.model.graphs import new_array
+from seisxr.model.record import Record
 from seisxr.model.time.syntax import SECOND
-from seisxr.model.time.timeline import Integers
-from seisxr.processing.chunks import Kernel, alone, as_columns, chunk_inputs, kernel_name
 from seisxr.processing.operation import check_number
-from seisxr.processing.windows import Duration, _nanoseconds
+from seisxr.processing.windows import Duration, nanoseconds_of
 
 _BATCH = 1 << 17  # samples that are transformed together, and stay in the cache
 _LANES = 16  # frames that fill the vector lanes of a transform, and channels a cache line
 _MOST = 1 << 22  # samples beyond which a batch does not grow to fill those lanes
-FAN_IN = 4  # partial sums that one task adds; each may be as large as a chunk
 
 
 class Framing(NamedTuple):
@@ -58,51 +49,20 @@ class Batch(NamedTuple):
 
 def seconds_of(name: str, duration: Duration) -> Fraction:
     """Give a positive duration exactly."""
-    return _nanoseconds(name, duration) / SECOND
+    return nanoseconds_of(name, duration) / SECOND
 
 
 def sample_count(
-    name: str, duration: Duration, da: xr.DataArray, rate: Fraction, least: int = 1
+    name: str, duration: Duration, record: Record, rate: Fraction, least: int = 1
 ) -> int:
     """Give the whole number of samples that is nearest to a duration."""
     seconds = seconds_of(name, duration)
     if (count := round(seconds * rate)) < least:
         raise SeisValueError(
-            f"{name} is {float(seconds):g} s, which is {count} sample(s) of {label_of(da)} at "
+            f"{name} is {float(seconds):g} s, which is {count} sample(s) of {record.label} at "
             f"{float(rate):g} Hz. Make it at least {float(least / rate):g} s."
         )
     return count
-
-
-def map_frames(
-    kernel: Kernel,
-    data: Any,
-    axis: int,
-    pieces: np.ndarray,
-    edges: Integers,
-    values: int,
-    dtype: Any,
-) -> Any:
-    """Make an array of shape (other dimensions..., rows, `values`), chunked at the rows `edges`.
-
-    ``kernel(block, pieces, out)`` is as for `map_pieces`, but ``dst`` counts rows, and `out` is
-    zeros of shape (channel, rows, values).
-    """
-    call = functools.partial(_apply, kernel, axis, values, dtype)
-    if not is_lazy(data):
-        return call(int(edges[-1]), pieces, data)
-    from dask.base import tokenize
-    from dask.task_spec import Task
-
-    token = tokenize(kernel, data.name, axis, pieces.tobytes(), edges, values, dtype)
-    name, rows = f"{kernel_name(kernel)}-{token}", np.diff(edges).tolist()
-    tasks: dict[Any, Any] = {}
-    for (_, *index), own, parts in chunk_inputs(name, data, axis, pieces, edges, tasks):
-        number = index.pop(axis)
-        key = (name, *index, number, 0)
-        tasks[key] = Task(key, _apply_to_parts, call, axis, rows[number], own, *parts)
-    chunks = (*data.chunks[:axis], *data.chunks[axis + 1 :], tuple(rows), (values,))
-    return new_array(name, tasks, chunks, dtype, [data])
 
 
 def total(sums: Any) -> Any:
@@ -182,17 +142,3 @@ def _transposed(samples: np.ndarray) -> np.ndarray:
     if samples.strides[0] > samples.strides[1]:
         samples = np.ascontiguousarray(samples)
     return np.ascontiguousarray(samples.T, np.float64)
-
-
-def _apply(
-    kernel: Kernel, axis: int, values: int, dtype: Any, rows: int, pieces: np.ndarray, block: Any
-) -> np.ndarray:
-    columns = as_columns(block, axis)
-    out = np.zeros((columns.shape[1], rows, values), dtype)
-    if out.size and len(pieces):
-        kernel(columns, pieces, out)
-    return out.reshape(*block.shape[:axis], *block.shape[axis + 1 :], rows, values)
-
-
-def _apply_to_parts(call: Kernel, axis: int, rows: int, pieces: np.ndarray, *parts: Any) -> Any:
-    return alone(call, rows, pieces, join_samples(parts, axis))

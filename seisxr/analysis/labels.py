@@ -9,12 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import label_of, time_dim, timeline_of
-from seisxr.model.containers import arrays_of, id_of
-from seisxr.model.encoding import decode_attrs
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.notes import make_note, with_notes
-from seisxr.model.seisdata import SeisData
+from seisxr.model.record import Record
 from seisxr.model.station.units import units2ucum
 from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
@@ -34,46 +31,41 @@ def product_unit(first: str, second: str) -> str:
     return f"({first}).({second})"
 
 
-def needed_timeline(da: xr.DataArray, operation: str) -> Timeline:
+def needed_timeline(record: Record, operation: str) -> Timeline:
     """Give the segments of an array, for an operation that has no answer without them."""
-    refuse_lags(da, operation)
-    timeline = timeline_of(da)
-    if timeline is None or not da.size:
-        cause = "is not regularly sampled" if da.size else "has no samples"
-        raise SeisValueError(f"Cannot run {operation} on {label_of(da)}: it {cause}.")
+    refuse_lags(record, operation)
+    timeline = record.timeline
+    if timeline is None or not record.size:
+        cause = "is not regularly sampled" if record.size else "has no samples"
+        raise SeisValueError(f"Cannot run {operation} on {record.label}: it {cause}.")
     return timeline
 
 
-def regular_only(arrays: Sequence[xr.DataArray], operation: str) -> list[int]:
+def regular_only(arrays: Sequence[Record], operation: str) -> list[int]:
     """Give the positions of the arrays with regular samples, and warn of the others."""
-    usable = [bool(da.size) and timeline_of(da) is not None for da in arrays]
+    usable = [bool(record.size) and record.timeline is not None for record in arrays]
     if not any(usable):
         raise SeisValueError(f"Cannot run {operation}: no channel has regular samples.")
-    if others := [label_of(da) for da, good in zip(arrays, usable, strict=True) if not good]:
+    if others := [record.label for record, good in zip(arrays, usable, strict=True) if not good]:
         warn(f"{operation} left out what is empty or not regularly sampled: {listed(others)}.")
     return np.flatnonzero(usable).tolist()
 
 
-def channels_of(data: Any) -> list[xr.DataArray]:
-    """List the single channels of any container."""
-    return list(SeisData(arrays_of(data)))
-
-
-def timeless_coords(da: xr.DataArray) -> dict[Any, xr.Variable]:
+def timeless_coords(record: Record) -> dict[Any, xr.Variable]:
     """Give the coordinates that still hold when time has gone."""
-    time, coords = time_dim(da), da.coords.variables
+    time, coords = record.time_dim, record.coords
     left_out = (*_CALIBRATION, "loc", "misc", "stationxml")
     return {k: v for k, v in coords.items() if time not in v.dims and k not in left_out}
 
 
-def channel_coords(channels: Sequence[xr.DataArray], positions: Sequence[int]) -> dict[Any, Any]:
+def channel_coords(channels: Sequence[Record], positions: Sequence[int]) -> dict[Any, Any]:
     """Label a dimension that lists channels of a collection."""
-    return {"channel": list(positions), "id": ("channel", [id_of(da) for da in channels])}
+    return {"channel": list(positions), "id": ("channel", [record.id for record in channels])}
 
 
-def derived_attrs(da: xr.DataArray, call: str, description: str) -> dict[Any, Any]:
+def derived_attrs(record: Record, call: str, description: str) -> dict[Any, Any]:
     """Give the attributes of something computed from `da`: those that any xarray writer takes."""
-    attrs = decode_attrs(da.attrs)
+    attrs = record.attrs
     plain = {k: v for k, v in attrs.items() if isinstance(v, str | float) or k == "notes"}
     kept = {key: value for key, value in plain.items() if key not in _CALIBRATION}
     return with_notes(kept, make_note("processing", call, description))

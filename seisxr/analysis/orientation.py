@@ -8,12 +8,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import xarray as xr
 
 from seisxr.analysis.labels import needed_timeline
-from seisxr.model.channel import label_of
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.ids import instrument_code, split_id
+from seisxr.model.record import Record
 from seisxr.model.station import transfer
 from seisxr.model.station.responses import Response
 from seisxr.model.station.units import units2ucum
@@ -40,15 +39,15 @@ class Component(NamedTuple):
     weights: tuple[float, ...]  # gains included
 
 
-def components(
-    channels: Sequence[xr.DataArray], to: str, back_azimuth: BackAzimuth
-) -> list[Component]:
+def components(channels: Sequence[Record], to: str, back_azimuth: BackAzimuth) -> list[Component]:
     """Work out every rotated component."""
     sensors: dict[tuple[str, float], dict[str, list[int]]] = {}
-    for number, da in enumerate(channels):
-        id = da.attrs["id"]
-        if (split_id(id) or [""])[-1] and instrument_code(id) in _VECTORS and da.size:
-            sensors.setdefault((id[:-1], da.attrs["fs"]), {}).setdefault(id[-1], []).append(number)
+    for number, record in enumerate(channels):
+        id = record.attrs["id"]
+        if (split_id(id) or [""])[-1] and instrument_code(id) in _VECTORS and record.size:
+            sensors.setdefault((id[:-1], record.attrs["fs"]), {}).setdefault(id[-1], []).append(
+                number
+            )
     made: list[Component] = []
     assumed: dict[str, None] = {}
     for sensor in sensors.values():
@@ -60,7 +59,7 @@ def components(
         warn(f"rotate has no orientation of {listed(assumed)}, and took it from the last letter.")
     lone = {n for own in sensors.values() for code in own if code != "Z" for n in own[code]}
     if left := sorted(lone.difference(component.place for component in made)):
-        names = listed(label_of(channels[number]) for number in left)
+        names = listed(channels[number].label for number in left)
         warn(f"rotate left {names} unchanged: it found no other component at that rate and time.")
     elif not made:
         warn("rotate changed nothing: no ids are those of the components of one sensor.")
@@ -70,13 +69,13 @@ def components(
     return list(dict.fromkeys(made))  # a vertical may outlast several epochs of the horizontals
 
 
-def _responses(channels: Sequence[xr.DataArray], component: Component) -> set[Response | None]:
+def _responses(channels: Sequence[Record], component: Component) -> set[Response | None]:
     numbers = (component.place, *component.inputs)
     return {transfer.upright(channels[number].attrs["resp"]) for number in numbers}
 
 
 def _recorded_together(
-    channels: Sequence[xr.DataArray], by_letter: list[list[int]]
+    channels: Sequence[Record], by_letter: list[list[int]]
 ) -> list[tuple[int, ...]]:
     """Match up components by their times. An id repeats if its metadata changed."""
     if len(by_letter) == 1:
@@ -90,7 +89,7 @@ def _recorded_together(
     sets: list[tuple[int, ...]] = []
     for own in by_letter:
         if any(map(meet, itertools.pairwise(sorted(own, key=spans.__getitem__)))):
-            name = label_of(channels[own[0]])
+            name = channels[own[0]].label
             raise SeisValueError(
                 f"Cannot rotate {name}: it is there twice. Call .seis.merge first."
             )
@@ -101,26 +100,26 @@ def _recorded_together(
     return sets
 
 
-def _angles(da: xr.DataArray, assumed: dict[str, None]) -> Angles:
-    given = (getattr(da.attrs["loc"], name, None) for name in ("az", "inc"))
+def _angles(record: Record, assumed: dict[str, None]) -> Angles:
+    given = (getattr(record.attrs["loc"], name, None) for name in ("az", "inc"))
     az, inc = (None if angle is None or not math.isfinite(angle) else angle for angle in given)
     if inc is not None and (az is not None or inc % 180 == 0):
         return az or 0.0, inc
-    letter = da.attrs["id"][-1]
+    letter = record.attrs["id"][-1]
     if letter not in _NOMINAL and (az is None or letter not in "12RT"):
         raise SeisValueError(
-            f"Cannot rotate {label_of(da)}: its orientation is unknown. Call sx.attach_meta, or "
+            f"Cannot rotate {record.label}: its orientation is unknown. Call sx.attach_meta, or "
             "give it a loc with az and inc, or leave this sensor out."
         )
-    assumed[label_of(da)] = None
+    assumed[record.label] = None
     usual = _NOMINAL.get(letter, (0.0, 90.0))
     return usual[0] if az is None else az, usual[1] if inc is None else inc
 
 
 def _rotated(
-    channels: Sequence[xr.DataArray], angles: dict[int, Angles], to: str, back_azimuth: BackAzimuth
+    channels: Sequence[Record], angles: dict[int, Angles], to: str, back_azimuth: BackAzimuth
 ) -> list[Component]:
-    names = listed(label_of(channels[number]) for number in angles)
+    names = listed(channels[number].label for number in angles)
     if len(angles) > 3:
         raise SeisValueError(f"Cannot rotate more than three components: {names}. Select three.")
     vectors = {number: _vector(*own) for number, own in angles.items()}
@@ -146,11 +145,11 @@ def _rotated(
             "plane or line. Check the metadata; inc counts from straight up."
         )
     sensor = [channels[number] for number in places]
-    if len({units2ucum(da.attrs["units"] or "") for da in sensor}) > 1:
+    if len({units2ucum(record.attrs["units"] or "") for record in sensor}) > 1:
         raise SeisValueError(f"Cannot rotate {names}: their units differ. Convert them first.")
     first = (_back_azimuth(sensor, back_azimuth) + 180) % 360 if to == "ZRT" and axes[-1] else 0.0
     targets = [(0.0, 0.0), (first, 90.0), ((first + 90) % 360, 90.0)]
-    scales = np.array([signed_gains(da).item() for da in sensor])
+    scales = np.array([signed_gains(record).item() for record in sensor])
     made = []
     for place, axis, scale in zip(places, axes, scales, strict=True):
         weights = np.linalg.solve(matrix.T, _vector(*targets[axis])[axes])
@@ -169,11 +168,11 @@ def _vector(az: float, inc: float) -> np.ndarray:
     return np.array([up, level * north, level * east])
 
 
-def _back_azimuth(sensor: list[xr.DataArray], given: Any) -> float:
+def _back_azimuth(sensor: list[Record], given: Any) -> float:
     station = sensor[0].attrs["id"].rsplit(".", 2)[0]
     if given is None:
         # The channels of a nodal array have its other coordinates in misc.
-        stated = [da.attrs.get("baz", da.attrs["misc"].get("baz")) for da in sensor]
+        stated = [record.attrs.get("baz", record.attrs["misc"].get("baz")) for record in sensor]
         known = [angle for angle in stated if angle is not None and math.isfinite(angle)]
         if any(abs((angle - known[0] + 180) % 360 - 180) > 0.1 for angle in known):
             raise SeisValueError(f"The channels of {station} differ in baz. Give back_azimuth.")

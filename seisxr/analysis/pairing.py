@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,11 +13,14 @@ import xarray as xr
 
 from seisxr.analysis import labels
 from seisxr.analysis.framing import Framing
-from seisxr.model.channel import label_of
-from seisxr.model.containers import channel_dim, id_of, ids_of, is_nodal
+from seisxr.chunked.pieces import Integers, spread
+from seisxr.model.containers import is_alone
 from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError, SeisValueError
-from seisxr.model.time.timeline import Integers, Timeline, spread
+from seisxr.model.nodal import channels_of
+from seisxr.model.record import Record
+from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
+from seisxr.processing.select import ids_of
 
 Key: TypeAlias = int | str
 
@@ -25,7 +28,7 @@ Key: TypeAlias = int | str
 class Pairing(NamedTuple):
     """Arrays, and pairs of their channels, which are counted through all the arrays."""
 
-    arrays: list[xr.DataArray]
+    arrays: list[Record]
     first: Integers
     second: Integers
     dim: Any  # that lists the pairs; None for one channel against another
@@ -33,7 +36,7 @@ class Pairing(NamedTuple):
 
     def widths(self) -> list[int]:
         """Count the channels of each array."""
-        return [da.sizes[channel_dim(da)] if is_nodal(da) else 1 for da in self.arrays]
+        return [record.width for record in self.arrays]
 
     def owners(self) -> Integers:
         """Give the array that holds each channel."""
@@ -62,17 +65,17 @@ class Grid(NamedTuple):
         return numbers, positions, late.repeat(counts)
 
 
-def pair_up(data: Any, reference: Key | xr.DataArray | None, pairs: Any) -> Pairing:
+def pair_up(records: Sequence[Record], reference: Key | xr.DataArray | None, pairs: Any) -> Pairing:
     """Pair each channel with `reference`; or give the `pairs` asked for; or else all pairs."""
     if reference is not None and pairs is not None:
         raise SeisValueError("Give either a reference or pairs to correlate, not both.")
-    is_array = isinstance(data, xr.DataArray)
-    arrays = [data] if is_array else labels.channels_of(data)
-    ids = ids_of(data) if is_array else [id_of(da) for da in arrays]
+    data = records[0] if is_alone(records) else None
+    arrays = channels_of(records) if data is None else [data]
+    ids = ids_of(arrays)
     if pairs is not None:
         first, second = _positions(ids, pairs).T
     else:
-        usable = range(len(ids)) if is_array else labels.regular_only(arrays, "correlate")
+        usable = range(len(ids)) if data else labels.regular_only(arrays, "correlate")
         if reference is not None:
             return _against(data, arrays, ids, np.array(usable, int), reference)
         if len(usable) < 2:
@@ -92,28 +95,28 @@ def pair_up(data: Any, reference: Key | xr.DataArray | None, pairs: Any) -> Pair
     return _without_unused(Pairing(arrays, first, second, "pair", variables))
 
 
-def checked_timelines(arrays: list[xr.DataArray]) -> list[Timeline]:
+def checked_timelines(arrays: list[Record]) -> list[Timeline]:
     """Give the segments of arrays that can share windows."""
-    timelines = [labels.needed_timeline(da, "correlate") for da in arrays]
-    for da, timeline in zip(arrays, timelines, strict=True):
+    timelines = [labels.needed_timeline(record, "correlate") for record in arrays]
+    for record, timeline in zip(arrays, timelines, strict=True):
         if timeline.rate != timelines[0].rate:
             raise SeisValueError(
-                f"Cannot correlate {label_of(arrays[0])} at {float(timelines[0].rate):.10g} Hz "
-                f"with {label_of(da)} at {float(timeline.rate):.10g} Hz. Call .seis.resample first."
+                f"Cannot correlate {arrays[0].label} at {float(timelines[0].rate):.10g} Hz "
+                f"with {record.label} at {float(timeline.rate):.10g} Hz. Call .seis.resample first."
             )
         if not timeline.increasing:
             raise SeisValueError(
-                f"Cannot correlate {label_of(da)}: it overlaps itself. Call .seis.merge first."
+                f"Cannot correlate {record.label}: it overlaps itself. Call .seis.merge first."
             )
     return timelines
 
 
 def _against(
-    data: Any, arrays: list[xr.DataArray], ids: list[str], usable: Integers, reference: Any
+    data: Record | None, arrays: list[Record], ids: list[str], usable: Integers, reference: Any
 ) -> Pairing:
     coords: dict[Any, Any]
-    if isinstance(data, xr.DataArray):
-        dim, coords = channel_dim(data) if is_nodal(data) else None, labels.timeless_coords(data)
+    if data is not None:
+        dim, coords = data.channel_dim if data.is_nodal else None, labels.timeless_coords(data)
     else:
         dim, coords = "channel", labels.channel_coords([arrays[n] for n in usable], usable.tolist())
     distance, source = _distances(data), len(ids)
@@ -121,8 +124,8 @@ def _against(
         if reference.ndim != 1:
             raise SeisValueError(f"The reference is one channel, not an array on {reference.dims}.")
         own = {key: reference[key].values for key in ("id", "distance") if key in reference.coords}
-        name, here = str(own.get("id", id_of(reference))), own.get("distance")
-        arrays = [*arrays, reference]
+        name, here = str(own.get("id", Record.of(reference).id)), own.get("distance")
+        arrays = [*arrays, Record.of(reference)]
     else:
         source = _position(ids, reference)
         name, here = ids[source], None if distance is None else distance.values[source]
@@ -136,17 +139,19 @@ def _without_unused(pairing: Pairing) -> Pairing:
     """Leave out the channels that are in no pair, so that they are never read."""
     used, numbers = np.unique(np.r_[pairing.first, pairing.second], return_inverse=True)
     bounds, arrays = np.cumsum([0, *pairing.widths()]), []
-    for da, (low, high) in zip(pairing.arrays, itertools.pairwise(bounds), strict=True):
+    for record, (low, high) in zip(pairing.arrays, itertools.pairwise(bounds), strict=True):
         own = used[slice(*used.searchsorted([low, high]))] - low
         if len(own):
-            arrays.append(da if len(own) == high - low else da.isel({channel_dim(da): own}))
+            arrays.append(record if len(own) == high - low else record.columns(own))
     first, second = numbers.reshape(2, -1)
     return pairing._replace(arrays=arrays, first=first, second=second)
 
 
-def _distances(data: Any) -> xr.Variable | None:
-    distance = data.coords.variables.get("distance") if is_nodal(data) else None
-    if distance is None or distance.dims != (channel_dim(data),):
+def _distances(data: Record | None) -> xr.Variable | None:
+    if data is None or not data.is_nodal:
+        return None
+    distance = data.coords.get("distance")
+    if distance is None or distance.dims != (data.channel_dim,):
         return None
     return distance.to_base_variable().astype(float)
 

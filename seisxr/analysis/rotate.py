@@ -5,37 +5,40 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-import xarray as xr
 
 from seisxr.analysis import across, labels
 from seisxr.analysis.orientation import BackAzimuth, Component, components
+from seisxr.chunked.overlap import Step, stepped
+from seisxr.chunked.pieces import Ranges
+from seisxr.chunked.plan import Plan
 from seisxr.model import quality
-from seisxr.model.channel import hollow, is_lazy, label_of, make_channel, time_dim, timeline_of
-from seisxr.model.containers import channel_dim, map_arrays
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.events.geometry import gcdist, is_located
-from seisxr.model.notes import call_text
-from seisxr.model.seisdata import SeisData
+from seisxr.model.fields import with_fields
+from seisxr.model.nodal import channels_of
+from seisxr.model.notes import call_text, step_note
+from seisxr.model.record import Record
 from seisxr.model.spans import rows_by_segment, rows_of
-from seisxr.model.stacking import (
-    aligned_samples,
-    chunked_alike,
-)
+from seisxr.model.stacking import aligned_samples
 from seisxr.model.station.locations import GeoLoc
 from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
-from seisxr.processing.operation import finish, float_dtype, unchanged
+from seisxr.processing.operation import finish, float_dtype
 
 _BATCH = 1 << 16  # samples that stay in the cache
 
 
 def rotate(
-    data: Any, to: Literal["ZNE", "ZRT"] = "ZNE", *, back_azimuth: BackAzimuth = None
-) -> Any:
+    records: Sequence[Record],
+    to: Literal["ZNE", "ZRT"] = "ZNE",
+    *,
+    back_azimuth: BackAzimuth = None,
+) -> list[Record]:
     """Rotate each sensor's components to up, north and east, or to up, radial and transverse.
 
     The components of a sensor are the channels whose ids differ only in the last letter: three,
@@ -71,114 +74,121 @@ def rotate(
     if to == "ZNE" and back_azimuth is not None:
         raise SeisValueError("back_azimuth has no bearing on ZNE. Rotate to 'ZRT'.")
     call = call_text("rotate", to, **({"back_azimuth": back_azimuth} if to == "ZRT" else {}))
-    if across.holds_arrays(data):
-        return map_arrays(data, lambda da: _rotate_array(da, to, back_azimuth, call))
-    given = labels.channels_of(data)
+    if across.holds_arrays(records):
+        return [_rotate_array(record, to, back_azimuth, call) for record in records]
+    given = channels_of(records)
     is_from_files = to == "ZRT" and back_azimuth is None
-    pieces = [_by_event(da) if is_from_files else [(da, None)] for da in given]
-    channels = [da for own in pieces for da, _ in own]
-    directed = [_directed(da, angle) for own in pieces for da, angle in own]
-    made: dict[int, list[xr.DataArray]] = {}
-    aligned: dict[tuple[int, ...], tuple[list[Any], Timeline]] = {}
+    pieces = [_by_event(record) if is_from_files else [(record, None)] for record in given]
+    channels = [record for own in pieces for record, _ in own]
+    directed = [_directed(record, angle) for own in pieces for record, angle in own]
+    made: dict[int, list[Record]] = {}
+    aligned: dict[tuple[int, ...], tuple[Plan, Timeline]] = {}
     for component in components(directed, to, back_azimuth):
         sources = [channels[number] for number in component.inputs]
         if component.inputs not in aligned:
             aligned[component.inputs] = _aligned(sources)
         rows, times = aligned[component.inputs]
-        samples = _weighted(rows, component.weights, np.result_type(*map(float_dtype, sources)))
+        dtype = np.result_type(*map(float_dtype, sources))
+        samples = stepped(WeightedSum(dtype), rows, np.array(component.weights))
         old = channels[component.place].attrs
         fields = {"id": component.id, "loc": _pointed(old["loc"], component)}
-        fields["misc"] = old["misc"] | quality.mixed(times, [da.attrs["misc"] for da in sources])
-        new = make_channel(samples, times, old | fields)
-        description = f"made from {', '.join(map(label_of, sources))}"
-        made.setdefault(component.place, []).append(finish(new, samples, call, description))
+        fields["misc"] = old["misc"] | quality.mixed(
+            times, [record.attrs["misc"] for record in sources]
+        )
+        new = Record.channel(samples, times, old | fields)
+        description = f"made from {', '.join(record.label for record in sources)}"
+        made.setdefault(component.place, []).append(finish(new, None, step_note(call, description)))
     used = dict.fromkeys(made, 0)
     for inputs, (_, times) in aligned.items():
         used |= {number: used[number] + times.size for number in inputs}
-    if cut := [label_of(channels[n]) for n, size in used.items() if size < channels[n].size]:
+    if cut := [channels[n].label for n, size in used.items() if size < channels[n].size]:
         warn(f"rotate left out the times of {listed(cut)} that another component lacks.")
     results = []
     first = 0
-    for da, own in zip(given, pieces, strict=True):
+    for record, own in zip(given, pieces, strict=True):
         numbers = range(first, first + len(own))
         first += len(own)
         if made.keys() & numbers:
             results += [new for number in numbers for new in made.get(number, [channels[number]])]
         else:
-            results.append(da)
-    return across.renewed(data, SeisData._of(results))
+            results.append(record)
+    return results
 
 
-def _by_event(da: xr.DataArray) -> list[tuple[xr.DataArray, float | None]]:
+def _by_event(record: Record) -> list[tuple[Record, float | None]]:
     """Cut a channel where the back azimuth in the headers of its SAC files changes."""
-    rows = rows_of(da.attrs["misc"], "sac")
-    timeline = timeline_of(da)
-    if not rows or timeline is None or not da.size or da.attrs.get("baz") is not None:
-        return [(da, None)]
+    rows = rows_of(record.attrs["misc"], "sac")
+    timeline = record.timeline
+    if not rows or timeline is None or not record.size or record.attrs.get("baz") is not None:
+        return [(record, None)]
     chosen = rows_by_segment(rows, timeline)
-    angles = [None if row is None else _file_back_azimuth(row[2], da) for row in chosen]
+    angles = [None if row is None else _file_back_azimuth(row[2], record) for row in chosen]
     for row in rows:
-        angle = _file_back_azimuth(row[2], da)
+        angle = _file_back_azimuth(row[2], record)
         inside = timeline.within(row[0], row[1] - int(timeline.period / 2))[1]
         if angle is not None and angle not in angles and inside.any():
             raise SeisValueError(
-                f"Cannot rotate {label_of(da)}: a segment was joined from the files of several "
+                f"Cannot rotate {record.label}: a segment was joined from the files of several "
                 "events. Read them apart, or give back_azimuth."
             )
     pieces = []
     first = 0
     for angle, run in itertools.groupby(angles):
         stop = first + len(list(run))
-        pieces.append((da[int(timeline.bounds[first]) : int(timeline.bounds[stop])], angle))
+        bounds = timeline.bounds[[first, stop]].tolist()
+        pieces.append((record.cut(Ranges.of(*bounds), timeline.part(*bounds)), angle))
         first = stop
     return pieces
 
 
-def _file_back_azimuth(header: Mapping[str, Any], da: xr.DataArray) -> float | None:
+def _file_back_azimuth(header: Mapping[str, Any], record: Record) -> float | None:
     if "baz" in header:
         return header["baz"]
-    if abs(header.get("evla", np.inf)) <= 90 and "evlo" in header and is_located(da.attrs["loc"]):
-        return gcdist((header["evla"], header["evlo"]), da.attrs["loc"]).baz
+    if (
+        abs(header.get("evla", np.inf)) <= 90
+        and "evlo" in header
+        and is_located(record.attrs["loc"])
+    ):
+        return gcdist((header["evla"], header["evlo"]), record.attrs["loc"]).baz
     return None
 
 
-def _directed(da: xr.DataArray, angle: float | None) -> xr.DataArray:
+def _directed(record: Record, angle: float | None) -> Record:
     """Give a channel the back azimuth of its file, unless the user has set one."""
     if angle is None:
-        return da
-    listed_angle = da.attrs["misc"].get("baz")
-    rows = rows_of(da.attrs["misc"], "sac")
+        return record
+    listed_angle = record.attrs["misc"].get("baz")
+    rows = rows_of(record.attrs["misc"], "sac")
     is_as_read = listed_angle is None or any(
         abs(header.get("baz", np.inf) - listed_angle) < 1e-3 for _, _, header in rows
     )
-    return da.assign_attrs(baz=angle) if is_as_read else da
+    return record.with_attrs({**record.attrs, "baz": angle}) if is_as_read else record
 
 
-def _aligned(channels: list[xr.DataArray]) -> tuple[list[Any], Timeline]:
+def _aligned(channels: list[Record]) -> tuple[Plan, Timeline]:
     """Give the samples at the times that all channels cover."""
     if len(channels) == 1:
-        return [channels[0].data], labels.needed_timeline(channels[0], "rotate")
+        return channels[0].samples, labels.needed_timeline(channels[0], "rotate")
     return aligned_samples(channels, trim=True)
 
 
-def _weighted(rows: list[Any], weights: Sequence[float], dtype: Any) -> Any:
-    call = partial(_weighted_sum, weights, dtype)
-    if not any(map(is_lazy, rows)):
-        return call(*rows)
-    import dask.array
+@dataclass(frozen=True)
+class WeightedSum(Step):
+    """Makes one channel of several. The operand holds their weights."""
 
-    return dask.array.map_blocks(call, *chunked_alike(rows), meta=np.empty(0, dtype))
+    mixes_channels = True
 
+    def width(self, given: int) -> int:
+        return 1
 
-def _weighted_sum(weights: Sequence[float], dtype: Any, *rows: np.ndarray) -> np.ndarray:
-    out = np.empty(len(rows[0]), dtype)
-    for first in range(0, len(out), _BATCH):
-        part = slice(first, first + _BATCH)
-        terms = (
-            np.multiply(row[part], w, dtype=float) for row, w in zip(rows, weights, strict=True)
-        )
-        out[part] = sum(terms)
-    return out
+    def run(
+        self, block: np.ndarray, pieces: np.ndarray, out: np.ndarray, values: np.ndarray
+    ) -> None:
+        for start, size, owner in pieces[["dst", "n_dst", "owner"]].tolist():
+            for first in range(start, start + size, _BATCH):
+                rows = slice(first, min(first + _BATCH, start + size))
+                pairs = zip(block[rows].T, values[owner], strict=True)
+                out[rows, 0] = sum(np.multiply(one, weight, dtype=float) for one, weight in pairs)
 
 
 def _pointed(loc: Any, component: Component) -> Any:
@@ -188,23 +198,27 @@ def _pointed(loc: Any, component: Component) -> Any:
     return dataclasses.replace(loc, az=az, inc=inc) if hasattr(loc, "az") else loc
 
 
-def _rotate_array(da: xr.DataArray, to: str, back_azimuth: BackAzimuth, call: str) -> xr.DataArray:
-    if da.ndim != 2:
-        raise SeisValueError(f"rotate needs time and one more dimension, not {da.dims}.")
-    channels, dim = list(SeisData(da[{time_dim(da): slice(1)}])), channel_dim(da)
+def _rotate_array(record: Record, to: str, back_azimuth: BackAzimuth, call: str) -> Record:
+    if record.ndim != 2:
+        raise SeisValueError(f"rotate needs time and one more dimension, not {record.dims}.")
+    channels = channels_of([Record.of(record.outline())])
     if to == "ZRT" and back_azimuth is None:
-        pieces = [_by_event(channel) for channel in SeisData(hollow(da))]
+        pieces = [_by_event(channel) for channel in channels]
         if any(len(own) > 1 for own in pieces):
             raise SeisValueError("The array holds several events. Rotate each by itself.")
         channels = [_directed(c, own[0][1]) for c, own in zip(channels, pieces, strict=True)]
     made = components(channels, to, back_azimuth)
     if not made:
-        return unchanged(da)
+        return record
     columns = {"id": [channel.attrs["id"] for channel in channels]}
     for name in ("az", "inc"):
-        columns[name] = da[name].values.tolist() if name in da.coords else [np.nan] * len(channels)
-    if "loc" in da.coords:
-        columns["loc"] = da.coords["loc"].values.tolist()
+        columns[name] = (
+            record.coords[name].values.tolist()
+            if name in record.coords
+            else [np.nan] * len(channels)
+        )
+    if "loc" in record.coords:
+        columns["loc"] = record.coords["loc"].values.tolist()
     for own in made:
         columns["id"][own.place] = own.id
         columns["az"][own.place], columns["inc"][own.place] = own.angles
@@ -212,15 +226,17 @@ def _rotate_array(da: xr.DataArray, to: str, back_azimuth: BackAzimuth, call: st
             columns["loc"][own.place] = _pointed(columns["loc"][own.place], own)
     alike = ([own for own in made if len(own.inputs) == count] for count in (1, 2, 3))
     sums = [[*map(np.array, zip(*group, strict=True))] for group in alike if group]
-    samples = across.map_instants(partial(_rotate_instants, sums=sums), da.data, da)
-    result = finish(da, samples, call, f"rotated {len(made)} components")
-    if "misc" in da.coords and (timeline := timeline_of(da)) is not None:
-        miscs = [misc or {} for misc in da.coords["misc"].values]
+    samples = stepped(
+        across.Instants(float_dtype(record), partial(_rotate_instants, sums=sums)), record.samples
+    )
+    result = finish(record, samples, step_note(call, f"rotated {len(made)} components"))
+    if "misc" in record.coords and (timeline := record.timeline) is not None:
+        miscs = [misc or {} for misc in record.coords["misc"].values]
         columns["misc"] = miscs.copy()
         for own in made:
             inputs = [miscs[number] for number in own.inputs]
             columns["misc"][own.place] = miscs[own.place] | quality.mixed(timeline, inputs)
-    return result.assign_coords({name: (dim, np.array(own)) for name, own in columns.items()})
+    return with_fields(result, **{name: np.array(own) for name, own in columns.items()})
 
 
 def _rotate_instants(samples: np.ndarray, out: np.ndarray, *, sums: list[list[Any]]) -> None:

@@ -15,16 +15,20 @@ from seisxr.analysis import framing as frames
 from seisxr.analysis import labels
 from seisxr.analysis.density import calibrated
 from seisxr.analysis.framing import Batch, Framing
+from seisxr.chunked.frames import map_frames
+from seisxr.chunked.pieces import Integers, Ranges, coarser, make_pieces
+from seisxr.chunked.samples import is_lazy
 from seisxr.kernels.threads import run_all
-from seisxr.model.channel import is_lazy, label_of, make_array, time_dim
-from seisxr.model.containers import arrays_of, id_of
-from seisxr.model.datasets import dataset_of, join_samples, unique_names
+from seisxr.model.channel import label_of, make_array
+from seisxr.model.containers import is_alone
+from seisxr.model.datasets import dataset_of, unique_names
 from seisxr.model.errors import SeisValueError, warn
+from seisxr.model.nodal import channels_of
 from seisxr.model.notes import call_text
-from seisxr.model.time.timeline import Integers, Timeline
+from seisxr.model.record import Record
+from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
-from seisxr.processing.chunks import chunk_edges, cut, make_pieces
-from seisxr.processing.operation import float_dtype, time_axis
+from seisxr.processing.operation import float_dtype
 from seisxr.processing.windows import Duration
 
 Window: TypeAlias = str | tuple[Any, ...]
@@ -48,7 +52,7 @@ class _Settings(NamedTuple):
 
 
 def psd(
-    data: Any,
+    records: Sequence[Record],
     length: Duration | None = None,
     *,
     overlap: float = 0.5,
@@ -95,9 +99,9 @@ def psd(
     (5.0, 4.5, 'm2/s2/Hz')
     """
     options = (overlap, window, detrend, output, remove_resp)
-    if isinstance(data, xr.DataArray):
-        return _psd(data, _Settings(_length(length, [data], "psd"), *options))
-    channels = labels.channels_of(data)
+    if is_alone(records):
+        return _psd(records[0], _Settings(_length(length, records, "psd"), *options))
+    channels = channels_of(records)
     positions = labels.regular_only(channels, "psd")
     channels = [channels[position] for position in positions]
     settings = _Settings(_length(length, channels, "psd"), *options)
@@ -107,7 +111,7 @@ def psd(
 
 
 def spectrogram(
-    data: Any,
+    records: Sequence[Record],
     length: Duration | None = None,
     *,
     overlap: float = 0.5,
@@ -115,7 +119,7 @@ def spectrogram(
     detrend: Detrend = "mean",
     output: str | None = None,
     remove_resp: bool = True,
-) -> Any:
+) -> xr.DataArray | xr.Dataset:
     """Give the power spectral density of each window, in physical units.
 
     Its mean over time is `psd`. No window spans a gap, and one that holds NaN gives NaN.
@@ -143,13 +147,15 @@ def spectrogram(
     array([ 5.,  5., 20., 20.])
     """
     options = (overlap, window, detrend, output, remove_resp)
-    if isinstance(data, xr.DataArray):
-        return _spectrogram(data, _Settings(_length(length, [data], "spectrogram"), *options))
-    arrays = arrays_of(data)
-    is_named = isinstance(data, xr.Dataset)
-    names = [da.name for da in arrays] if is_named else unique_names(map(id_of, arrays))
-    positions = labels.regular_only(arrays, "spectrogram")
-    arrays = [arrays[position] for position in positions]
+    if is_alone(records):
+        return _spectrogram(
+            records[0], _Settings(_length(length, records, "spectrogram"), *options)
+        )
+    names = [record.name for record in records]
+    if len(set(names)) < len(names) or any(record.frame is None for record in records):
+        names = list(unique_names(record.id for record in records))
+    positions = labels.regular_only(records, "spectrogram")
+    arrays = [records[position] for position in positions]
     settings = _Settings(_length(length, arrays, "spectrogram"), *options)
     kept = _long_enough(arrays, settings, "spectrogram")
     made = {names[positions[number]]: _spectrogram(arrays[number], settings) for number in kept}
@@ -159,9 +165,9 @@ def spectrogram(
     return dataset_of(made)
 
 
-def _length(length: Duration | None, arrays: Sequence[xr.DataArray], operation: str) -> Fraction:
+def _length(length: Duration | None, arrays: Sequence[Record], operation: str) -> Fraction:
     """Give the seconds in a window. A default of 1, 2 or 5 times a power of ten suits all rates."""
-    timelines = [labels.needed_timeline(da, operation) for da in arrays]
+    timelines = [labels.needed_timeline(record, operation) for record in arrays]
     if length is not None:
         return frames.seconds_of("length", length)
     slowest = min(timeline.rate for timeline in timelines)
@@ -171,27 +177,27 @@ def _length(length: Duration | None, arrays: Sequence[xr.DataArray], operation: 
     return max((digit * decade for digit in (2, 5) if digit * decade <= most), default=decade)
 
 
-def _long_enough(arrays: Sequence[xr.DataArray], settings: _Settings, operation: str) -> list[int]:
-    timelines = (labels.needed_timeline(da, operation) for da in arrays)
+def _long_enough(arrays: Sequence[Record], settings: _Settings, operation: str) -> list[int]:
+    timelines = (labels.needed_timeline(record, operation) for record in arrays)
     fits = [t.sizes.max() >= round(settings.length * t.rate) for t in timelines]
     if not any(fits):
         return [0]  # which gives the error
-    if short := [label_of(da) for da, good in zip(arrays, fits, strict=True) if not good]:
+    if short := [record.label for record, good in zip(arrays, fits, strict=True) if not good]:
         warn(f"{operation} left out channels shorter than a window: {listed(short)}.")
     return np.flatnonzero(fits).tolist()
 
 
-class _Plan:
+class _Frames:
     """The frames of one array, each in the chunk where it starts, and how to transform them."""
 
-    def __init__(self, da: xr.DataArray, settings: _Settings, operation: str) -> None:
-        self.timeline = timeline = labels.needed_timeline(da, operation)
-        size = frames.sample_count("length", settings.length, da, timeline.rate, least=2)
+    def __init__(self, record: Record, settings: _Settings, operation: str) -> None:
+        self.timeline = timeline = labels.needed_timeline(record, operation)
+        size = frames.sample_count("length", settings.length, record, timeline.rate, least=2)
         self.framing = framing = Framing.of(size, settings.overlap)
         self.counts = np.maximum((timeline.sizes - size) // framing.step + 1, 0)
         if not self.counts.any():
             raise SeisValueError(
-                f"No window of {float(settings.length):g} s fits {label_of(da)}: its longest "
+                f"No window of {float(settings.length):g} s fits {record.label}: its longest "
                 f"segment is {float(int(timeline.sizes.max()) / timeline.rate):g} s. Choose a "
                 "shorter length, or fill the gaps with .seis.ungap."
             )
@@ -200,12 +206,12 @@ class _Plan:
         taper = _taper(settings.window, size)
         if short := int((self.counts == 0).sum()):
             warn(
-                f"{operation} left out {short} segment(s) of {label_of(da)} shorter than a window."
+                f"{operation} left out {short} segment(s) of {record.label} shorter than a window."
             )
         self.frequencies = np.arange(size // 2 + 1) * float(timeline.rate) / size
         self.scale = np.full(size // 2 + 1, 2 / float(timeline.rate) / np.square(taper).sum())
         self.scale[[0] if size % 2 else [0, -1]] /= 2  # these have no negative twin
-        taper = taper.astype(float_dtype(da))
+        taper = taper.astype(float_dtype(record))
         self.options: dict[str, Any] = {
             "framing": framing,
             "taper": taper,
@@ -213,8 +219,10 @@ class _Plan:
         }
         self.description = f"{self.counts.sum()} windows of {size} samples"
 
-        edges = chunk_edges(da.data, time_axis(da), least=size)
-        segments, offsets, sizes = cut(timeline.bounds, edges)
+        edges = coarser(record.samples.edges, size)
+        segments, parts = Ranges(edges[:-1], edges[1:]).cut(timeline.bounds)
+        offsets = parts.starts - timeline.bounds[segments]
+        sizes = parts.sizes
         first = -(-offsets // framing.step)
         count = np.minimum(-(-(offsets + sizes) // framing.step), self.counts[segments]) - first
         self._src = (timeline.bounds[segments] + first * framing.step)[count > 0]
@@ -244,42 +252,49 @@ def _taper(window: Window, size: int) -> np.ndarray:
         ) from None
 
 
-def _psd(da: xr.DataArray, settings: _Settings) -> xr.DataArray:
-    plan = _Plan(da, settings, "psd")
+def _psd(record: Record, settings: _Settings) -> xr.DataArray:
+    plan = _Frames(record, settings, "psd")
     kernel, rows = partial(_sum_power, **plan.options), np.arange(plan.chunk[-1] + 2)
-    shape = (len(plan.frequencies) + 1, np.float64)
-    sums = frames.map_frames(kernel, da.data, time_axis(da), plan.pieces(plan.chunk), rows, *shape)
+    shape = (len(plan.frequencies) + 1, np.dtype(float))
+    sums = map_frames(kernel, record.samples, plan.pieces(plan.chunk), rows, *shape)
     mean = frames.mean_of(frames.total(sums))
-    values, units = calibrated(mean, da, plan.frequencies, plan.scale, *settings[-2:])
-    dims = [dim for dim in da.dims if dim != time_dim(da)]
-    attrs = labels.derived_attrs(da, settings.call("psd"), plan.description)
-    result = xr.DataArray(values[..., 0, :], dims=(*dims, "frequency"), name=da.name, attrs=attrs)
-    return _labelled(result, da, plan, units)
+    values, units = calibrated(mean, record, plan.frequencies, plan.scale, *settings[-2:])
+    dims = list(record.across)
+    values = values.reshape(*record.across.values(), -1)
+    attrs = labels.derived_attrs(record, settings.call("psd"), plan.description)
+    result = xr.DataArray(values, dims=(*dims, "frequency"), name=record.name, attrs=attrs)
+    return _labelled(result, record, plan, units)
 
 
-def _spectrogram(da: xr.DataArray, settings: _Settings) -> xr.DataArray:
-    plan = _Plan(da, settings, "spectrogram")
+def _spectrogram(record: Record, settings: _Settings) -> xr.DataArray:
+    plan = _Frames(record, settings, "spectrogram")
     pieces, (size, step), timeline = plan.pieces(), plan.framing, plan.timeline
     rows = np.r_[pieces["dst"][np.diff(plan.chunk, prepend=-1) > 0], plan.counts.sum()]
-    kernel, shape = partial(_each_power, **plan.options), (len(plan.frequencies), float_dtype(da))
-    power = frames.map_frames(kernel, da.data, time_axis(da), pieces, rows, *shape)
-    values, units = calibrated(power, da, plan.frequencies, plan.scale, *settings[-2:])
+    kernel, shape = (
+        partial(_each_power, **plan.options),
+        (len(plan.frequencies), float_dtype(record)),
+    )
+    power = map_frames(kernel, record.samples, pieces, rows, *shape)
+    values, units = calibrated(power, record, plan.frequencies, plan.scale, *settings[-2:])
     middles = timeline.starts + round(size * timeline.period / 2)
     times = Timeline(timeline.rate / step, middles, plan.counts)
-    dims = (*(dim for dim in da.dims if dim != time_dim(da)), "frequency", "time")
-    attrs = labels.derived_attrs(da, settings.call("spectrogram"), plan.description)
-    result = make_array(values.swapaxes(-1, -2), dims, times, attrs, name=da.name)
-    return _labelled(result, da, plan, units)
+    dims = (*record.across, "frequency", "time")
+    values = values.reshape(*record.across.values(), *values.shape[1:])
+    attrs = labels.derived_attrs(record, settings.call("spectrogram"), plan.description)
+    result = make_array(values.swapaxes(-1, -2), dims, times, attrs, name=record.name)
+    return _labelled(result, record, plan, units)
 
 
-def _labelled(result: xr.DataArray, da: xr.DataArray, plan: _Plan, units: Any) -> xr.DataArray:
+def _labelled(result: xr.DataArray, record: Record, plan: _Frames, units: Any) -> xr.DataArray:
     frequency = xr.Variable("frequency", plan.frequencies, {"units": "Hz"})
-    result = result.assign_coords(labels.timeless_coords(da) | {"frequency": frequency})
+    result = result.assign_coords(labels.timeless_coords(record) | {"frequency": frequency})
     result.attrs["long_name"] = "power spectral density"
-    return labels.with_units(result, result.dims[: da.ndim - 1], units)
+    return labels.with_units(result, result.dims[: record.ndim - 1], units)
 
 
-def _stacked(spectra: list[xr.DataArray], positions: list[int], settings: _Settings) -> Any:
+def _stacked(
+    spectra: list[xr.DataArray], positions: list[int], settings: _Settings
+) -> xr.DataArray:
     widest = max(spectra, key=len)
     rows = []
     for da in spectra:
@@ -290,9 +305,11 @@ def _stacked(spectra: list[xr.DataArray], positions: list[int], settings: _Setti
                 f"{float(settings.length):g} s is not a whole number of samples of both. Choose "
                 "another length, resample, or ask each channel by itself."
             )
-        rows.append(np.pad(da.data, (0, len(widest) - len(da)), constant_values=np.nan)[None])
-    values = join_samples(rows)
-    coords = labels.channel_coords(spectra, positions) | {"frequency": widest["frequency"].variable}
+        missing = len(widest) - len(da)
+        rows.append(np.pad(da.data, (0, missing), constant_values=np.nan) if missing else da.data)
+    values = np.stack(rows)
+    coords = labels.channel_coords([Record.of(da) for da in spectra], positions)
+    coords["frequency"] = widest["frequency"].variable
     attrs = {key: spectra[0].attrs[key] for key in ("long_name", "notes")}
     values = values.rechunk({1: -1}) if is_lazy(values) else values
     result = xr.DataArray(values, coords, ("channel", "frequency"), attrs=attrs)

@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from seisxr.model.channel import is_lazy, label_of, timeline_of
-from seisxr.model.computing import compute_in_order
-from seisxr.model.containers import arrays_of, ids_of
+from seisxr.chunked.pieces import Integers
+from seisxr.chunked.reduce import map_chunks
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
-from seisxr.model.graphs import new_array
+from seisxr.model.record import Record
 from seisxr.model.time.syntax import SECOND
-from seisxr.model.time.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
-from seisxr.processing.operation import check_number, float_dtype, time_axis
+from seisxr.processing.operation import check_number, float_dtype
+from seisxr.processing.select import ids_of
 
 # A run of samples at or above `off`: where it starts and stops, where it first reaches `on`, and
 # its highest value.
@@ -29,7 +29,7 @@ _NEVER = np.iinfo(np.int64).max
 _BATCH = 1 << 20  # samples that are searched at once
 
 
-def triggers(data: Any, on: float, off: float) -> pd.DataFrame:
+def triggers(records: Sequence[Record], on: float, off: float) -> pd.DataFrame:
     """List the stretches in which the samples, such as those from `sta_lta`, are high.
 
     A trigger starts at the first sample that reaches `on`, and ends at the last before one falls
@@ -57,61 +57,43 @@ def triggers(data: Any, on: float, off: float) -> pd.DataFrame:
     check_number("off", off, -math.inf)
     if off > on:
         raise SeisValueError(f"off ({off}) must not be above on ({on}).")
-    arrays = arrays_of(data)
-    if wide := [da for da in arrays if da.ndim > 2]:
-        raise SeisTypeError(f"triggers takes channels and nodal arrays, not one on {wide[0].dims}.")
-    timelines = [timeline_of(da) for da in arrays]
-    pairs = list(zip(arrays, timelines, strict=True))
-    if irregular := [label_of(da) for da, timeline in pairs if timeline is None and da.size]:
-        warn(f"triggers left out what is not regularly sampled: {listed(irregular)}.")
-    found = [_search(da, timeline, float(on), float(off)) for da, timeline in pairs]
-    found = compute_in_order(found, axis=1)
-    tables, count = [_table(np.empty(0, _RUN), None, [], 0)], 0
-    for (da, timeline), runs in zip(pairs, found, strict=True):
-        ids = ids_of(da)
-        if timeline is not None and runs.size:
-            tables.append(
-                _table(_joined(np.concatenate(runs.ravel()), timeline), timeline, ids, count)
+    for record in records:
+        if record.ndim > 2:
+            raise SeisTypeError(
+                f"triggers takes channels and nodal arrays, not one on {record.dims}."
             )
-        count += len(ids)
+    irregular = [record.label for record in records if record.timeline is None and record.size]
+    if irregular:
+        warn(f"triggers left out what is not regularly sampled: {listed(irregular)}.")
+    searched = []
+    count = 0
+    for record in records:
+        if record.timeline is not None and record.size:
+            float_dtype(record)  # refuses samples that are not real
+            searched.append((record, record.timeline, count))
+        count += record.width
+    finders = [partial(_block_runs, t.bounds, float(on), float(off)) for _, t, _ in searched]
+    found = map_chunks(finders, [record.samples for record, _, _ in searched])
+    tables = [_table(np.empty(0, _RUN), None, [], 0)]
+    for (record, timeline, first), chunks in zip(searched, found, strict=True):
+        runs = _joined(np.concatenate([own for row in chunks for own in row]), timeline)
+        tables.append(_table(runs, timeline, ids_of([record]), first))
     return pd.concat(tables).sort_values(["start", "channel"], kind="stable", ignore_index=True)
 
 
-def _search(da: xr.DataArray, timeline: Timeline | None, on: float, off: float) -> Any:
-    """Give an array of objects, with the runs of each chunk."""
-    if timeline is None or not da.size:
-        return np.empty(0, object)
-    float_dtype(da)  # refuses samples that are not real
-    data = da.data[None] if da.ndim == 1 else da.data.T if time_axis(da) == 0 else da.data
-    find = partial(_block_runs, on=on, off=off)
-    if not is_lazy(data):
-        return find(data, 0, 0, timeline.bounds)
-    from dask.base import tokenize
-    from dask.task_spec import Task, TaskRef
-
-    name, tasks = f"triggers-{tokenize(data.name, timeline.bounds, on, off)}", {}
-    channels, times = (np.cumsum([0, *sizes]).tolist() for sizes in data.chunks)
-    for i, j in np.ndindex(data.numblocks):
-        bounds = timeline.bounds[slice(*timeline.bounds.searchsorted(times[j : j + 2]))]
-        block = TaskRef((data.name, i, j))
-        tasks[name, i, j] = Task((name, i, j), find, block, channels[i], times[j], bounds)
-    return new_array(name, tasks, [(1,) * count for count in data.numblocks], object, [data])
-
-
 def _block_runs(
-    block: np.ndarray, channel: int, position: int, bounds: Integers, *, on: float, off: float
+    bounds: Integers, on: float, off: float, block: np.ndarray, position: int, columns: slice
 ) -> np.ndarray:
-    step, found = max(_BATCH // max(len(block), 1), 1), [np.empty(0, _RUN)]
-    for first in range(0, block.shape[1], step):
-        runs = _runs(block[:, first : first + step], bounds - (position + first), on, off)
-        runs["channel"] += channel
+    step = max(_BATCH // block.shape[1], 1)
+    found = [np.empty(0, _RUN)]
+    for first in range(0, len(block), step):
+        runs = _runs(block[first : first + step].T, bounds - (position + first), on, off)
+        runs["channel"] += columns.start
         for name in ("first", "stop", "at"):
             runs[name] += position + first
         runs["onset"][runs["onset"] != _NEVER] += position + first
         found.append(runs)
-    boxed = np.empty((1, 1), object)
-    boxed[0, 0] = np.concatenate(found)
-    return boxed
+    return np.concatenate(found)
 
 
 def _runs(block: np.ndarray, bounds: Integers, on: float, off: float) -> np.ndarray:

@@ -13,10 +13,11 @@ import click
 import xarray as xr
 
 import seisxr as sx
+from seisxr.io.assemble.request import Request
 from seisxr.io.calibrating import Calibration
 from seisxr.io.files.sources import resolve
-from seisxr.io.read import as_lazy, find_contents
-from seisxr.model.time.syntax import parse_file_limits
+from seisxr.io.read import as_array, as_collection
+from seisxr.processing.select import is_array
 
 Command = Callable[..., Any]
 
@@ -48,8 +49,8 @@ class Input:
         chunks = options.pop("chunks", "auto")
         meta = options.pop("meta", None)
         calibration = Calibration.of(meta, options.pop("unscale", False), options)
-        found = find_contents(sources, self.format, ids, parse_file_limits(start, end), options)
-        data = calibration.apply(as_lazy(found, chunks))  # type: ignore[type-var]
+        records = Request(sources, self.format, start, end, options, ids=ids).records()
+        data = (as_array if is_array(records) else as_collection)(records, calibration, chunks)
         if not len(data):
             raise click.ClickException("No channel was found.")
         return data

@@ -15,8 +15,9 @@ from typing import TYPE_CHECKING, Any, BinaryIO, Protocol, TypeVar
 
 import numpy as np
 
+from seisxr.chunked.pieces import Integers
 from seisxr.model.errors import FormatError, warn
-from seisxr.model.time.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Timeline
 
 if TYPE_CHECKING:
     from seisxr.model.events import SeisEvent
@@ -226,6 +227,9 @@ class Format:
     read(file, where, window, out)
         Decode the samples in the slice `window` of a header into `out`, a contiguous array of
         the header's dtype. It is a module-level function: dask tasks carry it.
+    scan_together(contents, decode) -> a header or None for each
+        Do as `scan` without options for many small files at once, and with `decode` give their
+        `samples` too. A file that is not one sound piece gives None, and is left to `scan`.
     scan_array(file, **options) -> headers
         Describe a nodal array: each header has a `layout`, and its `size` counts time steps.
     read_array(file, where, window, channels, out)
@@ -236,7 +240,7 @@ class Format:
     read_meta(file, **options) -> DataArrays
         Give an empty channel for each epoch of station metadata.
     write(channels, target, **options)
-        Write a list of DataArrays, which may be lazy: see `seisxr.model.computing.stream`.
+        Write a list of DataArrays, which may be lazy: see `seisxr.chunked.samples.stream`.
     read_events(file, **options) -> events
         Give each event as a `SeisEvent`, or as an `EventRecord` if it has waveforms to decode.
     write_events(events, target, **options)
@@ -264,3 +268,5 @@ class Format:
     windowed: bool = True  # False if reading a window costs as much as reading the whole piece
     writes_arrays: bool = False  # it can hold nodal arrays as well as channels
     detect_weakly: Callable[[File], bool] | None = None  # tried only if nothing else fits
+    scan_together: Callable[[Sequence[bytes], bool], list[Header | None]] | None = None
+    numbers_files: bool = False  # a target that cannot hold everything becomes numbered files

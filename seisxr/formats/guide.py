@@ -18,6 +18,9 @@ from seisxr.formats.contract import Format
 from seisxr.model.errors import SeisKeyError, SeisValueError
 from seisxr.model.tables import aligned
 
+# Programs written for version 0.1 find these modules of `common` one level up.
+_ALSO_HERE = ("fixed", "hdf5", "layout", "losses", "overlay", "stored_events", "text", "xml")
+
 # Each function of a format: what it handles, and the public function that calls it.
 _READING = {
     "scan": ("channels", "sx.read"),
@@ -81,7 +84,7 @@ class Guide(ModuleType, Mapping[str, FormatInfo]):
     >>> "sac" in sx.formats
     True
     >>> sx.formats["miniseed"].options["sx.read"]
-    {'verify': False}
+    {'verify': False, 'quality': None}
     """
 
     # Tools that go through sys.modules must find an ordinary module, and load no format.
@@ -93,6 +96,14 @@ class Guide(ModuleType, Mapping[str, FormatInfo]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return importlib.import_module, (self.__name__,)
+
+    def __getattr__(self, name: str) -> ModuleType:
+        if name not in _ALSO_HERE:
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        return importlib.import_module(f"{self.__name__}.common.{name}")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *_ALSO_HERE]
 
     def __getitem__(self, name: str) -> FormatInfo:
         try:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seisxr.chunked.samples import stream
 from seisxr.formats.common import hdf5, layout, losses, stored_events
 from seisxr.formats.common.overlay import Sheltered
 from seisxr.formats.contract import File, Format, Header, Target
-from seisxr.model.computing import stream
 
 _INTERNAL = ("DIMENSION_LIST", "CLASS", "NAME", "REFERENCE_LIST")
 

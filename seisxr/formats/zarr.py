@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seisxr.chunked.samples import is_lazy
 from seisxr.formats.common import layout, stored_events
 from seisxr.formats.contract import File, Format, Header, Target
-from seisxr.model.channel import is_lazy
-from seisxr.model.computing import run_in_order
 from seisxr.model.errors import SeisError, SeisOSError
 
 _CHUNK_SAMPLES = 1 << 20
@@ -88,7 +87,6 @@ def write(arrays: Sequence[xr.DataArray], target: Target) -> None:
     store = _store(*target.store(), read_only=False)
     sources: list[Any] = []
     outputs: list[Any] = []
-    axes: list[int] = []
     for name, variable in variables.items():
         data = variable.data
         stored_chunks, task_chunks = _chunks(data, variable.dims)
@@ -107,16 +105,20 @@ def write(arrays: Sequence[xr.DataArray], target: Target) -> None:
         output = zarr.open_array(StorePath(store, name), mode="r+", zarr_format=3)
         output = output.with_config({"write_empty_chunks": True})
         if is_lazy(data):
-            sources.append(data.rechunk(task_chunks))
+            from seisxr.chunked.arrays import rechunked
+
+            axis = int(variable.dims == ("channel", "time"))
+            sources.append(rechunked(data, task_chunks, axis))
             outputs.append(output)
-            axes.append(int(variable.dims == ("channel", "time")))
         else:
             output[...] = data
     if sources:
         import dask.array
 
+        from seisxr.chunked.schedule import run
+
         stores: Any = dask.array.store(sources, outputs, lock=False, compute=False)
-        run_in_order(stores if len(sources) > 1 else [stores], axes)
+        run(stores if len(sources) > 1 else [stores])
     _put(store, "zarr.json", {"zarr_format": 3, "node_type": "group", "attributes": root})
 
 

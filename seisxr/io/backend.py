@@ -5,40 +5,43 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray, BackendEntrypoint
-from xarray.core import indexing
+from xarray.backends import BackendEntrypoint
 
-from seisxr.io.assemble.arrays import ArrayRecording
-from seisxr.io.assemble.stored import StoredSamples
+from seisxr.chunked.pieces import Ranges
+from seisxr.chunked.plan import Held, compute, covering
+from seisxr.chunked.samples import samples_of
+from seisxr.io.assemble.request import Request
 from seisxr.io.calibrating import Calibration, Meta
 from seisxr.io.files.sources import resolve
-from seisxr.io.read import as_lazy, as_seisdata, find_contents
-from seisxr.model.channel import is_lazy
+from seisxr.kernels.threads import as_task
 from seisxr.model.errors import warn
+from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
-from seisxr.model.time.syntax import parse_file_limits
 from seisxr.model.wording import listed
+from seisxr.model.xarray_internals import ReadOnDemand
+from seisxr.processing.select import is_array
 
-if TYPE_CHECKING:
-    import dask.array
 
+class _Samples(ReadOnDemand):
+    """Lets xarray read a record's samples when it needs them, without dask."""
 
-class _Samples(BackendArray):
-    def __init__(self, samples: StoredSamples | dask.array.Array) -> None:
-        self.samples, self.shape, self.dtype = samples, samples.shape, samples.dtype
+    def __init__(self, record: Record) -> None:
+        self.plan = record.samples
+        self.axis = record.axis
+        self.shape = record.shape
+        self.dtype = record.dtype
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
-        support = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-    def _read(self, key: tuple[int | slice, ...]) -> np.ndarray:
-        part: Any = self.samples[key]
-        # This may be inside a task already.
-        return np.asarray(part.compute(scheduler="synchronous")) if is_lazy(part) else part
+    def read(self, key: tuple[int | slice, ...]) -> np.ndarray:
+        spans, rest = zip(*map(covering, key, self.shape), strict=True)
+        rows = spans[self.axis]
+        plan = self.plan.narrowed(spans[1 - self.axis]) if len(spans) == 2 else self.plan
+        with as_task():
+            block = compute(plan, Ranges.of(rows.start, rows.stop))
+        return np.asarray(samples_of(Held.of(block), tuple(map(len, spans)), self.axis)[rest])
 
 
 class SeisxrBackend(BackendEntrypoint):
@@ -62,26 +65,16 @@ class SeisxrBackend(BackendEntrypoint):
         **options: Any,
     ) -> xr.Dataset:
         sources = resolve(filename_or_obj, storage_options)
-        limits = parse_file_limits(start, end)
-        calibration = Calibration.of(meta, unscale, options)
-        found = find_contents(sources, format, ids, limits, options)
-        # The layout is made with stand-ins or dask arrays, since building it would load xarray's
-        # own lazy arrays.
-        stored: list[Any]
-        if calibration.is_needed:
-            data: Any = calibration.apply(as_lazy(found))  # type: ignore[type-var]
-            is_array = not isinstance(data, SeisData)
-            dataset = data.to_dataset(name="samples") if is_array else data.to_dataset()
-            stored = [variable.data for variable in dataset.data_vars.values()]
-        elif isinstance(found, ArrayRecording):
-            dataset, stored = found.outline().to_dataset(name="samples"), [found.samples]
+        request = Request(sources, format, start, end, options, ids=ids)
+        records = Calibration.of(meta, unscale, options).apply(request.records())
+        # The layout is made without samples, since building it would load xarray's lazy arrays.
+        if is_array(records):
+            dataset = records[0].outline().to_dataset(name="samples")
         else:
-            stored = [recording.samples for recording in found]
-            stand_ins = [np.broadcast_to(np.int8(0), samples.shape) for samples in stored]
-            dataset = as_seisdata(found, stand_ins).to_dataset()
+            dataset = SeisData(record.outline() for record in records).to_dataset()
         _warn_of_shared_ids(dataset)
-        for name, samples in zip(list(dataset.data_vars), stored, strict=True):
-            dataset.variables[name].data = indexing.LazilyIndexedArray(_Samples(samples))
+        for name, record in zip(list(dataset.data_vars), records, strict=True):
+            dataset.variables[name].data = _Samples(record).wrapped()
         return dataset.drop_vars(drop_variables or (), errors="ignore")  # type: ignore[arg-type]
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:

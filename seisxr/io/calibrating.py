@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -12,11 +12,12 @@ import xarray as xr
 from seisxr.io.files.sources import SourceLike
 from seisxr.io.metadata import read_meta
 from seisxr.model.errors import SeisTypeError
+from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
-from seisxr.processing.attach import attach_meta
+from seisxr.processing.attach import attached
+from seisxr.processing.gain import unscale
 
 Meta: TypeAlias = SeisData | xr.DataArray | Iterable[xr.DataArray] | SourceLike | bool | None
-Data = TypeVar("Data", SeisData, xr.DataArray)
 
 
 @dataclass(frozen=True)
@@ -42,14 +43,10 @@ class Calibration:
         options["meta"] = bool(meta)
         return cls(None, bool(unscale))
 
-    @property
-    def is_needed(self) -> bool:
-        return self.epochs is not None or self.unscale
-
-    def apply(self, data: Data) -> Data:
+    def apply(self, records: Sequence[Record]) -> Sequence[Record]:
         if self.epochs is not None:
-            data = attach_meta(data, self.epochs)
-        return data.seis.unscale(irregular=True) if self.unscale else data
+            records = attached(records, self.epochs)
+        return unscale(records, irregular=True) if self.unscale else records
 
 
 def _epochs(meta: Any) -> SeisData:

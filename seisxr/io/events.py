@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,13 +13,14 @@ import numpy as np
 
 from seisxr.formats.contract import EventRecord, Format
 from seisxr.io.assemble import stored
-from seisxr.io.assemble.channels import Piece, Recording, assemble
+from seisxr.io.assemble.channels import Piece, assemble
+from seisxr.io.assemble.request import find_pieces
 from seisxr.io.files.scanning import visit
 from seisxr.io.files.sources import Source, SourceLike, filesystem, is_url, public_name, resolve
-from seisxr.io.read import as_seisdata, find_pieces
 from seisxr.model.events import PhaseCat, SeisEvent
 from seisxr.model.events.event import NO_SOURCE, PickedChannels, channel_facts
 from seisxr.model.notes import make_note
+from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
 
 _SAME_ORIGIN = np.timedelta64(10, "ms")  # float32 seconds hold a time of day this well
@@ -151,8 +153,8 @@ def _with_waveforms(found: Sequence[_Found], lazy: bool) -> list[SeisEvent]:
     return [item.event.with_data(data) if len(data) else item.event for item, data in pairs]
 
 
-def with_samples(groups: Sequence[Sequence[Recording]], lazy: bool) -> list[SeisData]:
+def with_samples(groups: Sequence[Sequence[Record]], lazy: bool) -> list[SeisData]:
     """Give each group of recordings as a collection. All are read together, on all cores."""
-    samples = [recording.samples for group in groups for recording in group]
-    arrays = iter([stored.lazy(s, ["auto"]) for s in samples] if lazy else stored.load(samples))
-    return [as_seisdata(group, [next(arrays) for _ in group]) for group in groups]
+    records = [record for group in groups for record in group]
+    channels = iter(records if lazy else stored.loaded(records))
+    return [SeisData._of(itertools.islice(channels, len(group))) for group in groups]

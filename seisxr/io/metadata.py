@@ -69,7 +69,7 @@ def read_meta(
     if seen and not kept:
         shown = ", ".join(sorted(seen)[:5]) + ", ..." * (len(seen) > 5)
         warn(f"No epoch in {sources[0].name} matches the ids and the times. It has {shown}.")
-    return SeisData._of(kept)
+    return SeisData(kept)
 
 
 def _simplify(attrs: dict[Any, Any]) -> None:

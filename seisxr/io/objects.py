@@ -11,6 +11,7 @@ from seisxr.formats import registry
 from seisxr.formats.contract import File
 from seisxr.io.assemble.arrays import assemble_array
 from seisxr.io.assemble.channels import Piece, assemble
+from seisxr.io.assemble.stored import loaded
 from seisxr.io.events import with_samples
 from seisxr.io.files.scanning import visit_with
 from seisxr.io.files.sources import SourceLike, explaining, resolve
@@ -58,7 +59,7 @@ def read_objects(
     for (origin, item), data in zip(found, with_samples(groups, lazy), strict=True):
         if item.array:
             array = assemble_array([Piece(origin, known, item.array)], _ALWAYS)
-            made.append(array.lazy({}) if lazy else array.load())
+            made.append((array if lazy else loaded([array])[0]).array())
         elif item.kind == "SeisEvent":
             made.append(item.value.replace(data=data))
         elif item.value is not None:

@@ -1,34 +1,28 @@
-"""`read`, `open`, `scan` and `guess`."""
+"""The readers of waveforms. One path serves channels and nodal arrays, in memory or lazy."""
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from seisxr.formats.contract import UndecodableSamples
-from seisxr.io.assemble import stored
-from seisxr.io.assemble.arrays import ArrayRecording, assemble_array, chunk_sizes, find_array_pieces
-from seisxr.io.assemble.channels import Piece, Recording
-from seisxr.io.assemble.selection import (
-    Ids,
-    assemble_within,
-    warn_of_no_id,
-    warn_of_no_sample,
-    window_in,
-)
+from seisxr.io.assemble.arrays import Channels
+from seisxr.io.assemble.request import Request
+from seisxr.io.assemble.selection import Ids
+from seisxr.io.assemble.stored import Chunks, chunk_sizes, with_chunks
 from seisxr.io.calibrating import Calibration, Meta
-from seisxr.io.files.scanning import recognise, visit
-from seisxr.io.files.sources import Source, SourceLike, resolve
-from seisxr.model.channel import make_channel, times_of
-from seisxr.model.errors import FormatError, OtherContents, warn
-from seisxr.model.ids import id_matcher
-from seisxr.model.seisdata import SeisData
+from seisxr.io.files.scanning import recognise
+from seisxr.io.files.sources import SourceLike, resolve
+from seisxr.model.errors import FormatError
+from seisxr.model.nodal import channels_of
+from seisxr.model.record import Record
+from seisxr.model.seisdata import SeisData, settled
+from seisxr.model.stacking import stack_channels
 from seisxr.model.tables import segment_table
-from seisxr.model.time.syntax import Limits, TimeSpec, parse_file_limits
+from seisxr.model.time.syntax import TimeSpec
+from seisxr.processing.select import ids_of
 
 
 def read(
@@ -84,25 +78,10 @@ def read(
     >>> sx.read("*.mseed", start="2024-01-01T00:00:30", end=0.25)[0].values
     array([300, 301, 302], dtype=int32)
     """
-    sources = resolve(source, storage_options)
-    limits = parse_file_limits(start, end)
+    request = Request(resolve(source, storage_options), format, start, end, options, ids=ids)
     calibration = Calibration.of(meta, unscale, options)
-    ids = _listed(ids)
-
-    def load() -> SeisData:
-        found = find_contents(sources, format, ids, limits, options, keep=True)
-        if isinstance(found, ArrayRecording):
-            return SeisData(found.load())
-        return as_seisdata(found, stored.load([recording.samples for recording in found]))
-
-    try:
-        data = load()
-    except UndecodableSamples:
-        if options.get("verify"):
-            raise
-        options["verify"] = True
-        data = load()
-    return calibration.apply(data)
+    records = request.loaded()
+    return as_collection(records, calibration)
 
 
 def open(
@@ -112,7 +91,7 @@ def open(
     ids: Ids = None,
     start: TimeSpec | None = None,
     end: TimeSpec | None = None,
-    chunks: int | str | Mapping[str, int | str] = "auto",
+    chunks: Chunks = "auto",
     meta: Meta = None,
     unscale: bool = False,
     storage_options: Mapping[str, Any] | None = None,
@@ -139,11 +118,118 @@ def open(
     >>> sx.open("a.mseed", chunks=250)[0].chunks
     ((250, 250, 100),)
     """
-    sources = resolve(source, storage_options)
-    limits = parse_file_limits(start, end)
+    request = Request(resolve(source, storage_options), format, start, end, options, ids=ids)
     calibration = Calibration.of(meta, unscale, options)
-    found = find_contents(sources, format, ids, limits, options)
-    return calibration.apply(SeisData(as_lazy(found, chunks)))
+    records = request.records()
+    return as_collection(records, calibration, chunks)
+
+
+def read_nodal(
+    source: SourceLike,
+    format: str | None = None,
+    *,
+    channels: Channels = None,
+    start: TimeSpec | None = None,
+    end: TimeSpec | None = None,
+    network: str = "N0",
+    meta: Meta = None,
+    unscale: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> xr.DataArray:
+    """Read a nodal or DAS array into memory.
+
+    Consecutive files become one array. Jitter of under half a sample in their start times makes
+    no gap; a missing file does. Files of single channels, such as miniSEED, are aligned as by
+    `SeisData.to_nodal`.
+
+    Parameters
+    ----------
+    source, format, meta, unscale, storage_options, **options
+        As for `read`.
+    channels : int, slice or sequence of int, optional
+        Channels to keep, by position from 0.
+    start, end : str, datetime, datetime64 or float, optional
+        Keep the samples from `start` to `end`, both included, in UTC. A number beside an instant
+        is seconds from it. Numbers alone count from the first sample of the first file.
+    network : str, default "N0"
+        Network code for the ids, if the files have none.
+
+    Returns
+    -------
+    xarray.DataArray
+        The stored values, on ``time`` and ``channel`` in the order stored. Dividing by the
+        coordinate ``gain`` gives ``attrs["units"]``; ``distance`` is in metres.
+
+    Examples
+    --------
+    >>> _ = sx.write(sx.nodal(np.zeros((1000, 8), "f4"), fs=100), "das.zarr")
+    >>> dict(sx.read_nodal("das.zarr", channels=slice(2, 5), start=1, end=2).sizes)
+    {'time': 101, 'channel': 3}
+    """
+    request = Request(
+        resolve(source, storage_options),
+        format,
+        start,
+        end,
+        options,
+        channels=channels,
+        network=network,
+        is_nodal=True,
+    )
+    calibration = Calibration.of(meta, unscale, options)
+    records = request.loaded()
+    return as_array(records, calibration)
+
+
+def open_nodal(
+    source: SourceLike,
+    format: str | None = None,
+    *,
+    channels: Channels = None,
+    start: TimeSpec | None = None,
+    end: TimeSpec | None = None,
+    network: str = "N0",
+    chunks: Chunks = "auto",
+    meta: Meta = None,
+    unscale: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> xr.DataArray:
+    """Open a nodal or DAS array lazily, from the headers of its files.
+
+    Parameters
+    ----------
+    source, format, channels, start, end, network, meta, unscale, storage_options, **options
+        As for `read_nodal`.
+    chunks : int, "auto" or dict, default "auto"
+        Time steps in a dask chunk, or sizes by dimension, such as ``{"time": 60_000,
+        "channel": 256}``; -1 is the whole dimension. See docs/scaling.md.
+
+    Returns
+    -------
+    xarray.DataArray
+        One dask array, however many files it spans.
+
+    Examples
+    --------
+    >>> _ = sx.write(sx.nodal(np.zeros((1000, 8), "f4"), fs=100), "das.zarr")
+    >>> sx.open_nodal("das.zarr", chunks={"time": 600, "channel": 4}).chunks
+    ((600, 400), (4, 4))
+    """
+    request = Request(
+        resolve(source, storage_options),
+        format,
+        start,
+        end,
+        options,
+        channels=channels,
+        network=network,
+        is_nodal=True,
+    )
+    calibration = Calibration.of(meta, unscale, options)
+    records = request.records()
+    return as_array(records, calibration, chunks)
 
 
 def scan(
@@ -175,12 +261,9 @@ def scan(
               id  samples    fs
     0  XX.A..HHZ      600  10.0
     """
-    sources = resolve(source, storage_options)
-    found = find_contents(sources, format, ids, parse_file_limits(start, end), options)
-    if isinstance(found, ArrayRecording):
-        array = found.outline()
-        return segment_table(zip(array["id"].values.tolist(), itertools.repeat(times_of(array))))
-    return segment_table((recording.attrs["id"], recording.times) for recording in found)
+    request = Request(resolve(source, storage_options), format, start, end, options, ids=ids)
+    records = request.records()
+    return segment_table((id, record.times) for record in records for id in ids_of([record]))
 
 
 def guess(source: SourceLike, *, storage_options: Mapping[str, Any] | None = None) -> str:
@@ -207,92 +290,19 @@ def guess(source: SourceLike, *, storage_options: Mapping[str, Any] | None = Non
     raise FormatError(f"{first.name}: it holds no files.")
 
 
-def find_contents(
-    sources: Sequence[Source],
-    format: str | None,
-    ids: Ids,
-    limits: Limits,
-    options: Mapping[str, Any],
-    *,
-    keep: bool = False,
-) -> list[Recording] | ArrayRecording:
-    """Find the chosen channels, or if the files hold only a nodal array, its chosen part."""
-    ids = _listed(ids)
-    try:
-        return find_recordings(sources, format, ids, limits, options, keep=keep)
-    except OtherContents as error:
-        try:
-            pieces = find_array_pieces(sources, format, options, keep=keep)
-        except OtherContents:
-            raise error from None
-    window = window_in(pieces, limits)
-    if ids is None:
-        return assemble_array(pieces, window)
-    whole = assemble_array(pieces, (None, None))
-    wanted, stored_ids = id_matcher(ids), whole.outline()["id"].values.tolist()
-    if chosen := [number for number, id in enumerate(stored_ids) if wanted(id)]:
-        return assemble_array(pieces, window, chosen)
-    warn_of_no_id(sources[0].name, ids, stored_ids)
-    return []
+def as_collection(
+    records: Sequence[Record], calibration: Calibration, chunks: Chunks = "auto"
+) -> SeisData:
+    """Give what a reader found as channels."""
+    chunk_sizes(chunks)  # refuses nonsense even if nothing was found
+    if chunks != "auto":
+        records = [with_chunks(record, chunks) for record in records]
+    return SeisData._of(settled(calibration.apply(channels_of(records))))
 
 
-def as_lazy(
-    found: list[Recording] | ArrayRecording, chunks: int | str | Mapping[str, int | str] = "auto"
-) -> SeisData | xr.DataArray:
-    """Give what `find_contents` found as dask arrays."""
-    sizes = chunk_sizes(chunks)
-    if isinstance(found, ArrayRecording):
-        return found.lazy(sizes)
-    return as_seisdata(found, [stored.lazy(r.samples, [sizes.get("time", "auto")]) for r in found])
-
-
-def find_recordings(
-    sources: Sequence[Source],
-    format: str | None,
-    ids: Ids,
-    limits: Limits,
-    options: Mapping[str, Any],
-    *,
-    keep: bool = False,
-) -> list[Recording]:
-    """Scan files and assemble the chosen channels. For `keep`, see `Source.walk`."""
-    pieces = find_pieces(sources, format, ids, options, keep=keep)
-    window = window_in(pieces, limits)
-    recordings = assemble_within(pieces, window)
-    if pieces and not recordings:
-        warn_of_no_sample(sources[0].name, window)
-    return recordings
-
-
-def find_pieces(
-    sources: Sequence[Source],
-    format: str | None,
-    ids: Ids,
-    options: Mapping[str, Any],
-    *,
-    keep: bool = False,
-) -> list[Piece]:
-    """Scan files for the headers of the chosen channels."""
-    wanted = id_matcher(ids)
-    pieces, seen = [], set()
-    for source, known, headers in visit(sources, format, "scan", options, keep=keep, wants=wanted):
-        for header in headers:
-            seen.add(header.id)
-            if wanted(header.id):
-                header.samples = header.samples if keep else None
-                pieces.append(Piece(source, known, header))
-    if seen and not pieces:
-        warn_of_no_id(sources[0].name, ids, seen)
-    elif not pieces and (quality := options.get("quality")) is not None:
-        warn(f"Nothing was selected from {sources[0].name}: no record has the quality {quality!r}.")
-    return pieces
-
-
-def as_seisdata(recordings: Sequence[Recording], arrays: Sequence[Any]) -> SeisData:
-    """Give each recording its samples."""
-    pairs = zip(recordings, arrays, strict=True)
-    return SeisData._of(make_channel(array, r.times, r.attrs) for r, array in pairs)
-
-
-def _listed(ids: Ids) -> Ids:
-    return ids if ids is None or isinstance(ids, str) else list(ids)
+def as_array(
+    records: Sequence[Record], calibration: Calibration, chunks: Chunks = "auto"
+) -> xr.DataArray:
+    """Give what a reader found as one nodal array. Single channels are aligned."""
+    array = records[0] if records[0].is_nodal else stack_channels(records)
+    return settled(calibration.apply([with_chunks(array, chunks)]))[0].array()

@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from seisxr.formats.common.text import decode_text
-from seisxr.model.containers import ids_of
+from seisxr.model.containers import unwrap
 from seisxr.model.errors import (
     FormatError,
     SeisFileNotFoundError,
@@ -24,6 +24,7 @@ from seisxr.model.errors import (
 )
 from seisxr.model.ids import ChannelSpec
 from seisxr.model.seisdata import SeisData
+from seisxr.processing.select import ids_of
 
 Specification: TypeAlias = (
     str | os.PathLike[str] | Iterable[str | Sequence[str]] | pd.DataFrame | xr.DataArray | SeisData
@@ -89,7 +90,7 @@ def _specs(channels: Any) -> Iterable[ChannelSpec]:
     if isinstance(channels, ChannelSpec):
         channels = [channels]
     elif isinstance(channels, SeisData | xr.DataArray | xr.Dataset | xr.DataTree):
-        channels = ids_of(channels)
+        channels = ids_of(unwrap(channels))
     elif isinstance(channels, pd.DataFrame):
         channels = _rows(channels)
     elif not isinstance(channels, Iterable) or isinstance(channels, bytes):

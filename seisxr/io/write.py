@@ -8,16 +8,17 @@ from typing import Any, BinaryIO
 
 import xarray as xr
 
+from seisxr.chunked.samples import is_lazy
 from seisxr.formats import registry
 from seisxr.formats.contract import Format
 from seisxr.io.files.scanning import option_names
 from seisxr.io.files.sources import public_name
 from seisxr.io.files.targets import write_to
-from seisxr.model.channel import is_lazy
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.events import SeisEvent, SeisHdr
 from seisxr.model.events.event import as_events
-from seisxr.model.nodal import as_nodal, split_channels
+from seisxr.model.nodal import as_nodal
+from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
 from seisxr.model.values import Value
 
@@ -92,7 +93,7 @@ def write(
         overwrite,
         lambda staged: writer(content, staged, **options),
         repeatable=not any(map(_holds_lazy_data, content)),
-        numbered=known.name == "sac",
+        numbered=known.numbers_files,
     )
 
 
@@ -158,7 +159,7 @@ def _content(obj: Any, known: Format) -> list[xr.DataArray]:
         return _event_channels(as_events(obj), known)
     data = _object(obj)
     if isinstance(data, xr.DataArray):
-        return [data] if data.ndim == 1 or known.writes_arrays else split_channels(data)
+        return [data] if data.ndim == 1 or known.writes_arrays else list(SeisData(data))
     return list(data)
 
 
@@ -171,5 +172,5 @@ def _object(obj: Any) -> Any:
     if isinstance(obj, xr.Dataset | xr.DataTree):
         return SeisData.from_dataset(obj)
     if isinstance(obj, xr.DataArray):
-        return as_nodal(obj) if obj.ndim == 2 else SeisData(obj)[0]
+        return as_nodal(Record.of(obj)).array() if obj.ndim == 2 else SeisData(obj)[0]
     return SeisData(obj)

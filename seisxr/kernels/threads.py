@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +16,7 @@ Item = TypeVar("Item")
 SMALL = 1 << 17  # samples below which waking a thread costs more than it saves
 
 _state = threading.local()
+_tasks: list[None] = []  # an entry for each dask task that is running
 
 
 @functools.cache
@@ -23,6 +25,19 @@ def core_count() -> int:
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limit = os.environ.get("NUMBA_NUM_THREADS", "")
     return max(min(usable or 1, int(limit) if limit.isdigit() else 64), 1)
+
+
+@contextlib.contextmanager
+def as_task() -> Iterator[None]:
+    """Mark a dask task. It may use the cores that other tasks leave idle, unless on a cluster."""
+    thread = threading.current_thread().name
+    is_worker = multiprocessing.parent_process() is not None or thread.startswith("Dask-")
+    _tasks.append(None)  # atomic
+    try:
+        with serial() if is_worker else contextlib.nullcontext():
+            yield
+    finally:
+        _tasks.pop()
 
 
 @contextlib.contextmanager
@@ -37,7 +52,7 @@ def serial() -> Iterator[None]:
 
 def run_all(function: Callable[[Item], Any], items: Sequence[Item], samples: int) -> None:
     """Call `function` on every item; `samples` is the size of the whole job."""
-    helpers = min(core_count(), len(items)) - 1
+    helpers = min(core_count() - max(len(_tasks), 1), len(items) - 1)
     queue = iter(list(items))  # taking from a list iterator is atomic
 
     def drain() -> None:

@@ -12,26 +12,29 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from xarray.indexes import PandasIndex
 
-from seisxr.model.encoding import decode_attrs, dumps, encode_attrs, loads
+from seisxr.chunked.pieces import Integers
+from seisxr.chunked.samples import Samples, is_lazy
+from seisxr.model.encoding import decode_attrs, dumps, encode_attrs
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.guard import stated_gain
 from seisxr.model.notes import with_notes
-from seisxr.model.station.locations import GeoLoc, Location, NodalLoc
+from seisxr.model.station.locations import Location
 from seisxr.model.station.responses import Response
-from seisxr.model.station.verbatim import STATIONXML
 from seisxr.model.time.index import TimeIndex
 from seisxr.model.time.inference import infer_timeline, second_rate
 from seisxr.model.time.rates import exact_rate
 from seisxr.model.time.series import index_times
 from seisxr.model.time.syntax import Instant, parse_time, to_datetime64
-from seisxr.model.time.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Timeline
+from seisxr.model.xarray_internals import new_array
 
 # A table of segments, or for irregular data the time of every sample (ns).
 Times: TypeAlias = Timeline | Integers
 
-# The coordinates of a nodal array that make up each channel's location.
-GEO_COORDS = ("lat", "lon", "el", "dep", "az", "inc")
-GRID_COORDS = ("x", "y", "z")
+Attrs: TypeAlias = dict[str, Any]  # a user may put anything among the attributes
+
+_FIELDS: Attrs = {"id": "", "name": "", "fs": 0.0, "gain": 1.0, "units": "", "loc": None}
+_FIELDS |= {"resp": None, "src": "", "misc": {}, "notes": ()}
 
 
 def channel(
@@ -126,24 +129,24 @@ def as_samples(samples: Any) -> Any:
     return data if data.dtype.isnative else data.astype(data.dtype.newbyteorder("="))
 
 
-def is_lazy(data: object) -> bool:
-    """Tell a dask array from a numpy one, without importing dask."""
-    return hasattr(data, "dask")
+def channel_fields(attrs: Mapping[str, Any], times: Times) -> Attrs:
+    """Give a channel's attributes with every field, and a true ``fs``."""
+    fields = {**_FIELDS, **attrs}
+    fields["fs"] = times.fs if isinstance(times, Timeline) else 0.0
+    return fields
 
 
-def make_channel(data: Any, times: Times, attrs: Mapping[Any, Any]) -> xr.DataArray:
+def make_channel(data: Samples, times: Times, attrs: Mapping[str, Any]) -> xr.DataArray:
     """Make a channel from checked parts. Fields that `attrs` lacks get their defaults."""
-    fields = {"id": "", "name": "", "fs": 0.0, "gain": 1.0, "units": "", "loc": None}
-    fields |= {"resp": None, "src": "", "misc": {}}
-    fields = with_notes(fields | dict(attrs))
+    fields = with_notes(channel_fields(attrs, times))
     return make_array(data, ("time",), times, fields, name=fields["id"] or None)
 
 
 def make_array(
-    data: Any,
+    data: Samples,
     dims: tuple[Hashable, ...],
     times: Times,
-    attrs: Mapping[Any, Any],
+    attrs: Mapping[str, Any],
     *,
     name: Hashable = None,
     dim: str = "time",
@@ -152,58 +155,19 @@ def make_array(
     """Make an array on a time axis, with those coordinates of `like` that are not on it."""
     index: xr.Index
     if isinstance(times, Timeline):
-        index, fs = TimeIndex(times, dim, gain=_one_gain(attrs)), float(times.rate)
+        gain = attrs.get("gain")
+        index = TimeIndex(times, dim, gain=gain if isinstance(gain, float) else 1.0)
     else:
-        index, fs = PandasIndex(pd.DatetimeIndex(times.view("datetime64[ns]")), dim), 0.0
-    coords: dict[Any, Any] = dict(index.create_variables())
-    indexes: dict[Any, xr.Index] = {dim: index}
+        index = PandasIndex(pd.DatetimeIndex(times.view("datetime64[ns]")), dim)
+    coords: dict[Hashable, xr.Variable] = dict(index.create_variables())
+    indexes: dict[Hashable, xr.Index] = {dim: index}
     if like is not None:
-        others = {k: v for k, v in like.coords.variables.items() if dim not in v.dims}
-        coords |= {key: variable.copy(deep=False) for key, variable in others.items()}
-        indexes |= {key: other for key, other in like.xindexes.items() if key in others}
-    variable = xr.Variable(dims, data, {**attrs, "fs": fs}, fastpath=True)
-    return xr.DataArray(variable, coords, name=name, indexes=indexes, fastpath=True)
-
-
-def as_channel(da: object) -> xr.DataArray:
-    """Give any 1-D array on a time axis as a channel with every field and a true ``fs``."""
-    if not isinstance(da, xr.DataArray):
-        raise SeisTypeError(f"A channel is an xarray.DataArray, not a {type(da).__name__}.")
-    if da.ndim != 1:
-        raise SeisValueError(f"A channel has one dimension; this array has {da.dims}.")
-    warn_if_gain_lost(da)
-    da = with_one_gain(da)
-    dim = time_dim(da)
-    attrs = {"id": da.name if isinstance(da.name, str) else ""} | decode_attrs(da.attrs)
-    extra = {key: variable for key, variable in da.coords.variables.items() if key != dim}
-    scalars = {str(key): variable.values for key, variable in extra.items() if not variable.ndim}
-    if scalars.keys() & {"id", "gain"}:  # it was picked from a nodal array
-        facts = {k: v[()] if v.dtype.kind in "Mm" else v.item() for k, v in scalars.items()}
-        facts.pop("channel", None)
-        attrs = channel_attrs(attrs, facts)
-        extra = {key: variable for key, variable in extra.items() if variable.ndim}
-    made = make_channel(da.data, times_of(da), attrs)
-    if not extra:
-        return made
-    return made.assign_coords({k: (("time",) * v.ndim, v.data, v.attrs) for k, v in extra.items()})
-
-
-def remembered_gain(da: xr.DataArray) -> float:
-    """Give the gain that the time index remembers, if xarray has dropped every attribute."""
-    gains = [index.gain for index in da.xindexes.values() if isinstance(index, TimeIndex)]
-    return gains[0] if gains and "notes" not in da.attrs else 1.0
-
-
-def warn_if_gain_lost(da: xr.DataArray, taken: float = 1.0) -> None:
-    """Warn of one of our arrays that lost its gain: counts would pass as m/s."""
-    if stated_gain(da) is not None:
-        return
-    if remembered_gain(da) != 1 or ("notes" in da.attrs and da.attrs.get("units")):
-        warn(
-            f"{label_of(da)} has lost its gain, as happens when xarray combines channels or drops "
-            f"attributes. It is taken as {taken:g}. State it with .assign_attrs(gain=...), or "
-            "call .seis.unscale() before plain xarray."
-        )
+        for key, variable in like.coords.variables.items():
+            if dim not in variable.dims:
+                coords[key] = variable.copy(deep=False)
+                if key in like.xindexes:
+                    indexes[key] = like.xindexes[key]
+    return new_array(data, dims, coords, indexes, {**attrs, "fs": float(rate_of(times))}, name)
 
 
 def with_one_gain(da: xr.DataArray) -> xr.DataArray:
@@ -215,27 +179,13 @@ def with_one_gain(da: xr.DataArray) -> xr.DataArray:
     return result
 
 
-def _one_gain(attrs: Mapping[Any, Any]) -> float:
-    gain = attrs.get("gain", 1.0)
-    return gain if isinstance(gain, float) else 1.0
-
-
-def channel_attrs(shared: Mapping[Any, Any], facts: dict[str, Any]) -> dict[Any, Any]:
-    """Give one channel of an array its attributes, from the array's and its own coordinates."""
-    fields = ("id", "name", "gain", "units", "loc", "resp", "src", "misc", "notes", STATIONXML)
-    attrs = dict(shared) | {key: facts.pop(key) for key in fields if key in facts}
-    if isinstance(attrs.get("misc"), str):  # from `to_plain`
-        attrs["misc"] = loads(attrs["misc"])
-    place: Location | None = None
-    if "lat" in facts or "az" in facts:
-        place = GeoLoc(**{key: facts.pop(key) for key in GEO_COORDS if key in facts})
-    elif "x" in facts:
-        place = NodalLoc(**{key: facts.pop(key) for key in GRID_COORDS if key in facts})
-    elif "distance" in facts:
-        place = NodalLoc(x=facts.pop("distance"))
-    attrs["loc"] = attrs.get("loc") or place
-    attrs["misc"] = {**attrs.get("misc", {}), **facts}
-    return attrs
+def one_gain(da: xr.DataArray) -> float | None:
+    """Give the gain of all channels: NaN if they differ, and None if the array states none."""
+    gain = stated_gain(da)
+    if gain is None or gain.chunks or gain.dtype.kind not in "iuf":
+        return None
+    values = np.unique(gain.values)
+    return float(values[0]) if len(values) == 1 else np.nan
 
 
 def time_dim(da: xr.DataArray) -> str:
@@ -313,15 +263,6 @@ def hollow(da: xr.DataArray) -> xr.DataArray:
 def label_of(da: xr.DataArray) -> str:
     """Name an array in a message."""
     return str(da.attrs.get("id") or da.name or "The array")
-
-
-def split_segments(da: xr.DataArray) -> list[xr.DataArray]:
-    """Cut an array at its gaps and overlaps. Irregular data is one piece."""
-    timeline = timeline_of(da)
-    if timeline is None:
-        return [da.copy(deep=False)] if da.size else []
-    dim, bounds = time_dim(da), timeline.bounds.tolist()
-    return [da.isel({dim: slice(*bounds[i : i + 2])}) for i in range(len(bounds) - 1)]
 
 
 def to_plain(da: xr.DataArray) -> xr.DataArray:

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import (
-    Times,
-    as_channel,
-    is_lazy,
-    make_array,
-    make_channel,
-    split_segments,
-    time_dim,
-    times_of,
-)
+from seisxr.chunked.joining import end_to_end
+from seisxr.chunked.pieces import Ranges
+from seisxr.model.channel import Times, make_array, one_gain, time_dim, times_of
+from seisxr.model.nodal import channels_of
+from seisxr.model.record import Record
+from seisxr.model.time.index import TimeIndex
 from seisxr.model.time.timeline import Timeline
 
 _PART_OF = "segment_of"  # on the variables of a split Dataset: the name of the whole channel
@@ -41,19 +38,40 @@ def unique_names(ids: Iterable[str], reserved: Iterable[str] = ()) -> list[str]:
     return names
 
 
-def to_dataset(channels: Sequence[xr.DataArray], *, split: bool = False) -> xr.Dataset:
+def as_arrays(records: Sequence[Record]) -> list[xr.DataArray]:
+    """Give records as arrays. Lazy channels of one array read each of its chunks once."""
+    lazy = [n for n, record in enumerate(records) if record.has_own_samples and record.is_lazy]
+    records = list(records)
+    if len(lazy) > 1:
+        from seisxr.chunked.graph import sharing
+
+        for number, plan in zip(lazy, sharing([records[n].samples for n in lazy]), strict=True):
+            records[number] = records[number].with_samples(plan)
+    return [record.array() for record in records]
+
+
+def split_segments(record: Record) -> list[Record]:
+    """Cut a record at its gaps and overlaps. Irregular data is one piece."""
+    timeline = record.timeline
+    if timeline is None:
+        return [record] if record.size else []
+    bounds = itertools.pairwise(timeline.bounds.tolist())
+    return [record.cut(Ranges.of(*pair), timeline.part(*pair)) for pair in bounds]
+
+
+def to_dataset(channels: Sequence[Record], *, split: bool = False) -> xr.Dataset:
     """Give each channel, or each segment, a variable."""
-    names = unique_names(da.attrs["id"] for da in channels)
-    if not split:
-        return dataset_of(dict(zip(names, channels, strict=True)))
-    parts = {}
-    for name, da in zip(names, channels, strict=True):
-        for number, segment in enumerate(split_segments(da) or [da]):
-            parts[f"{name}#{number}"] = segment.assign_attrs({_PART_OF: name})
-    return dataset_of(parts)
+    parts = dict(zip(unique_names(record.id for record in channels), channels, strict=True))
+    if split:
+        wholes = parts
+        parts = {}
+        for name, record in wholes.items():
+            for number, segment in enumerate(split_segments(record) or [record]):
+                parts[f"{name}#{number}"] = segment.with_attrs({**record.attrs, _PART_OF: name})
+    return dataset_of(dict(zip(parts, as_arrays(list(parts.values())), strict=True)))
 
 
-def dataset_of(arrays: dict[Any, xr.DataArray]) -> xr.Dataset:
+def dataset_of(arrays: Mapping[Any, xr.DataArray]) -> xr.Dataset:
     """Collect arrays without aligning them: those with equal times share a dimension.
 
     The dimension is ``time`` if there is only one, and else ``time_0``, ``time_1`` and so on.
@@ -69,40 +87,47 @@ def dataset_of(arrays: dict[Any, xr.DataArray]) -> xr.Dataset:
         else:
             dims = tuple(new if dim == old else dim for dim in da.dims)
             renamed[name] = make_array(da.data, dims, times[name], da.attrs, dim=new)
-    return xr.Dataset(renamed)
+    return with_common_gain(xr.Dataset(renamed))
 
 
-def from_dataset(dataset: xr.Dataset) -> list[xr.DataArray]:
-    """Undo `to_dataset`, joining the segments of a split channel again."""
-    groups: dict[Any, list[xr.DataArray]] = {}
-    for name, variable in dataset.data_vars.items():
-        da = as_channel(variable)
-        groups.setdefault(da.attrs.pop(_PART_OF, name), []).append(da)
-    return [parts[0] if len(parts) == 1 else concatenate(parts) for parts in groups.values()]
+def with_common_gain(dataset: xr.Dataset) -> xr.Dataset:
+    """Keep the indexes of a new Dataset from giving one variable's gain to another."""
+    if len({one_gain(da) for da in dataset.data_vars.values()} - {None}) > 1:
+        for index in dataset.xindexes.values():
+            if isinstance(index, TimeIndex):
+                index.gain = np.nan
+    return dataset
 
 
-def concatenate(parts: Sequence[xr.DataArray]) -> xr.DataArray:
-    """Put channels of one rate end to end, under the attributes of the first."""
-    axes: list[Any] = [times_of(da) for da in parts]
-    times = Timeline.concat(axes) if isinstance(axes[0], Timeline) else np.concatenate(axes)
-    return make_channel(join_samples([da.data for da in parts]), times, parts[0].attrs)
+def whole_channels(records: Iterable[Record]) -> list[Record]:
+    """Give every channel by itself, and join again the segments of a split Dataset."""
+    groups: dict[object, list[Record]] = {}
+    for number, record in enumerate(channels_of(records)):
+        groups.setdefault(record.attrs.get(_PART_OF, number), []).append(record)
+    channels = []
+    for first, *rest in groups.values():
+        if _PART_OF in first.attrs:
+            first = first.with_attrs({k: v for k, v in first.attrs.items() if k != _PART_OF})
+        if rest:
+            samples = end_to_end([record.samples for record in (first, *rest)])
+            times = joined_times([record.times for record in (first, *rest)])
+            first = Record.channel(samples, times, first.attrs)
+        channels.append(first)
+    return channels
 
 
-def join_samples(arrays: Sequence[Any], axis: int = 0) -> Any:
-    """Concatenate numpy or dask arrays; the result is lazy if any of them is."""
-    if len(arrays) == 1:
-        return arrays[0]
-    if not any(map(is_lazy, arrays)):
-        return np.concatenate(arrays, axis)
-    import dask.array
-
-    return dask.array.concatenate(arrays, axis)
+def joined_times(axes: Sequence[Times]) -> Times:
+    """Put time axes of one rate end to end."""
+    timelines = [times for times in axes if isinstance(times, Timeline)]
+    return (
+        Timeline.concat(timelines) if timelines else np.concatenate(cast("list[np.ndarray]", axes))
+    )
 
 
-def to_datatree(channels: Sequence[xr.DataArray]) -> xr.DataTree:
+def to_datatree(channels: Sequence[Record]) -> xr.DataTree:
     """Give each channel a node, which holds it as the variable ``samples``."""
-    names = unique_names(da.attrs["id"] for da in channels)
-    nodes = (xr.DataTree(da.to_dataset(name="samples")) for da in channels)
+    names = unique_names(record.id for record in channels)
+    nodes = (xr.DataTree(da.to_dataset(name="samples")) for da in as_arrays(channels))
     return xr.DataTree(children=dict(zip(names, nodes, strict=True)))
 
 

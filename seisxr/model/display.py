@@ -7,9 +7,9 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-import xarray as xr
 
-from seisxr.model.channel import extents, is_lazy, span_of, times_of
+from seisxr.model.channel import extents, span_of
+from seisxr.model.record import Record
 from seisxr.model.tables import aligned
 from seisxr.model.time.syntax import format_time
 from seisxr.model.time.timeline import Timeline
@@ -21,18 +21,18 @@ _BAR_STEPS = 100
 _BAR_COLOURS = ("rgba(128,128,128,0.2)", "#3f7cac", "#f0a202")  # by the segments in a step
 
 
-def as_text(channels: Sequence[xr.DataArray]) -> str:
+def as_text(channels: Sequence[Record]) -> str:
     """Lay the channels out as a table in plain text."""
     if not channels:
         return _title(channels)
     return "\n".join([_title(channels), *aligned([_COLUMNS, *_rows(channels)])])
 
 
-def as_html(channels: Sequence[xr.DataArray]) -> str:
+def as_html(channels: Sequence[Record]) -> str:
     """Lay the channels out as a table for a notebook, with a bar for the times that each covers."""
     numbers = _shown(len(channels))
     filled = [n for n in numbers if n is not None and channels[n].size]
-    axes = {n: times_of(channels[n]) for n in filled}
+    axes = {n: channels[n].times for n in filled}
     first, last = span_of(axes.values()) if axes else (0, 0)
     rows = []
     for number, cells in zip(numbers, _rows(channels), strict=True):
@@ -72,12 +72,12 @@ def escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
-def _title(channels: Sequence[xr.DataArray]) -> str:
-    size, unit = float(sum(da.nbytes for da in channels)), "B"
+def _title(channels: Sequence[Record]) -> str:
+    size, unit = float(sum(record.size * record.dtype.itemsize for record in channels)), "B"
     for larger in ("kB", "MB", "GB", "TB", "PB"):
         if size >= 999.5:
             size, unit = size / 1000, larger
-    lazy = ", lazy" * any(is_lazy(da.data) for da in channels)
+    lazy = ", lazy" * any(record.is_lazy for record in channels)
     return f"SeisData: {plural(len(channels), 'channel')}, {size:.3g} {unit}{lazy}"
 
 
@@ -89,7 +89,7 @@ def _shown(count: int) -> list[int | None]:
     return [*range(edge), None, *range(count - edge, count)]
 
 
-def _rows(channels: Sequence[xr.DataArray]) -> list[tuple[str, ...]]:
+def _rows(channels: Sequence[Record]) -> list[tuple[str, ...]]:
     dots = ("...",) + ("",) * (len(_COLUMNS) - 1)
     return [dots if n is None else _row(n, channels[n]) for n in _shown(len(channels))]
 
@@ -115,16 +115,28 @@ def _bar(starts: np.ndarray, ends: np.ndarray, first: int, last: int) -> str:
     return "".join(spans)
 
 
-def _row(number: int, da: xr.DataArray) -> tuple[str, ...]:
-    times = times_of(da)
+def _row(number: int, record: Record) -> tuple[str, ...]:
+    times = record.times
     rate, breaks = "irregular", ""
     if isinstance(times, Timeline):
         rate, breaks = f"{float(times.rate):g}", times.describe_breaks()
-    span = tuple(map(format_time, span_of([times]))) if da.size else ("", "")
-    if not da.size and isinstance(epoch := da.attrs.get("epoch"), tuple) and len(epoch) == 2:
+    span = tuple(map(format_time, span_of([times]))) if record.size else ("", "")
+    if (
+        not record.size
+        and isinstance(epoch := record.attrs.get("epoch"), tuple)
+        and len(epoch) == 2
+    ):
         span = (_date(epoch[0]), _date(epoch[1]))
-    id = printable(da.attrs["id"])
-    return (str(number), id, rate, *span, f"{da.size:,}", str(da.dtype), breaks * bool(da.size))
+    id = printable(record.attrs["id"])
+    return (
+        str(number),
+        id,
+        rate,
+        *span,
+        f"{record.size:,}",
+        str(record.dtype),
+        breaks * bool(record.size),
+    )
 
 
 def _date(edge: object) -> str:

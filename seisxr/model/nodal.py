@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -10,24 +10,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from seisxr.model.channel import (
-    Times,
-    as_samples,
-    channel_attrs,
-    label_of,
-    make_array,
-    make_channel,
-    rate_of,
-    time_dim,
-    times_of,
-    warn_if_gain_lost,
-    with_one_gain,
-)
-from seisxr.model.encoding import decode_attrs, loads
+from seisxr.chunked.joining import Columns
+from seisxr.chunked.plan import Held, Plan
+from seisxr.model.channel import Attrs, Times, as_samples, make_array, rate_of, stand_in
+from seisxr.model.encoding import loads
 from seisxr.model.errors import SeisValueError
+from seisxr.model.fields import warn_if_gain_lost
 from seisxr.model.ids import band_code
 from seisxr.model.notes import with_notes
+from seisxr.model.record import Record
+from seisxr.model.station.locations import GeoLoc, Location, NodalLoc
 from seisxr.model.station.responses import Response
+from seisxr.model.station.verbatim import STATIONXML
 from seisxr.model.time.rates import exact_rate
 from seisxr.model.time.series import index_times
 from seisxr.model.time.syntax import Instant, parse_time
@@ -36,6 +30,9 @@ from seisxr.model.time.timeline import Timeline
 # A field of a channel is an attribute of the array if all channels share it, and otherwise a
 # coordinate. These two are always coordinates.
 ALWAYS_COORDS = ("id", "gain")
+# The coordinates that make up each channel's location.
+GEO_COORDS = ("lat", "lon", "el", "dep", "az", "inc")
+GRID_COORDS = ("x", "y", "z")
 
 _FIELDS: dict[str, Any] = {"name": "", "units": "", "resp": None, "src": "", "misc": {}}
 
@@ -149,41 +146,106 @@ def make_nodal(
     return make_array(data, dims, times, with_notes(shared | dict(attrs))).assign_coords(variables)
 
 
-def as_nodal(da: xr.DataArray) -> xr.DataArray:
+def as_nodal(record: Record) -> Record:
     """Give any 2-D array on a time axis as a nodal array with every field and a true ``fs``."""
-    warn_if_gain_lost(da)
-    da = with_one_gain(da)
-    time = time_dim(da)
-    (other,) = (dim for dim in da.dims if dim != time)
-    attrs = decode_attrs(da.attrs)
-    coords: dict[str, Any] = {key: attrs.pop(key) for key in ("gain",) if key in attrs}
-    for key, variable in da.coords.variables.items():
+    warn_if_gain_lost(record)
+    time = record.time_dim
+    attrs = dict(record.attrs)
+    coords: dict[str, object] = {"gain": attrs.pop("gain")} if "gain" in attrs else {}
+    for key, variable in record.coords.items():
         if key in ("gain", "id", "units", "resp") and time in variable.dims:
-            raise SeisValueError(f"The {key} of {label_of(da)} changes with time. Split it there.")
+            raise SeisValueError(f"The {key} of {record.label} changes with time. Split it there.")
         if key != time:
             dims = ["time" if dim == time else "channel" for dim in variable.dims]
             coords[str(key)] = xr.Variable(dims, variable.data, variable.attrs)
-    if "misc" in coords and all(isinstance(own, str) for own in coords["misc"].values.flat):
-        coords["misc"] = np.array([loads(text) for text in coords["misc"].values.flat])
-    dims = ["time" if dim == time else "channel" for dim in da.dims]
-    if other != "channel" and other not in coords:
+    if "misc" in coords and all(isinstance(own, str) for own in record.coords["misc"].values.flat):
+        coords["misc"] = np.array([loads(text) for text in record.coords["misc"].values.flat])
+    if record.channel_dim != "channel" and record.channel_dim not in coords:
         coords.pop("channel", None)
-    return make_nodal(da.data, tuple(dims), times_of(da), coords, attrs).rename(da.name)
+    order = ("channel", "time") if record.axis else ("time", "channel")
+    made = nodal_record(record.samples, order, record.times, coords, attrs, name=record.name)
+    return made.with_origin(record.origin)
 
 
-def split_channels(da: xr.DataArray) -> list[xr.DataArray]:
-    """Give each channel of an array by itself. What is no field of a channel goes to ``misc``."""
-    da = as_nodal(da)
-    times, is_time_first = times_of(da), da.dims[0] == "time"
-    columns = {
-        str(key): np.broadcast_to(variable.values, da.sizes["channel"])
-        for key, variable in da.coords.variables.items()
-        if "time" not in variable.dims and key != "channel"
-    }
-    rows = zip(*(c if c.dtype.kind in "Mm" else c.tolist() for c in columns.values()), strict=True)
+def nodal_record(
+    samples: Plan,
+    dims: tuple[str, ...],
+    times: Times,
+    coords: Mapping[str, Any],
+    attrs: Mapping[str, Any],
+    *,
+    name: Hashable = None,
+    **names: str,
+) -> Record:
+    """Do as `make_nodal`, for a plan."""
+    sizes = {"time": samples.size, "channel": samples.width}
+    blank = stand_in(tuple(sizes[dim] for dim in dims))
+    return Record.of(make_nodal(blank, dims, times, coords, attrs, **names).rename(name), samples)
+
+
+def channels_of(records: Iterable[Record]) -> list[Record]:
+    """Give every channel by itself, with every field."""
     channels = []
-    for number, row in enumerate(rows):
-        samples = da.data[:, number] if is_time_first else da.data[number]
-        attrs = channel_attrs(da.attrs, dict(zip(columns, row, strict=True)))
-        channels.append(make_channel(samples, times, attrs))
+    for record in records:
+        if record.frame is None:
+            channels.append(record)
+        elif record.is_nodal:
+            channels += _split(as_nodal(record))
+        else:
+            channels.append(_as_channel(record))
     return channels
+
+
+def _as_channel(record: Record) -> Record:
+    if record.ndim != 1:
+        raise SeisValueError(f"A channel has one dimension; this array has {record.dims}.")
+    warn_if_gain_lost(record)
+    attrs = with_notes({"id": record.id, **record.attrs})
+    extra = {key: column for key, column in record.coords.items() if key != record.time_dim}
+    scalars = {str(key): column.values for key, column in extra.items() if not column.ndim}
+    if scalars.keys() & {"id", "gain"}:  # it was picked from a nodal array
+        own = {k: v[()] if v.dtype.kind in "Mm" else v.item() for k, v in scalars.items()}
+        own.pop("channel", None)
+        attrs = _channel_attrs(attrs, own)
+        extra = {key: column for key, column in extra.items() if column.ndim}
+    channel = Record.channel(record.samples, record.times, attrs)
+    if not extra:
+        return channel
+    coords = {key: (("time",) * v.ndim, v.data, v.attrs) for key, v in extra.items()}
+    return channel.with_frame(channel.outline().assign_coords(coords))
+
+
+def _split(record: Record) -> list[Record]:
+    """Give each channel of a nodal array. What is no field of a channel goes to ``misc``."""
+    samples = record.samples
+    columns = {}
+    for key, variable in record.coords.items():
+        if "time" not in variable.dims and key != "channel":
+            column = np.broadcast_to(variable.values, samples.width)
+            columns[str(key)] = column if column.dtype.kind in "Mm" else column.tolist()
+    shared = with_notes(record.attrs)
+    channels = []
+    for number, row in enumerate(zip(*columns.values(), strict=True)):
+        one = range(number, number + 1)
+        own = samples.narrowed(one) if isinstance(samples, Held) else Columns(samples, one)
+        attrs = _channel_attrs(shared, dict(zip(columns, row, strict=True)))
+        channels.append(Record.channel(own, record.times, attrs))
+    return channels
+
+
+def _channel_attrs(shared: Attrs, facts: Attrs) -> Attrs:
+    """Give one channel of an array its attributes, from the array's and its own coordinates."""
+    fields = ("id", "name", "gain", "units", "loc", "resp", "src", "misc", "notes", STATIONXML)
+    attrs = dict(shared) | {key: facts.pop(key) for key in fields if key in facts}
+    if isinstance(attrs.get("misc"), str):  # from `to_plain`
+        attrs["misc"] = loads(attrs["misc"])
+    place: Location | None = None
+    if "lat" in facts or "az" in facts:
+        place = GeoLoc(**{key: facts.pop(key) for key in GEO_COORDS if key in facts})
+    elif "x" in facts:
+        place = NodalLoc(**{key: facts.pop(key) for key in GRID_COORDS if key in facts})
+    elif "distance" in facts:
+        place = NodalLoc(x=facts.pop("distance"))
+    attrs["loc"] = attrs.get("loc") or place
+    attrs["misc"] = {**attrs.get("misc", {}), **facts}
+    return attrs

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import functools
 import os
 import re
 import time
@@ -37,8 +38,20 @@ class Note(NamedTuple):
 
 def make_note(*fields: str) -> str:
     """Stamp a note with the current UTC time. No field can pass for two."""
-    stamp = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime())
-    return SEPARATOR.join((stamp, *(field.replace("¦", "|") for field in fields)))
+    parts = [_stamp(int(time.time()))]
+    for field in fields:
+        parts.append(field.replace("¦", "|"))
+    return SEPARATOR.join(parts)
+
+
+@functools.lru_cache(maxsize=1)
+def _stamp(second: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(second))
+
+
+def step_note(call: str, description: str) -> str:
+    """Give the note of a processing step."""
+    return make_note("processing", call, description)
 
 
 def parse_note(note: str) -> Note:
@@ -89,6 +102,13 @@ def with_notes(attrs: Mapping[Any, Any], *notes: str) -> dict[Any, Any]:
     every = [*([earlier] if isinstance(earlier, str) else earlier), *notes]
     copied["notes"] = _condensed(every) if notes and len(every) > _MANY else every
     return copied
+
+
+def noted(attrs: Mapping[str, Any], note: str) -> dict[str, Any]:
+    """Give `attrs` with one more note. Unlike `with_notes`, it shares all other values."""
+    earlier = attrs.get("notes", ())
+    every = [earlier, note] if isinstance(earlier, str) else [*earlier, note]
+    return {**attrs, "notes": _condensed(every) if len(every) > _MANY else every}
 
 
 def _condensed(notes: list[str]) -> list[str]:

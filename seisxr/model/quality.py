@@ -13,9 +13,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from seisxr.chunked.pieces import spread
 from seisxr.model.errors import SeisValueError
 from seisxr.model.spans import Span, Spans, rows_of
-from seisxr.model.time.timeline import Timeline, spread
+from seisxr.model.time.timeline import Timeline
 
 KEY = "mseed"
 LETTERS = {1: "R", 2: "D", 3: "Q", 4: "M"}  # by publication version; the highest is the best

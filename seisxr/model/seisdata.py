@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import functools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from seisxr.chunked import samples
+from seisxr.chunked.plan import Held, Plan
 from seisxr.model import datasets, display
-from seisxr.model.channel import as_channel, is_lazy, stand_in, times_of
 from seisxr.model.comparing import in_order, same_channel
-from seisxr.model.computing import compute_in_order
 from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError, warn
-from seisxr.model.nodal import split_channels
-from seisxr.model.notes import with_notes
+from seisxr.model.nodal import channels_of
+from seisxr.model.record import Record
 from seisxr.model.stacking import stack_channels
 from seisxr.model.tables import gap_table, segment_table
 from seisxr.model.wording import listed
 
 if TYPE_CHECKING:
+    from dask.highlevelgraph import HighLevelGraph
+
     from seisxr.accessor import SeisAccessor
+    from seisxr.chunked.schedule import Collection
 
 
 class SeisData:
@@ -32,7 +36,8 @@ class SeisData:
     ``a + b`` holds the channels of both that have samples, sorted by id. ``S - key`` leaves out
     an id, a position, a list of them or the ids of another collection. ``==`` compares samples,
     times and every attribute but ``notes`` and ``src``. It is a dask collection: all channels
-    compute in one graph.
+    compute in one graph. A channel shares its samples with the collection, so its ``values`` are
+    read-only; ``da *= 2`` and ``da[0] = 1`` work on a copy.
 
     Parameters
     ----------
@@ -50,9 +55,7 @@ class SeisData:
     0  XX.A..HHZ  10       1970-01-01T00:00:00  1970-01-01T00:00:04.9  50       float64  no gaps
     """
 
-    __slots__ = ("_channels", "_places")
-    _channels: tuple[xr.DataArray, ...]
-    _places: dict[str, list[int]]  # made on first use
+    _records: tuple[Record, ...]
 
     if TYPE_CHECKING:  # seisxr.accessor attaches it: the model does not import processing
 
@@ -65,21 +68,23 @@ class SeisData:
                 f"SeisData takes channels, not a {type(channels).__name__}. "
                 "For a Dataset or a DataTree, use SeisData.from_dataset."
             )
-        found: list[xr.DataArray] = []
+        records: list[Record] = []
         for item in [channels] if isinstance(channels, xr.DataArray | SeisData) else channels:
             if isinstance(item, SeisData):
-                found += item._channels
-            elif isinstance(item, xr.DataArray) and item.ndim == 2:
-                found += split_channels(item)
+                records += item._records
+            elif isinstance(item, xr.DataArray):
+                records += channels_of([Record.of(item)])
             else:
-                found.append(as_channel(item))
-        self._channels = tuple(found)
+                raise SeisTypeError(
+                    f"A channel is an xarray.DataArray, not a {type(item).__name__}."
+                )
+        self._records = _protected(records)
 
     @classmethod
-    def _of(cls, channels: Iterable[xr.DataArray]) -> SeisData:
-        """Wrap channels that are known to be complete, and that nobody else holds."""
-        made = cls.__new__(cls)
-        made._channels = tuple(channels)
+    def _of(cls, records: Iterable[Record]) -> SeisData:
+        """Hold complete channels, whose samples are lazy or in memory."""
+        made = SeisData.__new__(SeisData)
+        made._records = _protected(records)
         return made
 
     @classmethod
@@ -92,9 +97,11 @@ class SeisData:
         >>> sx.SeisData.from_dataset(S.to_dataset()) == S
         True
         """
-        is_tree = isinstance(dataset, xr.DataTree)
-        nodes: list[Any] = [node.dataset for node in dataset.subtree] if is_tree else [dataset]
-        return cls._of(da for node in nodes for da in datasets.from_dataset(node))
+        nodes = dataset.subtree if isinstance(dataset, xr.DataTree) else [dataset]
+        channels = []
+        for node in nodes:
+            channels += datasets.whole_channels(map(Record.of, node.data_vars.values()))
+        return cls._of(settled(channels))
 
     def to_dataset(self, *, split: bool = False) -> xr.Dataset:
         """Give a Dataset with a variable for each channel, named after its id.
@@ -112,7 +119,7 @@ class SeisData:
         >>> list(sx.SeisData([sx.channel([1, 2], id="XX.A..HHZ", fs=1)]).to_dataset())
         ['XX.A..HHZ']
         """
-        return datasets.to_dataset(list(self), split=split)
+        return datasets.to_dataset(self._records, split=split)
 
     def to_datatree(self) -> xr.DataTree:
         """Give a DataTree with a node for each channel, holding the variable ``samples``.
@@ -123,7 +130,7 @@ class SeisData:
         >>> tree["XX.A..HHZ/samples"].values
         array([1, 2])
         """
-        return datasets.to_datatree(list(self))
+        return datasets.to_datatree(self._records)
 
     def to_nodal(self, *, trim: bool = False) -> xr.DataArray:
         """Align the channels into one array with dimensions (channel, time).
@@ -142,12 +149,12 @@ class SeisData:
         >>> S.to_nodal().shape
         (2, 50)
         """
-        return stack_channels(list(self), trim=trim)
+        return settled([stack_channels(self._records, trim=trim)])[0].array()
 
     @property
     def ids(self) -> list[str]:
         """The id of each channel, in order."""
-        return [da.attrs["id"] for da in self._channels]
+        return [record.attrs["id"] for record in self._records]
 
     @property
     def segments(self) -> pd.DataFrame:
@@ -156,7 +163,7 @@ class SeisData:
         The columns are ``channel`` (position), ``id``, ``start``, ``end`` (the time of the last
         sample), ``samples`` and ``fs`` (Hz).
         """
-        return segment_table((da.attrs["id"], times_of(da)) for da in self._channels)
+        return segment_table((record.id, record.times) for record in self._records)
 
     @property
     def gaps(self) -> pd.DataFrame:
@@ -165,7 +172,7 @@ class SeisData:
         The columns are ``channel``, ``id``, the samples on either side (``start``, ``end``), and
         the ``duration`` missing in seconds, which is negative for an overlap.
         """
-        return gap_table((da.attrs["id"], times_of(da)) for da in self._channels)
+        return gap_table((record.id, record.times) for record in self._records)
 
     def compute(self, **options: Any) -> SeisData:
         """Give the collection in memory. `options` go to `dask.compute`.
@@ -175,9 +182,7 @@ class SeisData:
         >>> sx.SeisData([sx.channel([1, 2], fs=1)]).chunk(1).compute()[0].data
         array([1, 2])
         """
-        if options or not self._lazy():
-            return self._through_dask("compute", options)
-        return self._with_samples(compute_in_order(self._lazy()))
+        return self._with_blocks(samples.computed(self._lazy, **options))
 
     def persist(self, **options: Any) -> SeisData:
         """Compute the chunks but keep them as dask arrays. `options` go to `dask.persist`.
@@ -187,7 +192,11 @@ class SeisData:
         >>> sx.SeisData([sx.channel([1, 2], fs=1)]).chunk(1).persist()[0].chunks
         ((1, 1),)
         """
-        return self._through_dask("persist", options)
+        if not self._lazy:
+            return self
+        import dask
+
+        return dask.persist(self, **options)[0]
 
     def chunk(self, chunks: int | str | Mapping[str, int | str] = "auto") -> SeisData:
         """Give the collection as dask arrays with `chunks` samples a chunk; -1 for one chunk.
@@ -197,16 +206,16 @@ class SeisData:
         >>> sx.SeisData([sx.channel(np.ones(5), fs=1)]).chunk(2)[0].chunks
         ((2, 2, 1),)
         """
-        return SeisData._of(da.chunk(chunks) for da in self)
+        return SeisData(da.chunk(chunks) for da in datasets.as_arrays(self._records))
 
     def __len__(self) -> int:
-        return len(self._channels)
+        return len(self._records)
 
     def __iter__(self) -> Iterator[xr.DataArray]:
-        return map(_detached, self._channels)
+        return map(Record.array, self._records)
 
     def __contains__(self, id: object) -> bool:
-        return isinstance(id, str) and id in self._places_by_id()
+        return isinstance(id, str) and id in self._places
 
     @overload
     def __getitem__(self, key: int | str) -> xr.DataArray: ...
@@ -221,41 +230,41 @@ class SeisData:
                 "that share their rate and response."
             )
         if isinstance(key, str | int | np.integer):
-            return _detached(self._channels[positions[0]])
-        return SeisData._of(self._channels[i] for i in positions)
+            return self._records[positions[0]].array()
+        return SeisData._of(self._records[position] for position in positions)
 
     def __add__(self, other: SeisData | xr.DataArray) -> SeisData:
         if not isinstance(other, SeisData | xr.DataArray):
             return NotImplemented
-        both = [da for da in SeisData([self, other])._channels if da.size]
+        both = [record for record in SeisData([self, other])._records if record.size]
         return SeisData._of(both[position] for position in in_order(both))
 
     def __sub__(self, key: int | str | slice | Iterable[int | str] | SeisData) -> SeisData:
         if isinstance(key, xr.DataArray | SeisData):
             ids = set(SeisData(key).ids)
-            return SeisData._of(da for da in self._channels if da.attrs["id"] not in ids)
+            return SeisData._of(record for record in self._records if record.id not in ids)
         dropped = set(self._positions(key))
-        return SeisData._of(da for i, da in enumerate(self._channels) if i not in dropped)
+        return SeisData._of(record for n, record in enumerate(self._records) if n not in dropped)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, SeisData):
             return NotImplemented
-        return len(self) == len(other) and all(map(same_channel, self, other))
+        return len(self) == len(other) and all(map(same_channel, self._records, other._records))
 
     __hash__ = None  # type: ignore[assignment]
 
     def __repr__(self) -> str:
-        return display.as_text(self._channels)
+        return display.as_text(self._records)
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._channels)
+        return display.as_html(self._records)
 
     def _positions(self, key: Any) -> list[int]:
         count = len(self)
         if isinstance(key, slice):
             return list(range(count)[key])
         if isinstance(key, str):
-            if found := self._places_by_id().get(key):
+            if found := self._places.get(key):
                 return found
             shown = listed(self.ids) or "none"
             raise SeisKeyError(f"No channel has the id {key!r}. The ids are: {shown}.")
@@ -272,54 +281,56 @@ class SeisData:
             return np.flatnonzero(keys).tolist()
         return [position for item in keys for position in self._positions(item)]
 
-    def _places_by_id(self) -> dict[str, list[int]]:
-        if not hasattr(self, "_places"):
-            places: dict[str, list[int]] = {}
-            for position, id in enumerate(self.ids):
-                places.setdefault(id, []).append(position)
-            self._places = places
-        return self._places
+    @functools.cached_property
+    def _places(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for position, id in enumerate(self.ids):
+            places.setdefault(id, []).append(position)
+        return places
 
-    def _lazy(self) -> list[Any]:
-        return [da.data for da in self._channels if is_lazy(da.data)]
+    @property
+    def _lazy(self) -> list[Plan]:
+        return [record.samples for record in self._records if record.is_lazy]
 
-    def _with_samples(self, arrays: Iterable[Any]) -> SeisData:
+    def _with_plans(self, plans: Iterable[Plan]) -> SeisData:
         """Replace the samples of the lazy channels."""
-        fresh = iter(arrays)
-        return SeisData._of(
-            da.copy(deep=False, data=next(fresh)) if is_lazy(da.data) else da for da in self
-        )
+        fresh = iter(plans)
+        records = self._records
+        return SeisData._of(r.with_samples(next(fresh)) if r.is_lazy else r for r in records)
 
-    def _through_dask(self, action: str, options: dict[str, Any]) -> SeisData:
-        if not self._lazy():
-            return self
-        import dask
+    def _with_blocks(self, blocks: Iterable[np.ndarray]) -> SeisData:
+        return self._with_plans(map(Held.of, blocks))
 
-        return self._with_samples(getattr(dask, action)(*self._lazy(), **options))
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SeisData._of, (self._records,)
 
-    def __dask_graph__(self) -> Any:
-        if not self._lazy():
-            return None
-        from dask.highlevelgraph import HighLevelGraph
+    # dask's protocol for collections
 
-        return HighLevelGraph.merge(*(array.dask for array in self._lazy()))
+    @functools.cached_property
+    def _collection(self) -> Collection:
+        from seisxr.chunked.schedule import Collection
 
-    def __dask_keys__(self) -> list[Any]:
-        return [array.__dask_keys__() for array in self._lazy()]
+        return Collection(self._lazy)
+
+    def __dask_graph__(self) -> HighLevelGraph | None:
+        return self._collection.graph() if self._lazy else None
+
+    def __dask_keys__(self) -> list:
+        return self._collection.keys()
 
     def __dask_layers__(self) -> tuple[str, ...]:
-        return tuple(array.name for array in self._lazy())
+        return tuple(array.name for array in self._collection.arrays)
 
     def __dask_tokenize__(self) -> object:
-        from dask.base import normalize_token
+        from seisxr.chunked.graph import token_of
 
-        return normalize_token([(da, da.attrs) for da in self._channels])
+        return token_of(self.__dask_layers__(), self._collection.places, self._outlines())
 
     @property
     def __dask_optimize__(self) -> Callable[..., Any]:
-        from dask.array import Array
+        from seisxr.chunked.schedule import optimised
 
-        return Array.__dask_optimize__
+        return optimised
 
     @property
     def __dask_scheduler__(self) -> Callable[..., Any]:
@@ -328,32 +339,43 @@ class SeisData:
         return Array.__dask_scheduler__
 
     def __dask_postcompute__(self) -> tuple[Callable[..., SeisData], tuple[()]]:
-        # Stand-ins for the lazy samples keep the graph out of the task that joins the results.
-        lazy = [is_lazy(da.data) for da in self._channels]
-        shells = self._with_samples(stand_in(a.shape) for a in self._lazy())
+        from seisxr.chunked.schedule import blocks_of
 
-        def finish(results: list[list[np.ndarray]]) -> SeisData:
-            fresh = map(np.concatenate, results)
-            return SeisData._of(
-                da.copy(deep=False, data=next(fresh)) if was_lazy else da
-                for da, was_lazy in zip(shells, lazy, strict=True)
-            )
+        outlines = self._outlines()
+        places = self._collection.places
+
+        def finish(results: list[list[list[np.ndarray]]]) -> SeisData:
+            return outlines._with_blocks(blocks_of(places, results))
 
         return finish, ()
 
     def __dask_postpersist__(self) -> tuple[Callable[..., SeisData], tuple[()]]:
-        def rebuild(graph: Any, *, rename: Mapping[str, str] | None = None) -> SeisData:
-            from dask.array import Array
-
-            names = ((rename or {}).get(array.name, array.name) for array in self._lazy())
-            pairs = zip(names, self._lazy(), strict=True)
-            return self._with_samples(Array(graph, n, a.chunks, meta=a._meta) for n, a in pairs)
+        def rebuild(graph: Mapping, *, rename: Mapping[str, str] | None = None) -> SeisData:
+            return self._with_plans(self._collection.persisted(graph, rename or {}))
 
         return rebuild, ()
 
+    def _outlines(self) -> SeisData:
+        """Give the collection without its plans, which must stay out of the task that ends it."""
+        return self._with_plans([samples.UNKNOWN] * len(self._lazy))
 
-def _detached(da: xr.DataArray) -> xr.DataArray:
-    """Copy all but the samples, so that no change to the copy's attrs reaches a collection."""
-    copy = da.copy(deep=False)
-    copy.attrs = with_notes(da.attrs)
-    return copy
+
+def settled(records: Sequence[Record]) -> list[Record]:
+    """End a call: compute in batches what is not lazy. See `chunked.samples.settled`."""
+    results = list(records)
+    numbers = [number for number, record in enumerate(records) if record.has_own_samples]
+    plans = [records[number].samples for number in numbers]
+    for number, old, new in zip(numbers, plans, samples.settled(plans), strict=True):
+        if new is not old:
+            results[number] = records[number].with_samples(new)
+    return results
+
+
+def _protected(records: Iterable[Record]) -> tuple[Record, ...]:
+    """Make the samples read-only, so that no array that is handed out can change them."""
+    kept = tuple(records)
+    for record in kept:
+        plan = record.samples
+        if isinstance(plan, Held):
+            plan.blocks[0].setflags(write=False)  # a view of our own
+    return kept

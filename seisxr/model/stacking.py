@@ -8,75 +8,118 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import GEO_COORDS, GRID_COORDS, is_lazy, label_of, timeline_of
-from seisxr.model.datasets import join_samples
+from seisxr.chunked.joining import Stacked, side_by_side
+from seisxr.chunked.pieces import Integers, Ranges
+from seisxr.chunked.plan import Plan
+from seisxr.chunked.samples import window
+from seisxr.model.channel import Attrs
+from seisxr.model.comparing import same_times
 from seisxr.model.errors import SeisValueError, warn
-from seisxr.model.nodal import ALWAYS_COORDS, make_nodal
+from seisxr.model.fields import facts
+from seisxr.model.nodal import ALWAYS_COORDS, GEO_COORDS, GRID_COORDS, as_nodal, nodal_record
 from seisxr.model.notes import make_note
-from seisxr.model.options import get_options
+from seisxr.model.record import Record
 from seisxr.model.station.epochs import processing_steps
 from seisxr.model.station.locations import GeoLoc, NodalLoc
 from seisxr.model.time.syntax import format_time
-from seisxr.model.time.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Timeline
 from seisxr.model.values import equal_values
 
 _TOLERANCE = 0.05  # of a sample: the jitter of clocks, far below what shifts a phase
 
 
-def stack_channels(channels: Sequence[xr.DataArray], *, trim: bool = False) -> xr.DataArray:
+def stack_channels(channels: Sequence[Record], *, trim: bool = False) -> Record:
     """Give the channels as rows of one array, on the times of the first."""
     if not channels:
         raise SeisValueError("There are no channels to make an array from.")
-    rows, timeline = aligned_samples(channels, trim=trim)
-    every = [da.attrs for da in channels]
+    samples, timeline = aligned_samples(channels, trim=trim)
+    every = [record.attrs for record in channels]
     coords, attrs = split_facts(every)
     attrs["notes"] = _notes(every)
-    return make_nodal(_stacked(rows), ("channel", "time"), timeline, coords, attrs)
+    return nodal_record(samples, ("channel", "time"), timeline, coords, attrs)
 
 
-def aligned_samples(channels: Sequence[xr.DataArray], *, trim: bool) -> tuple[list[Any], Timeline]:
-    """Give the samples of each channel, and their times. `trim` keeps what all of them cover."""
-    timelines, rows = _checked_timelines(channels), [da.data for da in channels]
+def aligned_samples(channels: Sequence[Record], *, trim: bool) -> tuple[Plan, Timeline]:
+    """Give the samples side by side, and their times. `trim` keeps what all channels cover."""
+    timelines = _checked_timelines(channels)
+    rows = [record.samples for record in channels]
     if trim and not all(timelines[0].equals(timeline) for timeline in timelines):
         rows, timelines = _trimmed(rows, timelines)
-    for da, timeline in zip(channels[1:], timelines[1:], strict=True):
-        _check_same_times(channels[0], timelines[0], da, timeline)
-    return rows, timelines[0]
+    for record, timeline in zip(channels[1:], timelines[1:], strict=True):
+        if timeline is not timelines[0]:
+            _check_same_times(channels[0], timelines[0], record, timeline)
+    return side_by_side(rows), timelines[0]
 
 
-def chunked_alike(rows: Sequence[Any]) -> list[Any]:
-    """Give all the chunks of the first lazy one: the union of their edges would be tiny chunks."""
-    import dask.array
+def join_arrays(parts: Sequence[Record]) -> Record:
+    """Put nodal arrays side by side, with the notes of the first.
 
-    chunks = next(row for row in rows if is_lazy(row)).chunks
-    return [dask.array.asarray(row).rechunk(chunks) for row in rows]
+    An attribute in which they differ becomes a coordinate.
+    """
+    parts = [as_nodal(record) for record in parts]
+    first = parts[0]
+    if not all(same_times(first, record) for record in parts[1:]):
+        raise SeisValueError(
+            "The channels of one nodal array share their times, and these would not. "
+            "Start from sx.SeisData(array) to treat them apart."
+        )
+    every = [facts(record) for record in parts]
+    attrs: Attrs = {key: first.attrs[key] for key in ("notes", "src") if key in first.attrs}
+    coords = {str(key): v for key, v in first.coords.items() if "channel" not in v.dims}
+    del coords["time"]
+    for key in dict.fromkeys(str(key) for own in every for key in own if key not in attrs):
+        values = [own.get(key) for own in every]
+        columns = [value for value in values if isinstance(value, xr.Variable)]
+        if not columns and all(equal_values(value, values[0]) for value in values):
+            attrs[key] = values[0]
+        else:
+            column = _column(values, [record.width for record in parts])
+            coords[key] = xr.Variable("channel", column, columns[0].attrs if columns else None)
+    samples = Stacked([record.samples for record in parts])
+    dims = tuple(map(str, first.dims))
+    joined = nodal_record(samples, dims, first.times, coords, attrs, name=first.name)
+    return joined.with_origin(first.origin)
+
+
+def _column(values: list[object], counts: list[int]) -> np.ndarray:
+    """Join values for each channel and values for a whole part. None marks one that is absent."""
+    pieces = []
+    for value, count in zip(values, counts, strict=True):
+        if isinstance(value, xr.Variable):
+            pieces.append(value.values)
+        elif isinstance(value, str | float | int):
+            pieces.append(np.full(count, value))
+        else:
+            pieces.append(_objects([value] * count))
+    kinds = {p.dtype.kind for p, value in zip(pieces, values, strict=True) if value is not None}
+    if kinds <= set("iuf"):
+        return np.concatenate([p.astype(float) if p.dtype == object else p for p in pieces])
+    return np.concatenate(pieces if len(kinds) == 1 else [p.astype(object) for p in pieces])
 
 
 def _refusal(cause: str) -> SeisValueError:
     return SeisValueError(f"Cannot align the channels into one array: {cause}")
 
 
-def _checked_timelines(channels: Sequence[xr.DataArray]) -> list[Timeline]:
+def _checked_timelines(channels: Sequence[Record]) -> list[Timeline]:
     timelines: list[Timeline] = []
-    for da in channels:
-        timeline = timeline_of(da)
-        if timeline is None or not da.size:
-            kind = "is irregularly sampled" if da.size else "has no samples"
-            raise _refusal(f"{label_of(da)} {kind}. Leave it out.")
+    for record in channels:
+        timeline = record.timeline
+        if timeline is None or not record.size:
+            kind = "is irregularly sampled" if record.size else "has no samples"
+            raise _refusal(f"{record.label} {kind}. Leave it out.")
         if timelines and timeline.rate != timelines[0].rate:
             raise _refusal(
-                f"{label_of(channels[0])} is at {float(timelines[0].rate):.10g} Hz and "
-                f"{label_of(da)} at {float(timeline.rate):.10g} Hz. Call .seis.resample first."
+                f"{channels[0].label} is at {float(timelines[0].rate):.10g} Hz and "
+                f"{record.label} at {float(timeline.rate):.10g} Hz. Call .seis.resample first."
             )
         if not timeline.increasing:
-            raise _refusal(f"{label_of(da)} overlaps itself. Call .seis.merge first.")
+            raise _refusal(f"{record.label} overlaps itself. Call .seis.merge first.")
         timelines.append(timeline)
     return timelines
 
 
-def _check_same_times(
-    first: xr.DataArray, ours: Timeline, da: xr.DataArray, theirs: Timeline
-) -> None:
+def _check_same_times(first: Record, ours: Timeline, record: Record, theirs: Timeline) -> None:
     period = float(ours.period)
     same_sizes = np.array_equal(ours.sizes, theirs.sizes)
     if same_sizes and np.abs(ours.starts - theirs.starts).max() <= _TOLERANCE * period:
@@ -86,17 +129,17 @@ def _check_same_times(
     worst = int(np.abs(lags - np.rint(lags)).argmax())
     if (fraction := abs(lags[worst] - round(lags[worst]))) > _TOLERANCE:
         raise _refusal(
-            f"from {format_time(theirs.starts[worst])} the samples of {label_of(da)} fall "
-            f"{fraction:.2f} of a sample from those of {label_of(first)}, so their times would "
+            f"from {format_time(theirs.starts[worst])} the samples of {record.label} fall "
+            f"{fraction:.2f} of a sample from those of {first.label}, so their times would "
             "change. Keep them as SeisData, or leave that channel out."
         )
     raise _refusal(
-        f"they cover different times. {label_of(first)}: {ours!r}. {label_of(da)}: {theirs!r}. "
+        f"they cover different times. {first.label}: {ours!r}. {record.label}: {theirs!r}. "
         "Call to_nodal(trim=True) to keep what all cover, or fill with .seis.ungap and .seis.sync."
     )
 
 
-def _trimmed(rows: list[Any], timelines: list[Timeline]) -> tuple[list[Any], list[Timeline]]:
+def _trimmed(rows: list[Plan], timelines: list[Timeline]) -> tuple[list[Plan], list[Timeline]]:
     """Cut every channel to the stretches of time that all of them cover."""
     slack = int(timelines[0].period * 49 / 100)
     begins = np.concatenate([t.starts for t in timelines]) - slack
@@ -114,18 +157,8 @@ def _trimmed(rows: list[Any], timelines: list[Timeline]) -> tuple[list[Any], lis
         first, counts = first[counts > 0], counts[counts > 0]
         segments = timeline.segment_of(first)
         kept_times.append(timeline.runs(segments, first - timeline.bounds[segments], counts))
-        kept_rows.append(join_samples([row[a : a + n] for a, n in zip(first, counts, strict=True)]))
+        kept_rows.append(window(row, Ranges(first, first + counts)))
     return kept_rows, kept_times
-
-
-def _stacked(rows: list[Any]) -> Any:
-    if not any(map(is_lazy, rows)):
-        return np.stack(rows)
-    import dask.array
-
-    stacked = dask.array.stack(chunked_alike(rows))
-    together = get_options().chunk_bytes // (max(stacked.chunks[1]) * stacked.dtype.itemsize)
-    return stacked.rechunk({0: max(together, 1)})
 
 
 def split_facts(every: Sequence[Mapping[Any, Any]]) -> tuple[dict[str, Any], dict[str, Any]]:

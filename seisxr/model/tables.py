@@ -7,9 +7,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from seisxr.chunked.pieces import Integers
 from seisxr.model.channel import Times
 from seisxr.model.time.syntax import EARLIEST, LATEST, SECOND, Window
-from seisxr.model.time.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Timeline
 
 _TIME = "datetime64[ns]"
 _NO_TIME = np.iinfo(np.int64).min  # NaT

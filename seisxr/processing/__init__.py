@@ -1,1 +1,1 @@
-"""Pure functions on DataArrays, and the chunk combinators that they share."""
+"""Operations on records. Each takes those of a whole container, and gives new ones."""

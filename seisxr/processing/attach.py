@@ -3,30 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from typing import Any, TypeVar
 
-import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import (
-    GEO_COORDS,
-    Times,
-    as_channel,
-    hollow,
-    make_channel,
-    time_dim,
-    times_of,
-)
-from seisxr.model.containers import arrays_of, collection_of, like, map_arrays
-from seisxr.model.datasets import join_samples
+from seisxr.model.channel import Attrs, Times
+from seisxr.model.containers import AnyContainer, is_alone, rewrap, unwrap
+from seisxr.model.datasets import whole_channels
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
-from seisxr.model.nodal import as_nodal, split_channels
-from seisxr.model.notes import make_note, with_notes
+from seisxr.model.fields import without_coords
+from seisxr.model.nodal import GEO_COORDS, as_nodal, channels_of
+from seisxr.model.notes import make_note, noted
+from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
-from seisxr.model.stacking import stack_channels
+from seisxr.model.stacking import split_facts
 from seisxr.model.station import transfer
 from seisxr.model.station.epochs import (
     CALIBRATION,
@@ -43,6 +35,7 @@ from seisxr.model.station.verbatim import STATIONXML, for_samples
 from seisxr.model.time.syntax import format_time
 from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
+from seisxr.processing.windows import between
 
 Data = TypeVar("Data", SeisData, xr.DataArray, xr.Dataset, xr.DataTree)
 
@@ -82,10 +75,10 @@ class _Matcher:
                 found.append(stretch)
         return found
 
-    def attrs(self, old: dict[Any, Any], epoch: Epoch | None) -> dict[Any, Any]:
+    def attrs(self, old: Attrs, epoch: Epoch | None) -> Attrs:
         """Give a channel's attributes with those of an epoch."""
         if epoch is None:
-            return with_notes(old)
+            return old
         new = dict(epoch.fields)
         notes = old["notes"]
         steps = processing_steps(notes)
@@ -110,7 +103,7 @@ class _Matcher:
             self.doubt("The metadata of {} is for another sampling rate.", old["id"])
         new["name"] = old["name"] or epoch.attrs["name"]
         new |= for_samples(epoch.attrs)
-        return with_notes(old | new, make_note("+meta", f"attach_meta({epoch.attrs['src']!r})"))
+        return noted(old | new, make_note("+meta", f"attach_meta({epoch.attrs['src']!r})"))
 
 
 def attach_meta(data: Data, meta: SeisData | xr.DataArray | Iterable[xr.DataArray]) -> Data:
@@ -139,70 +132,67 @@ def attach_meta(data: Data, meta: SeisData | xr.DataArray | Iterable[xr.DataArra
     """
     if isinstance(meta, str | bytes) or not isinstance(meta, Iterable):
         raise SeisTypeError("meta must be channels. Read a file with sx.read_meta first.")
+    given = data if isinstance(data, AnyContainer) else SeisData(data)
+    return rewrap(given, attached(unwrap(given), SeisData(meta)))
+
+
+def attached(records: Sequence[Record], meta: SeisData) -> list[Record]:
+    """Do as `attach_meta`, for records."""
     matcher = _Matcher({})
-    for epoch in (epoch_of(da.attrs) for da in SeisData(meta)):
-        matcher.epochs.setdefault(epoch.attrs["id"], []).append(epoch)
-    result = _attach(data, matcher)
+    for record in unwrap(meta):
+        matcher.epochs.setdefault(record.attrs["id"], []).append(epoch_of(record.attrs))
+    if is_alone(records) or any(record.ndim > 1 for record in records):
+        results = [_attached_whole(record, matcher) for record in records]
+    else:
+        results = [part for record in whole_channels(records) for part in _split(record, matcher)]
     matcher.report()
-    return result
+    return results
 
 
-def _attach(data: Any, matcher: _Matcher) -> Any:
-    if isinstance(data, xr.DataArray):
-        return _attach_to_array(data, matcher)
-    if not isinstance(data, xr.Dataset | xr.DataTree):
-        return SeisData._of(part for da in SeisData(data) for part in _split(da, matcher))
-    if any(da.ndim > 1 for da in arrays_of(data)):
-        return map_arrays(data, lambda da: _attach_to_array(da, matcher))
-    return like(data, _attach(collection_of(data), matcher))
-
-
-def _split(da: xr.DataArray, matcher: _Matcher) -> list[xr.DataArray]:
-    times = times_of(da)
-    stretches = matcher.stretches(da.attrs["id"], times) or [Stretch(0, 0, None)]
-    parts = [da] if len(stretches) == 1 else [_during(da, times, *s[:2]) for s in stretches]
-    for part, stretch in zip(parts, stretches, strict=True):
-        part.attrs = matcher.attrs(part.attrs, stretch.epoch)
+def _split(channel: Record, matcher: _Matcher) -> list[Record]:
+    stretches = matcher.stretches(channel.id, channel.times) or [Stretch(0, 0, None)]
+    parts = []
+    for stretch in stretches:
+        part = channel if len(stretches) == 1 else between(channel, stretch.start, stretch.end)
+        parts.append(part.with_attrs(matcher.attrs(part.attrs, stretch.epoch)))
     return parts
 
 
-def _attach_to_array(da: xr.DataArray, matcher: _Matcher) -> xr.DataArray:
-    if da.ndim not in (1, 2):
-        raise SeisValueError(f"Metadata goes on a channel or a nodal array, not on {da.dims}.")
-    times, every = times_of(da), []
-    for channel in split_channels(hollow(da)) if da.ndim == 2 else [as_channel(hollow(da))]:
-        stretches = matcher.stretches(channel.attrs["id"], times)
+def _attached_whole(record: Record, matcher: _Matcher) -> Record:
+    if record.ndim not in (1, 2):
+        raise SeisValueError(f"Metadata goes on a channel or a nodal array, not on {record.dims}.")
+    channels = channels_of([Record.of(record.outline())])
+    every = []
+    for channel in channels:
+        stretches = matcher.stretches(channel.id, channel.times)
         if len(stretches) > 1:
             raise SeisValueError(
-                f"The metadata of {channel.attrs['id']} changes at "
-                f"{format_time(stretches[1].start)}, and one array cannot hold both. Select the "
-                "time on one side, or pass sx.SeisData(data), which is split there."
+                f"The metadata of {channel.id} changes at {format_time(stretches[1].start)}, and "
+                "one array cannot hold both. Select the time on one side, or pass "
+                "sx.SeisData(data), which is split there."
             )
         every.append(matcher.attrs(channel.attrs, stretches[0].epoch if stretches else None))
-    if da.ndim == 1:
-        # One picked from an array had its fields as coordinates, which are attributes now.
-        moved = [key for key in da.coords if not da[key].ndim and key not in channel.coords]
-        return da.drop_vars(moved).drop_attrs(deep=False).assign_attrs(every[0])
-    return _with_facts(as_nodal(da), every) if every else da.copy(deep=False)
+    if record.is_nodal:
+        return _with_facts(as_nodal(record), every) if every else record
+    # One picked from an array had its fields as coordinates, which are attributes now.
+    scalars = (key for key, column in record.coords.items() if not column.ndim)
+    moved = [key for key in scalars if key not in channels[0].coords]
+    return without_coords(record, moved).with_attrs(every[0])
 
 
-def _with_facts(da: xr.DataArray, every: list[dict[Any, Any]]) -> xr.DataArray:
+def _with_facts(record: Record, every: list[Attrs]) -> Record:
     """Store what all channels share as attributes, and the rest as coordinates."""
     fields = (*_FIELDS, STATIONXML) if any(STATIONXML in own for own in every) else _FIELDS
-    instant, sample = Timeline(Fraction(1), 0, 1), np.zeros(1)
-    model = stack_channels(
-        [make_channel(sample, instant, {k: a.get(k) for k in fields}) for a in every]
-    )
-    shared = {key: model.attrs[key] for key in fields if key in model.attrs}
-    coords = {k: v.values for k, v in model.coords.items() if k not in ("time", "channel")}
-    attrs = {key: value for key, value in da.attrs.items() if key not in fields} | shared
+    blank = {"src": "", "misc": {}}
+    coords, shared = split_facts([blank | {key: own.get(key) for key in fields} for own in every])
+    attrs = {key: value for key, value in record.attrs.items() if key not in fields}
+    attrs |= {key: shared[key] for key in fields if key in shared}
     attrs["notes"] = max((own["notes"] for own in every), key=len)
     placed = GEO_COORDS if any(isinstance(own["loc"], GeoLoc) for own in every) else ()
-    stale = [key for key in (*fields, *placed) if key in da.coords]
-    coords = {k: ("channel", v) for k, v in coords.items() if k in stale or k not in da.coords}
-    result = da.drop_vars(stale).assign_coords(coords)
-    result.attrs = with_notes(attrs)
-    return result
+    kept = without_coords(record, (*fields, *placed))
+    assert kept.frame is not None
+    new = {key: ("channel", column) for key, column in coords.items() if key not in kept.coords}
+    return kept.with_frame(kept.frame.assign_coords(new)).with_attrs(attrs)
 
 
 def _has_step(steps: list[str], *calls: str) -> bool:
@@ -224,15 +214,3 @@ def _count(times: Times, start: int, end: int) -> int:
     if isinstance(times, Timeline):
         return int(times.within(start, end)[1].sum())
     return int(((times >= start) & (times <= end)).sum())
-
-
-def _during(da: xr.DataArray, times: Times, start: int, end: int) -> xr.DataArray:
-    if not isinstance(times, Timeline):
-        return da.isel({time_dim(da): np.flatnonzero((times >= start) & (times <= end))})
-    first, counts = times.within(start, end)
-    begins = (times.bounds[:-1] + first)[counts > 0]
-    stops = begins + counts[counts > 0]
-    if np.array_equal(begins[1:], stops[:-1]):
-        return da.isel({time_dim(da): slice(begins[0], stops[-1])})
-    samples = join_samples([da.data[a:b] for a, b in zip(begins, stops, strict=True)])
-    return make_channel(samples, times.runs(slice(None), first, counts), da.attrs)

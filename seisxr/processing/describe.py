@@ -4,25 +4,25 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
-import xarray as xr
 
 from seisxr.model import ids
-from seisxr.model.channel import Times, label_of, times_of
-from seisxr.model.containers import channel_dim, ids_of, is_nodal
-from seisxr.model.encoding import decode_attrs
+from seisxr.model.channel import Times
 from seisxr.model.errors import SeisTypeError, SeisValueError
-from seisxr.model.notes import call_text, make_note, with_notes
+from seisxr.model.fields import field, with_fields, without_coords
+from seisxr.model.notes import call_text, make_note, step_note
+from seisxr.model.record import Record
 from seisxr.model.station.locations import Location
 from seisxr.model.station.responses import Response
 from seisxr.model.time.rates import exact_rate
 from seisxr.model.time.syntax import Instant, format_time, parse_time, to_datetime64
 from seisxr.model.time.timeline import Timeline, check_range
-from seisxr.processing.operation import finish, unchanged
+from seisxr.processing.operation import finish
+from seisxr.processing.select import ids_of
 
 _CODES = ("network", "station", "location", "channel")
 _TYPES: dict[str, tuple[Any, str]] = dict.fromkeys(
@@ -56,7 +56,7 @@ class Fields(TypedDict, total=False):
     start: Instant | float
 
 
-def update(da: xr.DataArray, **fields: Unpack[Fields]) -> xr.DataArray:
+def update(records: Sequence[Record], **fields: Unpack[Fields]) -> list[Record]:
     """Correct the metadata of every channel; use `only` for some. No sample changes.
 
     Parameters
@@ -84,25 +84,33 @@ def update(da: xr.DataArray, **fields: Unpack[Fields]) -> xr.DataArray:
     """
     given: dict[str, Any] = dict(fields)
     _check_fields(given)
+    shown = dict(given)
+    if "start" in given:
+        shown["start"] = format_time(parse_time(given["start"]))
+    note = step_note(call_text("update", **shown), f"set {', '.join(given)}")
+    results = []
+    for record in records:
+        times = _corrected_times(record, given.get("fs"), given.get("start"))
+        result = finish(record, None, note, times)
+        if not record.is_nodal and "gain" in given:
+            result = without_coords(result, ["gain"])
+        results.append(with_fields(result, **_new_fields(record, given)))
+    return results
+
+
+def _new_fields(record: Record, given: Mapping[str, Any]) -> dict[str, object]:
     new = {key: value for key, value in given.items() if key not in (*_CODES, "fs", "start")}
-    attrs = decode_attrs(da.attrs)
     if "gain" in new:
         new["gain"] = float(new["gain"])
-    if "misc" in new and "misc" in da.coords:
-        new["misc"] = np.array([{**(own or {}), **new["misc"]} for own in da["misc"].values])
-    elif "misc" in new:
-        new["misc"] = {**attrs.get("misc", {}), **new["misc"]}
+    if "misc" in new:
+        new["misc"] = np.array([{**(own or {}), **new["misc"]} for own in field(record, "misc")])
     if any(key in given for key in ("id", *_CODES)):
-        renamed = [_with_codes(given.get("id", id), given) for id in ids_of(da)]
-        new["id"] = np.array(renamed, str) if is_nodal(da) else renamed[0]
-    times = _corrected_times(da, given.get("fs"), given.get("start"))
-    if "start" in given:
-        given["start"] = format_time(parse_time(given["start"]))
-    call = call_text("update", **given)
-    return _with_fields(finish(da, da.data, call, f"set {', '.join(given)}", times), new)
+        renamed = [_with_codes(given.get("id", id), given) for id in ids_of([record])]
+        new["id"] = np.array(renamed, str) if record.is_nodal else renamed[0]
+    return new
 
 
-def namestrip(da: xr.DataArray, convention: ids.Convention = "file") -> xr.DataArray:
+def namestrip(records: Sequence[Record], convention: ids.Convention = "file") -> list[Record]:
     """Remove unwanted characters from each channel's ``name``; see `sx.codes.namestrip`.
 
     Parameters
@@ -114,18 +122,20 @@ def namestrip(da: xr.DataArray, convention: ids.Convention = "file") -> xr.DataA
     >>> sx.channel(name="Vault 2: N/S?").seis.namestrip().attrs["name"]
     'Vault 2 NS'
     """
-    is_column = "name" in da.coords
-    names = da["name"].values.tolist() if is_column else [decode_attrs(da.attrs).get("name", "")]
-    stripped = [ids.namestrip(name, convention) for name in names]
-    if stripped == names:
-        return unchanged(da)
-    old = "" if is_column else f" from {names[0]!r}"
     call = call_text("namestrip", convention=convention)
-    result = finish(da, da.data, call, f"changed the name{old}")
-    return _with_fields(result, {"name": np.array(stripped, str) if is_column else stripped[0]})
+    results = []
+    for record in records:
+        names = field(record, "name").tolist()
+        stripped = [ids.namestrip(name, convention) for name in names]
+        if stripped != names:
+            old = "" if "name" in record.coords else f" from {names[0]!r}"
+            note = step_note(call, f"changed the name{old}")
+            record = finish(record, None, note, name=np.array(stripped, str))
+        results.append(record)
+    return results
 
 
-def note(da: xr.DataArray, text: str) -> xr.DataArray:
+def note(records: Sequence[Record], text: str) -> list[Record]:
     """Add a time-stamped note of your own to every channel; use `only` for some.
 
     Examples
@@ -135,12 +145,11 @@ def note(da: xr.DataArray, text: str) -> xr.DataArray:
     """
     if not isinstance(text, str):
         raise SeisTypeError(f"A note is text, not a {type(text).__name__}.")
-    result = da.copy(deep=False)
-    result.attrs = with_notes(decode_attrs(da.attrs), make_note(text))
-    return result
+    line = make_note(text)
+    return [finish(record, None, line) for record in records]
 
 
-def clear_notes(da: xr.DataArray) -> xr.DataArray:
+def clear_notes(records: Sequence[Record]) -> list[Record]:
     """Remove all notes from every channel; use `only` for some.
 
     Examples
@@ -148,7 +157,7 @@ def clear_notes(da: xr.DataArray) -> xr.DataArray:
     >>> sx.channel([1, 2], fs=1).seis.demean().seis.clear_notes().attrs["notes"]
     []
     """
-    return unchanged(da).assign_attrs(notes=[])
+    return [record.with_attrs({**record.attrs, "notes": []}) for record in records]
 
 
 def _check_fields(given: Mapping[str, Any]) -> None:
@@ -176,25 +185,12 @@ def _with_codes(id: str, given: Mapping[str, Any]) -> str:
     return ".".join(given.get(key, code) for key, code in zip(_CODES, codes, strict=True))
 
 
-def _with_fields(da: xr.DataArray, new: Mapping[str, Any]) -> xr.DataArray:
-    """Set fields on an array that nobody else holds. On a nodal one, some are coordinates."""
-    for key, value in new.items():
-        if is_nodal(da) and (isinstance(value, np.ndarray) or key == "gain"):
-            dim = channel_dim(da)
-            da = da.assign_coords({key: (dim, np.full(da.sizes[dim], value))})
-            da.attrs.pop(key, None)
-        else:
-            da = da.drop_vars(key) if key in da.coords else da
-            da.attrs[key] = value
-    return da.rename(new["id"] or None) if "id" in new and not is_nodal(da) else da
-
-
-def _corrected_times(da: xr.DataArray, fs: Any, start: Any) -> Times | None:
+def _corrected_times(record: Record, fs: Any, start: Any) -> Times | None:
     if fs is None and start is None:
         return None
-    times = times_of(da)
-    if fs is not None and not isinstance(times, Timeline) and da.size:
-        raise SeisValueError(f"Cannot set the rate of {label_of(da)}: it is irregularly sampled.")
+    times = record.times
+    if fs is not None and not isinstance(times, Timeline) and record.size:
+        raise SeisValueError(f"Cannot set the rate of {record.label}: it is irregularly sampled.")
     starts = times.starts if isinstance(times, Timeline) else times
     if start is not None and len(starts):
         shift = parse_time(start) - int(starts.min())

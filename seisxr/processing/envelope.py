@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
-import xarray as xr
 
-from seisxr.model.fields import field, recalibrated
-from seisxr.model.notes import call_text
-from seisxr.processing.operation import finish, float_dtype, regular_timeline, unchanged
+from seisxr.chunked.whole import transformed
+from seisxr.model.fields import field, with_fields
+from seisxr.model.notes import call_text, step_note
+from seisxr.model.record import Record
+from seisxr.model.time.timeline import Timeline
+from seisxr.processing.operation import each_regular, finish, float_dtype
 from seisxr.processing.polarity import upright
-from seisxr.processing.whole import map_segments
 
 
-def env(da: xr.DataArray) -> xr.DataArray:
+def env(records: Sequence[Record]) -> list[Record]:
     """Give the envelope of each segment: the magnitude of its analytic signal.
 
     Returns
@@ -32,15 +35,15 @@ def env(da: xr.DataArray) -> xr.DataArray:
     >>> sx.channel(3 * np.cos(np.pi * np.arange(8) / 2), fs=1).seis.env().values.round(3)
     array([3., 3., 3., 3., 3., 3., 3., 3.])
     """
-    timeline = regular_timeline(da, "env")
-    if timeline is None:
-        return unchanged(da)
-    data = map_segments(_envelope, da, timeline, float_dtype(da))
-    da = upright(da)
-    gain = field(da, "gain").astype(float)
-    if (gain < 0).any():
-        return recalibrated(da, data, call_text("env"), "took the envelope", gain=abs(gain))
-    return finish(da, data, call_text("env"), "took the envelope")
+    note = step_note(call_text("env"), "took the envelope")
+
+    def treat(record: Record, timeline: Timeline) -> Record:
+        samples = transformed(_envelope, record.samples, record.segments, float_dtype(record))
+        result = finish(upright(record), samples, note)
+        gain = field(result, "gain").astype(float)
+        return with_fields(result, gain=abs(gain)) if (gain < 0).any() else result
+
+    return each_regular(records, "env", treat)
 
 
 def _envelope(samples: np.ndarray, means: np.ndarray) -> np.ndarray:

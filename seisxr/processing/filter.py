@@ -4,25 +4,19 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
-import xarray as xr
 
-from seisxr.model.channel import label_of
+from seisxr.chunked.overlap import Step
 from seisxr.model.errors import SeisValueError
-from seisxr.model.notes import call_text
+from seisxr.model.notes import call_text, step_note
 from seisxr.model.options import get_options, or_option
-from seisxr.processing.chunks import chunk_edges, map_pieces, segment_pieces
-from seisxr.processing.operation import (
-    check_count,
-    check_number,
-    finish,
-    float_dtype,
-    regular_timeline,
-    time_axis,
-    unchanged,
-)
+from seisxr.model.record import Record
+from seisxr.model.time.timeline import Timeline
+from seisxr.processing.operation import check_count, check_number, each_regular, finish, float_dtype
 
 Design = Literal["butterworth", "chebyshev1", "chebyshev2", "elliptic"]
 
@@ -34,7 +28,7 @@ _FORGOTTEN = {np.dtype(np.float32): 1e-10, np.dtype(np.float64): 1e-14}
 
 
 def filtfilt(
-    da: xr.DataArray,
+    records: Sequence[Record],
     low: float | None = None,
     high: float | None = None,
     *,
@@ -43,7 +37,7 @@ def filtfilt(
     stop: bool = False,
     ripple: float | None = None,
     attenuation: float | None = None,
-) -> xr.DataArray:
+) -> list[Record]:
     """Filter each segment forward and backward, so that no phase is shifted.
 
     Parameters
@@ -91,28 +85,63 @@ def filtfilt(
         raise SeisValueError(f"Unknown design {design!r}. Use {', '.join(_SCIPY_NAMES)}.")
     check_number("ripple", ripple, 1e-6, 100)
     check_number("attenuation", attenuation, 1.01 * ripple if name == "elliptic" else 1e-6, 400)
-    timeline = regular_timeline(da, "filtfilt")
-    if timeline is None:
-        return unchanged(da)
-    fs = float(timeline.rate)
-    if corners[-1] >= fs / 2:
-        raise SeisValueError(
-            f"Cannot filter {label_of(da)} at {corners[-1]:g} Hz: its Nyquist frequency is "
-            f"{fs / 2:g} Hz. Choose a lower corner, or leave this channel out."
-        )
-    from seisxr.kernels import iir
-
     kind = "lowpass" if low is None else "highpass" if high is None else "bandpass"
     kind = "bandstop" if stop else kind
-    sos, radius = _sections(name, kind, corners, int(order), ripple, attenuation, fs)
-    dtype, axis, pad = float_dtype(da), time_axis(da), 3 * int(order) * len(corners)
-    reach = min(pad + math.ceil(math.log(_FORGOTTEN[dtype]) / math.log(radius)), timeline.size)
-    edges = chunk_edges(da.data, axis, least=2 * reach)
-    kernel = functools.partial(iir.filtfilt, sos=sos, pad=pad, reach=reach)
-    data = map_pieces(kernel, da.data, axis, segment_pieces(timeline, edges, reach), edges, dtype)
     shape = {} if name == "butterworth" else {"ripple": ripple, "attenuation": attenuation}
     call = call_text("filtfilt", low=low, high=high, order=order, design=name, stop=stop, **shape)
-    return finish(da, data, call, f"zero-phase {kind} filter")
+    note = step_note(call, f"zero-phase {kind} filter")
+
+    @functools.cache
+    def step_for(dtype: np.dtype, fs: float) -> Filtfilt:
+        band = _Band(name, kind, corners, int(order), ripple, attenuation, fs)
+        _sections(band)  # refuses what cannot be computed
+        return Filtfilt(dtype, band)
+
+    def treat(record: Record, timeline: Timeline) -> Record:
+        if corners[-1] >= timeline.fs / 2:
+            raise SeisValueError(
+                f"Cannot filter {record.label} at {corners[-1]:g} Hz: its Nyquist frequency is "
+                f"{timeline.fs / 2:g} Hz. Choose a lower corner, or leave this channel out."
+            )
+        return finish(record, record.stepped(step_for(float_dtype(record), timeline.fs)), note)
+
+    return each_regular(records, "filtfilt", treat)
+
+
+class _Band(NamedTuple):
+    """All that decides a filter's coefficients."""
+
+    design: str
+    kind: str
+    corners: tuple[float, ...]
+    order: int
+    ripple: float
+    attenuation: float
+    fs: float
+
+
+@dataclass(frozen=True)
+class Filtfilt(Step):
+    """Filters forward and backward."""
+
+    band: _Band
+
+    @property
+    def pad(self) -> int:
+        return 3 * self.band.order * len(self.band.corners)
+
+    @property
+    def reach(self) -> int:
+        radius = _sections(self.band)[1]
+        return self.pad + math.ceil(math.log(_FORGOTTEN[self.dtype]) / math.log(radius))
+
+    def run(
+        self, block: np.ndarray, pieces: np.ndarray, out: np.ndarray, values: np.ndarray
+    ) -> None:
+        from seisxr.kernels import iir
+
+        reach = min(self.reach, int(pieces["length"].max()))
+        iir.filtfilt(block, pieces, out, sos=_sections(self.band)[0], pad=self.pad, reach=reach)
 
 
 def _checked_corners(low: float | None, high: float | None, stop: bool) -> tuple[float, ...]:
@@ -128,18 +157,11 @@ def _checked_corners(low: float | None, high: float | None, stop: bool) -> tuple
 
 
 @functools.lru_cache(maxsize=128)
-def _sections(
-    design: str,
-    kind: str,
-    corners: tuple[float, ...],
-    order: int,
-    ripple: float,
-    attenuation: float,
-    fs: float,
-) -> tuple[np.ndarray, float]:
+def _sections(band: _Band) -> tuple[np.ndarray, float]:
     """Design second-order sections, and give the radius of the slowest pole."""
     from scipy import signal
 
+    design, kind, corners, order, ripple, attenuation, fs = band
     edges = corners if len(corners) == 2 else corners[0]
     zeros, poles, gain = signal.iirfilter(
         order, edges, ripple, attenuation, kind, ftype=_SCIPY_NAMES[design], output="zpk", fs=fs

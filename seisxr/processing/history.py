@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import pandas as pd
-import xarray as xr
 
 from seisxr.model.comparing import HISTORY, same_times
-from seisxr.model.containers import arrays_of, id_of
-from seisxr.model.encoding import decode_attrs
+from seisxr.model.containers import AnyContainer, unwrap
 from seisxr.model.errors import SeisTypeError, SeisValueError
+from seisxr.model.nodal import channels_of
 from seisxr.model.notes import KINDS, Note, call_arguments, parse_note, with_notes
-from seisxr.model.seisdata import SeisData
+from seisxr.model.record import Record
 from seisxr.model.values import equal_values
-from seisxr.processing.select import Other, opened
 
 Kind = Literal["source", "metadata", "processing", "write", "name", "note"]
 
 
-def history(data: Any, kind: Kind | None = None) -> pd.DataFrame:
+def history(records: Sequence[Record], kind: Kind | None = None) -> pd.DataFrame:
     """Tabulate the notes: where each channel came from, and what was done to it.
 
     Parameters
@@ -44,9 +43,9 @@ def history(data: Any, kind: Kind | None = None) -> pd.DataFrame:
     if kind is not None and kind not in kinds:
         raise SeisValueError(f"Unknown kind {kind!r}. Use {', '.join(kinds)}.")
     rows = [
-        (number, id_of(da), *note[:3], call_arguments(note.call), note.description)
-        for number, da in enumerate(arrays_of(data))
-        for note in _notes(da)
+        (number, record.id, *note[:3], call_arguments(note.call), note.description)
+        for number, record in enumerate(records)
+        for note in _notes(record)
         if kind in (None, note.kind)
     ]
     columns = ["channel", "id", "time", "kind", "call", "arguments", "description"]
@@ -54,7 +53,9 @@ def history(data: Any, kind: Kind | None = None) -> pd.DataFrame:
     return table.assign(time=pd.to_datetime(table["time"], format="ISO8601", errors="coerce"))
 
 
-def changes(data: Any, before: Other, *, samples: bool = False) -> pd.DataFrame:
+def changes(
+    records: Sequence[Record], before: AnyContainer, *, samples: bool = False
+) -> pd.DataFrame:
     """List the channels that were added, changed or removed since `before`.
 
     Channels are paired by id, and those of one id in their order. The channels of a nodal array
@@ -81,30 +82,35 @@ def changes(data: Any, before: Other, *, samples: bool = False) -> pd.DataFrame:
        channel         id   change         fields
     0        1  XX.A..HHN  changed  (processing,)
     """
-    if not isinstance(before, Other):
+    if not isinstance(before, AnyContainer):
         raise SeisTypeError(f"Compare with channels, not with a {type(before).__name__}.")
-    earlier: dict[str, deque[xr.DataArray]] = {}
-    for da in SeisData(arrays_of(opened(before))):
-        earlier.setdefault(da.attrs["id"], deque()).append(da)
+    earlier: dict[str, deque[Record]] = {}
+    for record in channels_of(unwrap(before)):
+        earlier.setdefault(record.attrs["id"], deque()).append(record)
     rows: list[tuple[Any, ...]] = []
-    for number, da in enumerate(SeisData(arrays_of(data))):
-        id = da.attrs["id"]
+    for number, record in enumerate(channels_of(records)):
+        id = record.attrs["id"]
         if not earlier.get(id):
             rows.append((number, id, "added", ()))
-        elif fields := _differences(da, earlier[id].popleft(), samples):
+        elif fields := _differences(record, earlier[id].popleft(), samples):
             rows.append((number, id, "changed", fields))
     rows += [(None, id, "removed", ()) for id, left in earlier.items() for _ in left]
     table = pd.DataFrame(rows, columns=["channel", "id", "change", "fields"])
     return table.astype({"channel": "Int64"})
 
 
-def _notes(da: xr.DataArray) -> list[Note]:
-    return [parse_note(note) for note in with_notes(decode_attrs(da.attrs))["notes"]]
+def _notes(record: Record) -> list[Note]:
+    return [parse_note(note) for note in with_notes(record.attrs)["notes"]]
 
 
-def _differences(new: xr.DataArray, old: xr.DataArray, samples: bool) -> tuple[str, ...]:
+def _differences(new: Record, old: Record, samples: bool) -> tuple[str, ...]:
     keys = [key for key in new.attrs | old.attrs if key not in HISTORY]
     fields = [key for key in keys if not equal_values(new.attrs.get(key), old.attrs.get(key))]
-    ours, theirs = ([n.call for n in _notes(da) if n.kind == "processing"] for da in (new, old))
+    ours, theirs = (
+        [n.call for n in _notes(record) if n.kind == "processing"] for record in (new, old)
+    )
     fields += ["times"] * (not same_times(new, old)) + ["processing"] * (ours != theirs)
-    return (*fields, *["samples"] * (samples and not new.variable.equals(old.variable)))
+    return (
+        *fields,
+        *["samples"] * (samples and not new.array().variable.equals(old.array().variable)),
+    )

@@ -5,22 +5,24 @@ from __future__ import annotations
 import cmath
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from seisxr.model.channel import label_of, rate_of, time_dim, times_of
-from seisxr.model.containers import map_arrays
+from seisxr.model.channel import rate_of
+from seisxr.model.containers import is_alone, rewrap, unwrap
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.fields import distinct, field, gains
-from seisxr.model.notes import call_text
+from seisxr.model.notes import call_text, step_note
 from seisxr.model.once import Once
+from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
 from seisxr.model.station import transfer
 from seisxr.model.station.responses import ListResp, MultiStageResp, PZResp, Response
-from seisxr.processing.operation import check_number, finish, time_axis
+from seisxr.processing.operation import check_number, finish
 
 Normalisable = TypeVar("Normalisable", PZResp, MultiStageResp, xr.DataArray, SeisData)
 
@@ -28,7 +30,7 @@ _CRITICAL = 1 / math.sqrt(2)
 _PROBES = (0.0013, 0.13, 13.0)  # Hz
 
 
-def response(da: xr.DataArray, freqs: ArrayLike) -> np.ndarray:
+def response(records: Sequence[Record], freqs: ArrayLike) -> np.ndarray:
     """Evaluate the response, with all its stages and the gain, as evalresp does.
 
     Parameters
@@ -54,24 +56,27 @@ def response(da: xr.DataArray, freqs: ArrayLike) -> np.ndarray:
         hertz = np.array(math.nan)
     if not np.isfinite(hertz).all():
         raise SeisValueError("freqs must be finite numbers, in Hz.")
-    fs = float(rate_of(times_of(da)))
+    once = Once()
+    rows = [_response(record, hertz, once) for record in records]
+    return rows[0] if is_alone(records) else np.array(rows)
+
+
+def _response(record: Record, hertz: np.ndarray, once: Once) -> np.ndarray:
+    fs = float(rate_of(record.times))
     shapes = {}
-    for resp in distinct(da, "resp"):
+    for resp in distinct(record, "resp"):
         if resp is None:
-            warn(f"{label_of(da)} has no response, so it is taken to be flat.")
-        check_response(da, resp, fs, np.abs(hertz))
+            once.warn("flat", f"{record.label} has no response, so it is taken to be flat.")
+        check_response(record, resp, fs, np.abs(hertz), once)
         shapes[resp] = transfer.shape(resp, hertz, fs)
-    sizes = [size for dim, size in da.sizes.items() if dim != time_dim(da)]
-    resps, factors = (
-        np.broadcast_to(column.squeeze(time_axis(da)), sizes).ravel()
-        for column in (field(da, "resp"), gains(da))
-    )
-    values = [factor * shapes[resp] for resp, factor in zip(resps, factors, strict=True)]
-    return np.array(values, complex).reshape((*sizes, *hertz.shape))
+    responses = np.broadcast_to(field(record, "resp"), record.width)
+    factors = np.broadcast_to(gains(record), record.width)
+    values = [factor * shapes[resp] for resp, factor in zip(responses, factors, strict=True)]
+    return np.array(values, complex).reshape((*record.across.values(), *hertz.shape))
 
 
 def check_response(
-    da: xr.DataArray, resp: Any, fs: float, freqs: np.ndarray, once: Once | None = None
+    record: Record, resp: Any, fs: float, freqs: np.ndarray, once: Once | None = None
 ) -> None:
     """Refuse a response that cannot be evaluated, and warn of one that is doubtful at `freqs`."""
     try:
@@ -79,14 +84,14 @@ def check_response(
         if not (np.isfinite(values) & (values != 0)).any():
             raise SeisValueError("it is 0 or out of range at every frequency. Correct the metadata")
     except SeisValueError as error:
-        raise SeisValueError(f"Cannot use the response of {label_of(da)}: {error}.") from None
-    transfer.warn_of_contradiction(label_of(da), resp, fs, "stages", once)
+        raise SeisValueError(f"Cannot use the response of {record.label}: {error}.") from None
+    transfer.warn_of_contradiction(record.label, resp, fs, "stages", once)
     for stage in transfer.stages_of(resp):
         if isinstance(stage, ListResp):
             low, high = min(stage.freqs), max(stage.freqs)
             if ((freqs < low) | (freqs > high)).any():
                 warn(
-                    f"The response of {label_of(da)} is listed only from {low:g} to {high:g} Hz. "
+                    f"The response of {record.label} is listed only from {low:g} to {high:g} Hz. "
                     "Beyond that, the nearest value is used."
                 )
 
@@ -171,18 +176,17 @@ def resp_a0(item: Normalisable, f0: float | None = None) -> Normalisable:
     """
     if f0 is not None:
         check_number("f0", f0, 0, 1e15)
-    if isinstance(item, SeisData):
-        return map_arrays(item, lambda da: resp_a0(da, f0))
     if isinstance(item, Response):
         return _with_a0(item, f0)
-    if not isinstance(item, xr.DataArray):
+    if not isinstance(item, xr.DataArray | SeisData):
         raise SeisTypeError(f"resp_a0 takes a response, a DataArray or a SeisData, not {item!r}.")
-    new = {resp: _with_a0(resp, f0) for resp in distinct(item, "resp")}
-    result = finish(item, item.data, call_text("resp_a0", f0=f0), "recomputed a0")
-    if "resp" not in item.coords:
-        return result.assign_attrs(resp=new.popitem()[1])
-    column = np.vectorize(new.get, [object])(item["resp"].values)
-    return result.assign_coords(resp=(item["resp"].dims, column))
+    note = step_note(call_text("resp_a0", f0=f0), "recomputed a0")
+    results = []
+    for record in unwrap(item):
+        new = {resp: _with_a0(resp, f0) for resp in distinct(record, "resp")}
+        responses = np.vectorize(new.get, [object])(field(record, "resp"))
+        results.append(finish(record, None, note, resp=responses))
+    return rewrap(item, results)
 
 
 def _with_a0(resp: Any, f0: float | None) -> Any:

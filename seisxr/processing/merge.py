@@ -10,25 +10,29 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from seisxr.chunked.joining import TASK, end_to_end
+from seisxr.chunked.pieces import Integers, Ranges
+from seisxr.chunked.placing import placed
+from seisxr.chunked.plan import Plan
+from seisxr.chunked.pointwise import scaled
+from seisxr.chunked.samples import computed, window
 from seisxr.model import quality
-from seisxr.model.channel import Times, label_of, rate_of, span_of, timeline_of, times_of
-from seisxr.model.containers import arrays_of, collection_of, is_nodal, like, map_arrays
-from seisxr.model.datasets import join_samples
-from seisxr.model.encoding import decode_attrs
+from seisxr.model.channel import Times, rate_of, span_of
+from seisxr.model.containers import AnyContainer, is_alone, unwrap
+from seisxr.model.datasets import whole_channels
 from seisxr.model.errors import SeisValueError, warn
+from seisxr.model.fields import with_fields
 from seisxr.model.nodal import as_nodal
-from seisxr.model.notes import call_text, make_note
+from seisxr.model.notes import call_text, make_note, step_note
 from seisxr.model.quality import Stretch
-from seisxr.model.seisdata import SeisData
+from seisxr.model.record import Record
 from seisxr.model.spans import Span, Spans, joined_spans, rows_of
-from seisxr.model.time.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Timeline
 from seisxr.model.values import equal_values
 from seisxr.model.wording import listed
-from seisxr.processing.operation import check_count, finish, float_dtype, time_axis, unchanged
-from seisxr.processing.placing import place
-from seisxr.processing.select import Other, inside, opened
+from seisxr.processing.operation import check_count, finish, float_dtype
+from seisxr.processing.select import as_array, is_array
 
 _MUST_AGREE = ("loc", "resp", "units")
 _WANDER = 1e-3  # rates that differ by a larger share are different settings
@@ -36,8 +40,7 @@ _PROBE = 1024  # samples at the start of an overlap that decide whether the cloc
 _TOLERANCE = 1e-6  # of the signal's range: room for the rounding of a change of gain
 
 
-@inside
-def merge(data: Any, *others: Other, max_shift: int = 4) -> Any:
+def merge(records: Sequence[Record], *others: AnyContainer, max_shift: int = 4) -> list[Record]:
     """Merge channels that record the same thing, and resolve their overlaps.
 
     Channels merge if they agree in id, rate, ``loc``, ``resp`` and ``units``; an unset
@@ -73,20 +76,18 @@ def merge(data: Any, *others: Other, max_shift: int = 4) -> Any:
     array([1, 2, 3, 4])
     """
     check_count("max_shift", max_shift, 0, 100)
-    added = list(map(opened, others))
+    added = [unwrap(other) for other in others]
     job = _Job(max_shift)
-    is_array = isinstance(data, xr.DataArray)
-    if not added and (is_array or any(da.ndim > 1 for da in arrays_of(data))):
-        result = map_arrays(data, lambda da: _merged([da], rate_of(times_of(da)), job))
-    elif is_nodal(data):
-        rate, arrays = _same_channels(data, added)
-        result = _merged(arrays, rate, job).rename(data.name)
+    if not added and (is_alone(records) or any(record.ndim > 1 for record in records)):
+        results = [_merged([record], rate_of(record.times), job) for record in records]
+    elif is_array(records):
+        rate, arrays = _same_channels([records[0], *map(as_array, added)])
+        results = [_merged(arrays, rate, job).with_origin(records[0].origin)]
     else:
-        channels = list(SeisData(map(collection_of, (data, *added))))
-        merged = [_merged(members, rate, job) for rate, members in _groups(channels)]
-        result = like(data, SeisData._of(merged))
+        channels = [channel for own in (records, *added) for channel in whole_channels(own)]
+        results = [_merged(members, rate, job) for rate, members in _groups(channels)]
     job.report()
-    return result
+    return results
 
 
 @dataclass
@@ -115,15 +116,15 @@ class _Job:
 
 # Which channels belong together
 
-_Group = tuple[Fraction, list[xr.DataArray]]
+_Group = tuple[Fraction, list[Record]]
 
 
-def _groups(channels: Sequence[xr.DataArray]) -> list[_Group]:
+def _groups(channels: Sequence[Record]) -> list[_Group]:
     """Group the channels that agree, by id and rate. Empty ones are left out, unless logs."""
-    by_id: dict[str, list[xr.DataArray]] = {}
-    for da in channels:
-        if da.size or _log_of(da.attrs["misc"]):
-            by_id.setdefault(da.attrs["id"], []).append(da)
+    by_id: dict[str, list[Record]] = {}
+    for record in channels:
+        if record.size or _log_of(record.attrs["misc"]):
+            by_id.setdefault(record.attrs["id"], []).append(record)
     groups = []
     for id in sorted(by_id):
         own = []
@@ -134,37 +135,37 @@ def _groups(channels: Sequence[xr.DataArray]) -> list[_Group]:
     return groups
 
 
-def _of_similar_rate(channels: list[xr.DataArray]) -> list[list[xr.DataArray]]:
-    lots: list[list[xr.DataArray]] = []
+def _of_similar_rate(channels: list[Record]) -> list[list[Record]]:
+    lots: list[list[Record]] = []
     slower = 0.0
-    for da in sorted(channels, key=lambda da: da.attrs["fs"]):
-        if not lots or da.attrs["fs"] > slower * (1 + _WANDER):
+    for record in sorted(channels, key=lambda record: record.attrs["fs"]):
+        if not lots or record.attrs["fs"] > slower * (1 + _WANDER):
             lots.append([])
-        lots[-1].append(da)
-        slower = da.attrs["fs"]
+        lots[-1].append(record)
+        slower = record.attrs["fs"]
     return lots
 
 
-def _of_same_fields(channels: list[xr.DataArray]) -> list[list[xr.DataArray]]:
-    lots: list[tuple[dict[str, Any], list[xr.DataArray]]] = []
+def _of_same_fields(channels: list[Record]) -> list[list[Record]]:
+    lots: list[tuple[dict[str, Any], list[Record]]] = []
     # Channels that state most go first, so that which merge does not depend on their order.
-    for da in sorted(channels, key=lambda da: -len(_stated(da))):
-        stated = _stated(da)
+    for record in sorted(channels, key=lambda record: -len(_stated(record))):
+        stated = _stated(record)
         for known, members in lots:
             if all(known.get(key, value) == value for key, value in stated.items()):
                 known |= stated
-                members.append(da)
+                members.append(record)
                 break
         else:
-            lots.append((stated, [da]))
+            lots.append((stated, [record]))
     return [members for _, members in lots]
 
 
-def _at_one_rate(channels: list[xr.DataArray]) -> list[_Group]:
+def _at_one_rate(channels: list[Record]) -> list[_Group]:
     """Group channels under rates that move none of their samples by half a period."""
-    exact: dict[Fraction, list[xr.DataArray]] = {}
-    for da in channels:
-        exact.setdefault(rate_of(times_of(da)), []).append(da)
+    exact: dict[Fraction, list[Record]] = {}
+    for record in channels:
+        exact.setdefault(rate_of(record.times), []).append(record)
     groups = []
     left = {}
     for rate, members in exact.items():
@@ -176,14 +177,14 @@ def _at_one_rate(channels: list[xr.DataArray]) -> list[_Group]:
         rate, fitting = _common_rate(left)
         segments = _Segments.of([left.pop(own) for own in fitting], rate)
         if _lay_out(segments, np.zeros_like(segments.src)).is_faithful:
-            groups.append((rate, [da for own in fitting for da in exact[own]]))
+            groups.append((rate, [record for own in fitting for record in exact[own]]))
         else:
             groups += [(own, exact[own]) for own in fitting]
     return groups
 
 
-def _end_to_end(members: list[xr.DataArray]) -> Timeline:
-    timelines = [timeline for da in members if (timeline := timeline_of(da)) is not None]
+def _end_to_end(members: list[Record]) -> Timeline:
+    timelines = [timeline for record in members if (timeline := record.timeline) is not None]
     columns = zip(*((own.starts, own.sizes) for own in timelines), strict=True)
     return Timeline(timelines[0].rate, *map(np.concatenate, columns))
 
@@ -207,12 +208,14 @@ def _common_rate(timelines: dict[Fraction, Timeline]) -> tuple[Fraction, list[Fr
     return rates[chosen], list(itertools.compress(rates, fits))
 
 
-def _same_channels(data: xr.DataArray, others: Sequence[Any]) -> _Group:
+def _same_channels(given: Sequence[Record]) -> _Group:
     """Give the arrays that have samples, in one order of dimensions. They may differ in time."""
-    first = as_nodal(data)
-    arrays = [other if is_nodal(other) else collection_of(other).to_nodal() for other in others]
-    arrays = [first, *(as_nodal(da).transpose(*first.dims) for da in arrays)]
-    arrays = [da for da in arrays if da.size] or [first]
+    first = as_nodal(given[0])
+    arrays = [first]
+    for record in map(as_nodal, given[1:]):
+        frame = record.outline().transpose(*first.dims).rename(first.name)
+        arrays.append(record.with_frame(frame))
+    arrays = [record for record in arrays if record.size] or [first]
     ours, *rest = map(_array_facts, arrays)
     groups = _at_one_rate(arrays)
     differing = ["rate"] if len(groups) > 1 else []
@@ -226,112 +229,117 @@ def _same_channels(data: xr.DataArray, others: Sequence[Any]) -> _Group:
     return groups[0]
 
 
-def _array_facts(da: xr.DataArray) -> dict[str, Any]:
-    columns = {str(k): v.values for k, v in da.coords.variables.items() if v.dims == ("channel",)}
+def _array_facts(record: Record) -> dict[str, Any]:
+    columns = {str(k): v.values for k, v in record.coords.items() if v.dims == ("channel",)}
     columns.pop("misc", None)  # the headers of its files differ from one time to another
-    facts = {key: da.attrs.get(key) for key in ("units", "loc", "resp", "gauge_length")}
+    facts = {key: record.attrs.get(key) for key in ("units", "loc", "resp", "gauge_length")}
     return facts | columns
 
 
-def _stated(da: xr.DataArray) -> dict[str, Any]:
-    return {key: da.attrs[key] for key in _MUST_AGREE if da.attrs.get(key)}
+def _stated(record: Record) -> dict[str, Any]:
+    return {key: record.attrs[key] for key in _MUST_AGREE if record.attrs.get(key)}
 
 
 # One channel from a group
 
 
-def _merged(members: Sequence[xr.DataArray], rate: Fraction, job: _Job) -> xr.DataArray:
+def _merged(members: Sequence[Record], rate: Fraction, job: _Job) -> Record:
     """Merge arrays into one, with the gain and the name of the one that ends last."""
     call = call_text("merge", max_shift=job.max_shift)
     description = f"merged {len(members)} channel(s)"
-    logs = [da for da in members if not da.size]
-    members = [da for da in members if da.size]
+    logs = [record for record in members if not record.size]
+    members = [record for record in members if record.size]
     if not members:
-        if len(logs) == 1 and not _log_of(decode_attrs(logs[0].attrs).get("misc", {})):
-            return unchanged(logs[0])
-        return finish(logs[-1], logs[-1].data, call, description, **_combined_attrs(logs))
+        if len(logs) == 1 and not _log_of(logs[0].attrs.get("misc", {})):
+            return logs[0]
+        return finish(
+            logs[-1].with_attrs(_combined_attrs(logs)), None, step_note(call, description)
+        )
 
-    members.sort(key=lambda da: span_of([times_of(da)])[1])
+    members.sort(key=lambda record: span_of([record.times])[1])
     latest = members[-1]
-    axis = time_axis(latest)
     attrs = _combined_attrs([*logs, *members])
     gains = _gains(members, job)
     if "gain" in attrs:
         attrs["gain"] = gains[-1]
-    dtype = np.result_type(*{float_dtype(da) for da in members}, *{da.dtype for da in members})
-    samples = [_at_gain(da, own, gains[-1], dtype) for da, own in zip(members, gains, strict=True)]
-    if len({array.dtype.kind == "f" for array in samples}) > 1:
-        samples = [array.astype(dtype, copy=False) for array in samples]
-    data = join_samples(samples, axis)
+    dtype = np.result_type(
+        *{float_dtype(record) for record in members}, *{record.dtype for record in members}
+    )
+    samples = [
+        _at_gain(record, own, gains[-1], dtype) for record, own in zip(members, gains, strict=True)
+    ]
+    if len({plan.dtype.kind == "f" for plan in samples}) > 1:
+        samples = [plan if plan.dtype == dtype else scaled(plan, 1.0, dtype) for plan in samples]
+    data = end_to_end(samples)
 
-    axes: list[Any] = [times_of(da) for da in members]
+    axes: list[Any] = [record.times for record in members]
     times: Times
     if not rate:
-        data, times = _sorted_union(data, np.concatenate(axes), axis)
-        return finish(latest, data, call, description, times, **attrs)
+        data, times = _sorted_union(data, np.concatenate(axes))
+        return finish(latest.with_attrs(attrs), data, step_note(call, description), times)
 
     best = _best_stretches(members, axes)
     segments = _Segments.of(axes, rate, best)
     layout = _lay_out(segments, np.zeros_like(segments.src))
     if job.max_shift:
-        shifts = _clock_errors(data, axis, layout, job.max_shift)
+        shifts = _clock_errors(data, layout, job.max_shift)
         if moved := int(np.count_nonzero(shifts)):
             layout = _lay_out(segments, shifts)
             description += f"; corrected the time of {moved} segment(s)"
-            job.moved += [label_of(latest)] * moved
+            job.moved += [latest.label] * moved
     if any(own.rate != rate for own in axes):
         description += f"; took their rates as {float(rate)!r} Hz"
     times, dst = _merged_times(segments, layout)
-    data = _placed(data, axis, layout, dst, times.size, dtype, job.max_shift)
+    data = _placed(data, layout, dst, times.size, dtype, job.max_shift)
     place_facts = partial(_placed_facts, axes, layout, dst, times)
-    if not any("misc" in da.coords for da in members):
+    if not any("misc" in record.coords for record in members):
         if best:
             attrs["misc"] = attrs["misc"] | {quality.KEY: place_facts(best)}
-        return finish(latest, data, call, description, times, **attrs)
-    result = finish(latest, data, call, description, times, **attrs)
+        return finish(latest.with_attrs(attrs), data, step_note(call, description), times)
+    result = finish(latest.with_attrs(attrs), data, step_note(call, description), times)
     if len(members) == 1 and not best:
         return result
-    column = np.empty(result.sizes["channel"], object)
+    column = np.empty(result.width, object)
     for number, miscs in enumerate(zip(*map(_miscs_by_channel, members), strict=True)):
         column[number] = miscs[-1] | joined_spans(map(_spans_in_use, members, miscs))
         if best:
             column[number][quality.KEY] = place_facts(list(map(_own_facts, axes, best, miscs)))
-    return result.assign_coords(misc=("channel", column))
+    return with_fields(result, misc=column)
 
 
-def _gains(members: Sequence[xr.DataArray], job: _Job) -> list[float]:
+def _gains(members: Sequence[Record], job: _Job) -> list[float]:
     """Give each member's gain. Raw counts without metadata take that of the latest that has one."""
-    gains = [da.attrs.get("gain", 1.0) for da in members]
+    gains = [record.attrs.get("gain", 1.0) for record in members]
     is_unset = [
-        gain == 1 and not (da.attrs.get("units") or da.attrs.get("resp"))
-        for gain, da in zip(gains, members, strict=True)
+        gain == 1 and not (record.attrs.get("units") or record.attrs.get("resp"))
+        for gain, record in zip(gains, members, strict=True)
     ]
     known = [gain for gain, unset in zip(gains, is_unset, strict=True) if not unset]
     if not any(is_unset) or set(gains) == {1}:
         return gains
-    job.assumed_gains[label_of(members[-1])] = known[-1]
+    job.assumed_gains[members[-1].label] = known[-1]
     return [known[-1] if unset else gain for gain, unset in zip(gains, is_unset, strict=True)]
 
 
-def _at_gain(da: xr.DataArray, own: float, gain: float, dtype: np.dtype) -> Any:
+def _at_gain(record: Record, own: float, gain: float, dtype: np.dtype) -> Plan:
     if own == gain:
-        return da.data
+        return record.samples
     if not (own and gain and np.isfinite(gain / own)):
-        raise SeisValueError(f"Cannot merge {label_of(da)}: its gains are {own} and {gain}.")
-    return (da.data * np.float64(gain / own)).astype(dtype)
+        raise SeisValueError(f"Cannot merge {record.label}: its gains are {own} and {gain}.")
+    return scaled(record.samples, gain / own, dtype)
 
 
-def _combined_attrs(members: Sequence[xr.DataArray]) -> dict[str, Any]:
+def _combined_attrs(members: Sequence[Record]) -> dict[str, Any]:
     """Combine attributes; the member that ends last, which is the last one, has the say."""
-    every = [decode_attrs(da.attrs) for da in members]
+    every = [record.attrs for record in members]
     miscs = [attrs.get("misc", {}) for attrs in every]
     entries = dict.fromkeys(entry for misc in miscs for entry in _log_of(misc))
     log = {"log": sorted(entries, key=lambda entry: entry[0])} if entries else {}
     if len(every) == 1:
-        return every[0] | {"misc": miscs[0] | log} if log else every[0]
+        return every[0] | ({"misc": miscs[0] | log} if log else {})
     combined = {key: value for attrs in every for key, value in attrs.items()}
-    for da in members:
-        combined |= _stated(da)
+    for record in members:
+        combined |= _stated(record)
     combined["misc"] = {key: value for misc in miscs for key, value in misc.items()}
     combined["misc"] |= joined_spans(map(_spans_in_use, members, miscs)) | log
     combined["notes"] = list(dict.fromkeys(note for attrs in every for note in attrs["notes"]))
@@ -353,29 +361,36 @@ def _log_of(misc: dict[str, Any]) -> list[tuple[np.datetime64, str]]:
     return log
 
 
-def _spans_in_use(da: xr.DataArray, misc: dict[str, Any]) -> dict[str, Spans]:
+def _spans_in_use(record: Record, misc: dict[str, Any]) -> dict[str, Spans]:
     """Leave out the rows of times that were cut away, as another member may have those."""
-    window = span_of([times_of(da)]) if da.size else (None, None)
+    window = span_of([record.times]) if record.size else (None, None)
     return {key: value.within(*window) for key, value in misc.items() if isinstance(value, Spans)}
 
 
-def _sorted_union(data: Any, times: np.ndarray, axis: int) -> tuple[Any, np.ndarray]:
+def _sorted_union(data: Plan, times: Integers) -> tuple[Plan, Integers]:
     """Sort irregular samples by time, keeping each pair of time and value once."""
     order = np.argsort(times, kind="stable")
-    repeated = np.flatnonzero(np.isin(times[order], times[order][1:][np.diff(times[order]) == 0]))
+    rising = times[order]
+    repeated = np.flatnonzero(np.isin(rising, rising[1:][np.diff(rising) == 0]))
     if len(repeated):
-        values = np.moveaxis(np.asarray(np.take(data, order[repeated], axis)), axis, 0)
-        pairs = [(t, v.tobytes()) for t, v in zip(times[order[repeated]], values, strict=True)]
-        first = {pair: place for place, pair in reversed(list(zip(repeated, pairs, strict=True)))}
+        (values,) = computed([_taken(data, order[repeated])])
+        first: dict[tuple[int, bytes], int] = {}
+        for place, row in zip(repeated.tolist(), values, strict=True):
+            first.setdefault((rising[place], row.tobytes()), place)
         order = np.delete(order, np.setdiff1d(repeated, list(first.values())))
-    return np.take(data, order, axis), times[order]
+    return _taken(data, order), times[order]
+
+
+def _taken(data: Plan, positions: Integers) -> Plan:
+    heads = np.flatnonzero(np.diff(positions, prepend=-2) != 1)
+    return _gathered(data, positions[heads], np.diff(heads, append=len(positions)))
 
 
 # Quality
 
 
 def _best_stretches(
-    members: Sequence[xr.DataArray], timelines: Sequence[Timeline]
+    members: Sequence[Record], timelines: Sequence[Timeline]
 ) -> list[list[Stretch]]:
     """Give the samples of each member that nothing outranks; nothing if quality plays no part."""
     rows = list(map(_deciding_rows, members))
@@ -385,19 +400,19 @@ def _best_stretches(
     return [best for best, _ in quality.by_rank(timelines, every)]
 
 
-def _miscs_by_channel(da: xr.DataArray) -> list[dict[str, Any]]:
+def _miscs_by_channel(record: Record) -> list[dict[str, Any]]:
     """Give the ``misc`` of each channel. A nodal array has them as a coordinate if they differ."""
-    if "misc" in da.coords:
-        return [misc or {} for misc in np.ravel(da.coords["misc"].values)]
-    return [decode_attrs(da.attrs).get("misc", {})] * da.sizes.get("channel", 1)
+    if "misc" in record.coords:
+        return [misc or {} for misc in np.ravel(record.coords["misc"].values)]
+    return [record.attrs.get("misc", {})] * record.width
 
 
-def _deciding_rows(da: xr.DataArray) -> Sequence[Span]:
+def _deciding_rows(record: Record) -> Sequence[Span]:
     """Give the rows that rank an array. Where its channels differ, it is as good as the worst."""
-    if "misc" not in da.coords:
-        return rows_of(decode_attrs(da.attrs).get("misc", {}), quality.KEY)
-    timeline: Any = times_of(da)
-    return rows_of(quality.mixed(timeline, _miscs_by_channel(da)), quality.KEY)
+    if "misc" not in record.coords:
+        return rows_of(record.attrs.get("misc", {}), quality.KEY)
+    timeline: Any = record.times
+    return rows_of(quality.mixed(timeline, _miscs_by_channel(record)), quality.KEY)
 
 
 def _own_facts(timeline: Timeline, best: list[Stretch], misc: dict[str, Any]) -> list[Stretch]:
@@ -415,15 +430,15 @@ def _placed_facts(
 ) -> Spans:
     """Take the facts of the samples to where the samples went."""
     moves = dict(zip(layout.src.tolist(), (dst - layout.src).tolist(), strict=True))
-    placed = []
+    moved = []
     base = 0
     move = 0
     for timeline, own in zip(timelines, best, strict=True):
         for first, stop, facts in own:
             move = moves.get(base + first, move)  # a segment starts with one of its stretches
-            placed.append(Stretch(base + first + move, base + stop + move, facts))
+            moved.append(Stretch(base + first + move, base + stop + move, facts))
         base += timeline.size
-    return Spans.of(quality.rows_for(merged, quality.flattened(placed)))
+    return Spans.of(quality.rows_for(merged, quality.flattened(moved)))
 
 
 # Where each segment goes
@@ -520,26 +535,26 @@ def _merged_times(segments: _Segments, layout: _Layout) -> tuple[Timeline, Integ
 
 
 def _placed(
-    data: Any,
-    axis: int,
+    data: Plan,
     layout: _Layout,
     dst: Integers,
     size: int,
     floats: np.dtype,
     max_shift: int,
-) -> Any:
+) -> Plan:
     """Put the samples in their places.
 
     The dtype depends on the samples that overlap, so those are read now, even from lazy data.
     With ``max_shift == 0`` nothing is read, and overlaps give `floats`.
     """
-    if size == data.shape[axis] and np.array_equal(dst, layout.src):
+    if size == data.size and np.array_equal(dst, layout.src):
         return data
     average = size < layout.sizes.sum()
     if average and max_shift and data.dtype.kind != "f":
-        average = not _all_repeats(data, axis, layout)
+        average = not _all_repeats(data, layout)
     dtype = floats if average else data.dtype
-    return place(data, axis, layout.src, dst, layout.sizes, size, dtype, fill=None, average=average)
+    runs = Ranges(layout.src, layout.src + layout.sizes)
+    return placed(data, runs, dst, size, dtype, average=average)
 
 
 def _overlaps(layout: _Layout) -> tuple[Integers, Integers, Integers]:
@@ -550,12 +565,11 @@ def _overlaps(layout: _Layout) -> tuple[Integers, Integers, Integers]:
     return later, into[later], counts[later]
 
 
-def _gathered(data: Any, axis: int, src: Integers, counts: Integers) -> Any:
-    dst = counts.cumsum() - counts
-    return place(data, axis, src, dst, counts, int(counts.sum()), data.dtype, fill=None)
+def _gathered(data: Plan, src: Integers, counts: Integers) -> Plan:
+    return window(data, Ranges(src, src + counts))
 
 
-def _clock_errors(data: Any, axis: int, layout: _Layout, max_shift: int) -> Integers:
+def _clock_errors(data: Plan, layout: _Layout, max_shift: int) -> Integers:
     """Find, for each segment, the shift at which it repeats its partner's samples."""
     shifts = np.zeros_like(layout.sizes)
     later, into, _ = _overlaps(layout)
@@ -565,7 +579,7 @@ def _clock_errors(data: Any, axis: int, layout: _Layout, max_shift: int) -> Inte
     src = np.c_[layout.src[partner] + into - lead, layout.src[later]].ravel()
     counts = np.c_[layout.sizes[partner] - into + lead, layout.sizes[later]].ravel()
     counts = np.minimum(counts, _PROBE)
-    probes = np.moveaxis(np.asarray(_gathered(data, axis, src, counts)), axis, 0)
+    probes = computed([_gathered(data, src, counts)])[0]
     parts = np.split(probes, counts.cumsum()[:-1])
     trials = sorted(range(-max_shift, max_shift + 1), key=abs)[1:]
     for number, first, old, new in zip(later, lead, parts[::2], parts[1::2], strict=True):
@@ -592,11 +606,18 @@ def _convincing(old: np.ndarray, new: np.ndarray) -> bool:
     return int(np.count_nonzero(np.diff(old))) + 1 >= least and _agree(old, new)
 
 
-def _all_repeats(data: Any, axis: int, layout: _Layout) -> bool:
+def _all_repeats(data: Plan, layout: _Layout) -> bool:
     later, into, counts = _overlaps(layout)
     if not len(later):
         return True
     if (into < 0).any():  # a corrected segment starts before its partner
         return False
-    old = _gathered(data, axis, layout.src[layout.partner[later]] + into, counts)
-    return bool((old == _gathered(data, axis, layout.src[later], counts)).all())
+    old = _gathered(data, layout.src[layout.partner[later]] + into, counts)
+    new = _gathered(data, layout.src[later], counts)
+    step = max(TASK // data.width, 1)  # a whole recording may be there twice
+    for first in range(0, old.size, step):
+        part = Ranges.of(first, min(first + step, old.size))
+        earlier, repeated = computed([window(old, part), window(new, part)])
+        if not np.array_equal(earlier, repeated):
+            return False
+    return True

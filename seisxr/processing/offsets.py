@@ -10,7 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisxr.model.time.timeline import Integers, Timeline
+from seisxr.chunked.pieces import Integers
+from seisxr.model.once import Once
+from seisxr.model.time.syntax import format_time
 
 _PROBES = 64  # in each segment
 _BUDGET = 1 << 20  # probes of all channels; past it, only the longest segments are judged
@@ -42,39 +44,67 @@ class Probes:
     def first_offset(self, values: np.ndarray, coefficients: np.ndarray) -> int | None:
         """Give a position in the first segment after a jump that the fit leaves far from zero."""
         y = values.reshape(*self.x.shape, -1)
-        x = np.ma.array(np.broadcast_to(self.x[..., None], y.shape), mask=~np.isfinite(y))
-        y = np.ma.masked_invalid(y)
-        middles = x.mean(axis=1)
-        levels = y.mean(axis=1)
-        x = x - middles[:, None]
-        slopes = (x * (y - levels[:, None])).sum(axis=1) / (x**2).sum(axis=1)
-        lines = levels[:, None] + slopes[:, None] * x
-
-        # The motion in a short segment says little, so it is at least the channel's.
+        is_known = np.isfinite(y)
+        y = np.where(is_known, y, 0)
+        times = self.x[..., None]
         spans = self.x[:, -1] - self.x[:, 0]
-        variances = ((y - lines) ** 2).mean(axis=1)
-        usual = np.ma.average(variances, axis=0, weights=spans)
-        motion = np.ma.sqrt(np.ma.maximum(variances, usual)) + 1e-6 * abs(levels)
-        fitted = np.polynomial.chebyshev.chebvander(self.x, len(coefficients) - 1) @ coefficients
-        is_far = np.ma.sqrt(((lines - fitted) ** 2).mean(axis=1)) > _FAR * motion
 
-        # A wave that is slower than the segments are long moves the level, but without a jump.
-        ends = levels + slopes * (self.x[:, -1:] - middles)
-        starts = levels + slopes * (self.x[:, :1] - middles)
-        gaps = np.minimum(abs(self.x[1:, 0] - self.x[:-1, -1]), 3 * spans.max())
-        steepness = np.ma.sqrt(np.ma.average(slopes**2, axis=0, weights=spans))
-        explained = np.ma.maximum(motion[1:], motion[:-1]) + gaps[:, None] * steepness / 2
-        is_jump = abs(starts[1:] - ends[:-1]) > _JUMP * explained
-        found = np.ma.filled(is_jump & (is_far[1:] | is_far[:-1]), False).any(axis=1)
+        def mean(of: np.ndarray) -> np.ndarray:
+            return np.sum(of * is_known, axis=1, keepdims=True) / is_known.sum(1, keepdims=True)
+
+        def usual(of: np.ndarray) -> np.ndarray:
+            weights = spans[:, None, None] * np.isfinite(of)
+            return np.nansum(of * weights, axis=0) / weights.sum(axis=0)
+
+        with np.errstate(invalid="ignore", divide="ignore"):  # a segment of NaN has no level
+            x = times - mean(times)
+            levels = mean(y)
+            slopes = mean(x * (y - levels)) / mean(x**2)
+            lines = levels + slopes * x
+
+            # The motion in a short segment says little, so it is at least the channel's.
+            variances = mean((y - lines) ** 2)
+            motion = np.sqrt(np.maximum(variances, usual(variances))) + 1e-6 * abs(levels)
+            fitted = (
+                np.polynomial.chebyshev.chebvander(self.x, len(coefficients) - 1) @ coefficients
+            )
+            is_far = np.sqrt(mean((lines - fitted) ** 2)) > _FAR * motion
+
+            # A wave that is slower than the segments are long moves the level without a jump.
+            gaps = np.minimum(abs(times[1:, :1] - times[:-1, -1:]), 3 * spans.max())
+            explained = np.maximum(motion[1:], motion[:-1]) + gaps * np.sqrt(usual(slopes**2)) / 2
+            is_jump = abs(lines[1:, :1] - lines[:-1, -1:]) > _JUMP * explained
+        found = (is_jump & (is_far[1:] | is_far[:-1])).any(axis=(1, 2))
         return int(self.positions[1 + found.argmax(), 0]) if found.any() else None
 
 
-def place_probes(timeline: Timeline, channels: int, starts: np.ndarray, dx: float) -> Probes | None:
+def place_probes(bounds: Integers, channels: int, starts: np.ndarray, dx: float) -> Probes | None:
     """Choose the probes of segments that begin at `starts`, or none if there is no gap to judge."""
+    if len(starts) < 2:
+        return None
+    sizes = np.diff(bounds)
     most = max(_BUDGET // (_PROBES * channels), 2)
-    longest = np.argsort(-timeline.sizes, kind="stable")[:most]
-    segments = np.sort(longest[timeline.sizes[longest] >= _SHORTEST])
+    longest = np.argsort(-sizes, kind="stable")[:most]
+    segments = np.sort(longest[sizes[longest] >= _SHORTEST])
     if len(segments) < 2:
         return None
-    offsets = (timeline.sizes[segments, None] * _PLACES).astype(np.int64)
-    return Probes(timeline.bounds[segments, None] + offsets, starts[segments, None] + offsets * dx)
+    offsets = (sizes[segments, None] * _PLACES).astype(np.int64)
+    return Probes(bounds[segments, None] + offsets, starts[segments, None] + offsets * dx)
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Tells, once for a call, of a jump that an operation leaves in the samples."""
+
+    operation: str
+    once: Once
+
+    def report(self, label: str, start: int) -> None:
+        is_taper = self.operation == "taper"
+        remedy = "Call detrend(per_segment=True) first" if is_taper else "Pass per_segment=True"
+        self.once.warn(
+            "offset",
+            f"The level of {label} jumps across the gap before {format_time(start)}, so "
+            f"{self.operation} leaves a segment far from the common level. Tapers and filters "
+            f"turn that into signal. {remedy}. Other channels may have such jumps too.",
+        )

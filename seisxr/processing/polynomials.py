@@ -5,24 +5,25 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import xarray as xr
 
-from seisxr.model.channel import label_of
+from seisxr.chunked.pointwise import scaled, shifted
 from seisxr.model.errors import SeisValueError
-from seisxr.model.fields import distinct, field, gains, recalibrated
+from seisxr.model.fields import distinct, field, gains
+from seisxr.model.notes import step_note
+from seisxr.model.record import Record
 from seisxr.model.station import transfer
 from seisxr.model.station.responses import MultiStageResp, PolyResp, PZResp, Response
-from seisxr.processing.operation import float_dtype
+from seisxr.processing.operation import finish, float_dtype
 
 
-def apply_polynomials(da: xr.DataArray, verb: str) -> xr.DataArray:
+def apply_polynomials(record: Record, verb: str) -> Record:
     """Give channels with a polynomial of degree 1 in their units, with a flat response.
 
     Other channels stay as they are. A polynomial of a higher degree is refused with `verb`.
     """
-    if all(map(transfer.is_linear, distinct(da, "resp"))):
-        return da
-    responses, gain = np.broadcast_arrays(field(da, "resp"), gains(da))
+    if all(map(transfer.is_linear, distinct(record, "resp"))):
+        return record
+    responses, gain = np.broadcast_arrays(field(record, "resp"), gains(record))
     responses = responses.copy()
     gain = gain.copy()
     offset = np.zeros(gain.shape)
@@ -33,19 +34,17 @@ def apply_polynomials(da: xr.DataArray, verb: str) -> xr.DataArray:
         line = _line(resp)
         if line is None:
             raise SeisValueError(
-                f"Cannot {verb} {label_of(da)}: its response is a polynomial, and no straight "
+                f"Cannot {verb} {record.label}: its response is a polynomial, and no straight "
                 "line. Apply the coefficients in its resp to the samples, or leave it out."
             )
         offset[place] = line[0]
         slope[place] = line[1] / gain[place]
         gain[place] = 1.0
         responses[place] = PZResp()
-    data = (da.data * slope + offset).astype(float_dtype(da))
-    call, description = "apply_polynomial()", "applied the offset and the slope of the sensor"
-    if "resp" not in da.coords:
-        return recalibrated(da, data, call, description, gain=gain, resp=PZResp())
-    result = recalibrated(da, data, call, description, gain=gain)
-    return result.assign_coords(resp=(da["resp"].dims, responses.reshape(da["resp"].shape)))
+    samples = shifted(scaled(record.samples, slope, np.dtype(float)), offset, float_dtype(record))
+    note = step_note("apply_polynomial()", "applied the offset and the slope of the sensor")
+    resp = responses if "resp" in record.coords else PZResp()
+    return finish(record, samples, note, gain=gain, resp=resp)
 
 
 def _line(resp: Response) -> tuple[float, float] | None:

@@ -7,40 +7,39 @@ import functools
 import math
 import numbers
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from seisxr.model.channel import label_of
-from seisxr.model.containers import map_arrays
+from seisxr.chunked.plan import Plan
+from seisxr.chunked.pointwise import scaled
+from seisxr.chunked.whole import transformed
+from seisxr.model.channel import rate_of
 from seisxr.model.errors import SeisTypeError, SeisValueError
-from seisxr.model.fields import by_instrument, distinct, gains, recalibrated
-from seisxr.model.notes import call_text
+from seisxr.model.fields import by_instrument, distinct, gains
+from seisxr.model.notes import call_text, step_note
 from seisxr.model.once import Once
+from seisxr.model.record import Record
 from seisxr.model.station import transfer
 from seisxr.model.station.responses import PZResp, Response
 from seisxr.model.station.units import conversion, output_unit
 from seisxr.model.time.timeline import Timeline
 from seisxr.processing.curves import Corners, filter_by
-from seisxr.processing.gain import needed_conversion
 from seisxr.processing.instruments import check_response
-from seisxr.processing.operation import float_dtype, regular_timeline, unchanged
-from seisxr.processing.pointwise import map_samples, multiply
+from seisxr.processing.motion import needed_conversion
+from seisxr.processing.operation import each_regular, finish, float_dtype
 from seisxr.processing.polarity import upright
 from seisxr.processing.polynomials import apply_polynomials
-from seisxr.processing.whole import map_segments
 
 _WELL = 1 / 3  # of its peak: where a sensor's response is higher, it records well
 
 
 def remove_resp(
-    da: Any,
+    records: Sequence[Record],
     output: str | None = None,
     *,
     water_level: float | None = 60.0,
     pre_filter: Sequence[float] | None = None,
-) -> Any:
+) -> list[Record]:
     """Remove the whole response and the gain from each segment, which gives physical units.
 
     Afterwards ``gain`` is 1 and ``resp`` is flat, so a second call changes nothing. Segments
@@ -75,46 +74,35 @@ def remove_resp(
     target = None if output is None else output_unit(output)
     level, corners = _checked_level(water_level), _checked_corners(pre_filter)
     call = call_text("remove_resp", output, water_level=water_level, pre_filter=corners)
+    note = step_note(call, "removed the response and the gain")
+    fields = {"gain": 1.0, "resp": PZResp()} | ({"units": target} if target else {})
     once = Once()
-    return map_arrays(da, lambda one: _removed(one, target, level, corners, call, once))
 
-
-def _removed(
-    da: xr.DataArray,
-    target: str | None,
-    level: float | None,
-    corners: Corners | None,
-    call: str,
-    once: Once,
-) -> xr.DataArray:
-    timeline = regular_timeline(da, "remove_resp")
-    if timeline is None:
-        return unchanged(da)
-    da = upright(apply_polynomials(da, "remove the response of"))
-    divisors = gains(da)
-
-    def remove(part: xr.DataArray, resp: Response | None, units: str) -> Any:
-        factor, order = needed_conversion(da, units, target or units)
+    def remove(part: Record, resp: Response | None, units: str) -> Plan:
+        factor, order = needed_conversion(part, units, target or units)
         if resp is None:
-            once.warn("flat", f"{label_of(da)} has no response, so it is taken to be flat.")
+            once.warn("flat", f"{part.label} has no response, so it is taken to be flat.")
         # A flat response has nothing to stabilise, and a level would only spoil its integral.
         own_level = None if transfer.is_flat(resp) else level
-        correction = _Correction(resp, None, float(timeline.rate), order, own_level, corners)
-        scale = factor / (divisors if part is da else gains(part))
-        return _corrected(part, timeline, correction, scale, once)
+        correction = _Correction(resp, None, float(rate_of(part.times)), order, own_level, corners)
+        return _corrected(part, correction, factor / gains(part), once)
 
-    data = by_instrument(da, ("resp", "units"), remove)
-    fields = {"gain": 1.0, "resp": PZResp()} | ({"units": target} if target else {})
-    return recalibrated(da, data, call, "removed the response and the gain", **fields)
+    def treat(record: Record, timeline: Timeline) -> Record:
+        record = upright(apply_polynomials(record, "remove the response of"))
+        return finish(
+            record, by_instrument(record, ("resp", "units"), remove), note, None, **fields
+        )
+
+    return each_regular(records, "remove_resp", treat)
 
 
 def translate_resp(
-    da: Any,
+    records: Sequence[Record],
     resp: Response,
     *,
     water_level: float | None = 60.0,
     pre_filter: Sequence[float] | None = None,
-) -> Any:
+) -> list[Record]:
     """Give what another instrument would have recorded, with the same ``gain`` and ``units``.
 
     Each segment is continued smoothly beyond its ends, so a drift does not ring there. If the
@@ -141,35 +129,23 @@ def translate_resp(
         raise SeisTypeError(f"resp must be a response such as sx.PZResp, not {resp!r}.")
     level, corners = _checked_level(water_level), _checked_corners(pre_filter)
     call = call_text("translate_resp", resp, water_level=water_level, pre_filter=corners)
+    note = step_note(call, "exchanged the response")
     once = Once()
-    return map_arrays(da, lambda one: _translated(one, resp, level, corners, call, once))
 
-
-def _translated(
-    da: xr.DataArray,
-    resp: Response,
-    level: float | None,
-    corners: Corners | None,
-    call: str,
-    once: Once,
-) -> xr.DataArray:
-    timeline = regular_timeline(da, "translate_resp")
-    if timeline is None:
-        return unchanged(da)
-    if None in distinct(da, "resp"):
-        raise SeisValueError(
-            f"Cannot translate the response of {label_of(da)}: it has none. Call sx.attach_meta "
-            "first, or set resp to sx.PZResp() if it is flat."
-        )
-    fs = float(timeline.rate)
-
-    def translate(part: xr.DataArray, old: Response) -> Any:
+    def translate(part: Record, old: Response | None) -> Plan:
+        if old is None:
+            raise SeisValueError(
+                f"Cannot translate the response of {part.label}: it has none. Call sx.attach_meta "
+                "first, or set resp to sx.PZResp() if it is flat."
+            )
         before, after = (None, None) if old == resp else (old, resp)
-        correction = _Correction(before, after, fs, 0, level, corners)
-        return _corrected(part, timeline, correction, np.ones(()), once)
+        correction = _Correction(before, after, float(rate_of(part.times)), 0, level, corners)
+        return _corrected(part, correction, np.ones(1), once)
 
-    data = by_instrument(da, ("resp",), translate)
-    return recalibrated(da, data, call, "exchanged the response", resp=resp)
+    def treat(record: Record, timeline: Timeline) -> Record:
+        return finish(record, by_instrument(record, ("resp",), translate), note, resp=resp)
+
+    return each_regular(records, "translate_resp", treat)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -225,30 +201,29 @@ def _floor(correction: _Correction) -> float:
     return float(peak) * 10 ** (-correction.water_level / 20)
 
 
-def _corrected(
-    da: xr.DataArray, timeline: Timeline, correction: _Correction, scale: np.ndarray, once: Once
-) -> Any:
+def _corrected(record: Record, correction: _Correction, scale: np.ndarray, once: Once) -> Plan:
     old, new, fs, corners = correction.old, correction.new, correction.fs, correction.corners
-    dtype = float_dtype(da)
+    dtype = float_dtype(record)
+    segments = record.segments
     if transfer.is_flat(old) and transfer.is_flat(new) and not (correction.derivatives or corners):
-        return map_samples(multiply, da.data, dtype, scale)
+        return scaled(record.samples, scale, dtype)
     if corners and corners[1] >= fs / 2:
         raise SeisValueError(
             f"pre_filter passes nothing below {corners[1]:g} Hz in full, but the Nyquist frequency "
-            f"of {label_of(da)} is {fs / 2:g} Hz. Lower the corners, or leave this channel out."
+            f"of {record.label} is {fs / 2:g} Hz. Lower the corners, or leave this channel out."
         )
     band = np.clip([corners[1], corners[2]] if corners else [fs / 1000, 0.4 * fs], 0, fs / 2)
     for resp in (old, new):
-        check_response(da, resp, fs, band, once)
-    is_length = any(_is_length(units) for units in distinct(da, "units"))
+        check_response(record, resp, fs, band, once)
+    is_length = any(_is_length(units) for units in distinct(record, "units"))
     if correction.water_level is not None:
-        _warn_of_drowning(da, _drowned(correction, is_length), fs / timeline.sizes.max(), once)
+        _warn_of_drowning(record, _drowned(correction, is_length), fs / segments.sizes.max(), once)
     shared = float(scale.flat[0])
     transform = functools.partial(
         _transform, correction, _is_continued(correction, is_length), shared
     )
-    data = map_segments(transform, da, timeline, dtype)
-    return data if (scale == shared).all() else map_samples(multiply, data, dtype, scale / shared)
+    samples = transformed(transform, record.samples, segments, dtype)
+    return samples if (scale == shared).all() else scaled(samples, scale / shared, dtype)
 
 
 def _transform(
@@ -262,13 +237,13 @@ def _transform(
     return np.multiply(result, scale, out=result)
 
 
-def _warn_of_drowning(da: xr.DataArray, drowned: np.ndarray, lowest: float, once: Once) -> None:
+def _warn_of_drowning(record: Record, drowned: np.ndarray, lowest: float, once: Once) -> None:
     """Another quantity tilts the response, which can put a well recorded band under water."""
     lost = drowned[drowned >= lowest]  # the data hold no longer period than their length
     if len(lost):
         once.warn(
             "water level",
-            f"The water level weakens {label_of(da)} between {lost[0]:.2g} and {lost[-1]:.2g} Hz, "
+            f"The water level weakens {record.label} between {lost[0]:.2g} and {lost[-1]:.2g} Hz, "
             "which its sensor records well. Pass water_level=None and a pre_filter. Other "
             "channels may be weakened too.",
         )

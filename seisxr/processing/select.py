@@ -2,57 +2,34 @@
 
 from __future__ import annotations
 
-import functools
 import re
-from collections.abc import Callable, Iterable
-from typing import Any, Concatenate, ParamSpec, TypeAlias
+from collections import deque
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from seisxr.model import containers
-from seisxr.model.channel import label_of
 from seisxr.model.comparing import in_order, same_channel
-from seisxr.model.containers import arrays_of, collection_of, ids_of, is_nodal, take
-from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError, warn
-from seisxr.model.events import SeisEvent
+from seisxr.model.containers import AnyContainer, is_alone, unwrap
+from seisxr.model.datasets import whole_channels
+from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError, SeisValueError, warn
+from seisxr.model.fields import field, with_fields
 from seisxr.model.ids import ChannelSpec, id_matcher, instrument_code, is_seismic
+from seisxr.model.nodal import as_nodal, channels_of
+from seisxr.model.notes import call_text, step_note
+from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
+from seisxr.model.stacking import join_arrays, stack_channels
 from seisxr.model.wording import listed
+from seisxr.processing.operation import finish
 
 _Key: TypeAlias = int | str | re.Pattern[str] | ChannelSpec | xr.DataArray
 Channels: TypeAlias = _Key | slice | Iterable[_Key] | np.ndarray
-Other: TypeAlias = xr.DataArray | xr.Dataset | xr.DataTree | SeisData | SeisEvent
-Arguments = ParamSpec("Arguments")
-
-
-def opened(data: Any) -> Any:
-    """Give what holds the channels: an event's data, or the one nodal array of a Dataset."""
-    if isinstance(data, SeisEvent):
-        return data.data
-    arrays = arrays_of(data) if isinstance(data, xr.Dataset | xr.DataTree) else ()
-    return arrays[0] if len(arrays) == 1 and is_nodal(arrays[0]) else data
-
-
-def like_opened(data: Any, result: Any) -> Any:
-    """Undo `opened` for a result."""
-    return result if opened(data) is data else containers.rebuild(data, [(0, result)])
-
-
-def inside(
-    function: Callable[Concatenate[Any, Arguments], Any],
-) -> Callable[Concatenate[Any, Arguments], Any]:
-    """Let a function that gives a container work on the nodal array in a Dataset or DataTree."""
-
-    @functools.wraps(function)
-    def wrapped(data: Any, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
-        return like_opened(data, function(opened(data), *args, **kwargs))
-
-    return wrapped
 
 
 def find(
-    data: Any,
+    records: Sequence[Record],
     channels: Channels | None = None,
     *,
     containing: str = "",
@@ -86,7 +63,7 @@ def find(
     """
     if not isinstance(containing, str) or not isinstance(instrument, str | None):
         raise SeisTypeError(f"containing and instrument are text: {containing!r}, {instrument!r}.")
-    ids = ids_of(opened(data))
+    ids = ids_of(records)
     return [
         position
         for position in (range(len(ids)) if channels is None else _positions(ids, channels))
@@ -96,8 +73,7 @@ def find(
     ]
 
 
-@inside
-def select(data: Any, channels: Channels) -> Any:
+def select(records: Sequence[Record], channels: Channels) -> list[Record]:
     """Keep some channels, in the order that they have. `channels` is as for `find`.
 
     If none matches, there is a warning. `find` asks without one.
@@ -108,17 +84,16 @@ def select(data: Any, channels: Channels) -> Any:
     >>> S.seis.select("*[NE]").ids
     ['UW.SEP..EHN', 'UW.SEP..EHE']
     """
-    ids = ids_of(data)
+    ids = ids_of(records)
     positions = _positions(ids, channels)
-    result = take(data, positions)
+    result = take(records, positions)
     if ids and not positions:
         asked = repr(channels) if isinstance(channels, str | re.Pattern | slice) else "the choice"
         warn(f"Nothing was selected: no channel matches {asked}. The ids are: {listed(ids)}.")
     return result
 
 
-@inside
-def drop(data: Any, channels: Channels) -> Any:
+def drop(records: Sequence[Record], channels: Channels) -> list[Record]:
     """Leave out some channels. `channels` is as for `find`, and need not match any.
 
     Examples
@@ -127,11 +102,11 @@ def drop(data: Any, channels: Channels) -> Any:
     >>> S.seis.drop("*[NE]").ids
     ['UW.SEP..EHZ']
     """
-    ids = ids_of(data)
-    return take(data, sorted(set(range(len(ids))).difference(_positions(ids, channels))))
+    ids = ids_of(records)
+    return take(records, sorted(set(range(len(ids))).difference(_positions(ids, channels))))
 
 
-def pull(data: Any, channel: int | str) -> tuple[xr.DataArray, Any]:
+def pull(records: Sequence[Record], channel: int | str) -> tuple[Record, list[Record]]:
     """Give one channel, and the container without it.
 
     Parameters
@@ -147,19 +122,18 @@ def pull(data: Any, channel: int | str) -> tuple[xr.DataArray, Any]:
     >>> vertical.name, rest.ids
     ('UW.SEP..EHZ', ['UW.SEP..EHN'])
     """
-    position, *others = some_positions(opened(data), channel)
-    ids = ids_of(opened(data))
+    position, *others = some_positions(records, channel)
+    ids = ids_of(records)
     id = ids[position]
     if twins := sum(ids[other] == id for other in others):
         warn(
             f"{twins + 1} channels have the id {id!r}, and pull gives only the first. "
             f"Use .seis.select({id!r}) to get them all."
         )
-    return collection_of(take(opened(data), [position]))[0], drop(data, position)
+    return channels_of(take(records, [position]))[0], drop(records, position)
 
 
-@inside
-def sort(data: Any) -> Any:
+def sort(records: Sequence[Record]) -> list[Record]:
     """Order the channels by id, then by rate and start, as ``+`` does.
 
     Examples
@@ -167,14 +141,13 @@ def sort(data: Any) -> Any:
     >>> sx.SeisData(sx.channel(id=f"UW.SEP..EH{code}") for code in "ZE").seis.sort().ids
     ['UW.SEP..EHE', 'UW.SEP..EHZ']
     """
-    ids = ids_of(data)
-    if is_nodal(data):
-        return take(data, sorted(range(len(ids)), key=ids.__getitem__))
-    return take(data, in_order(list(SeisData(arrays_of(data)))))
+    ids = ids_of(records)
+    if is_array(records):
+        return take(records, sorted(range(len(ids)), key=ids.__getitem__))
+    return take(records, in_order(channels_of(records)))
 
 
-@inside
-def prune(data: Any) -> Any:
+def prune(records: Sequence[Record]) -> list[Record]:
     """Leave out the channels that have no samples.
 
     Examples
@@ -182,14 +155,12 @@ def prune(data: Any) -> Any:
     >>> sx.SeisData([sx.channel(id="XX.A..HHZ"), sx.channel([1], fs=1)]).seis.prune().ids
     ['']
     """
-    if is_nodal(data):
-        return take(data, range(len(ids_of(data)) if data.size else 0))
-    kept = ((position, da) for position, da in enumerate(arrays_of(data)) if da.size)
-    return containers.rebuild(data, kept)
+    if is_array(records):
+        return list(records) if records[0].size else take(records, [])
+    return [record for record in records if record.size]
 
 
-@inside
-def drop_duplicates(data: Any) -> Any:
+def drop_duplicates(records: Sequence[Record]) -> list[Record]:
     """Leave out empty channels, and those equal to an earlier one. Nothing is merged.
 
     Channels are equal as for ``==``. Lazy channels that agree in everything else, but come from
@@ -201,22 +172,21 @@ def drop_duplicates(data: Any) -> Any:
     >>> len(sx.SeisData([da, da, da.seis.demean()]).seis.drop_duplicates())
     2
     """
-    data = prune(data)
-    ids = ids_of(data)
+    records = prune(records)
+    ids = ids_of(records)
     if len(set(ids)) == len(ids):
-        return data
-    distinct: dict[tuple[str, int], list[xr.DataArray]] = {}
+        return records
+    distinct: dict[tuple[str, int], list[Record]] = {}
     kept = []
-    for position, da in enumerate(SeisData(arrays_of(data))):
-        earlier = distinct.setdefault((ids[position], da.size), [])
-        if not any(same_channel(da, other) for other in earlier):
-            earlier.append(da)
+    for position, record in enumerate(channels_of(records)):
+        earlier = distinct.setdefault((ids[position], record.size), [])
+        if not any(same_channel(record, other) for other in earlier):
+            earlier.append(record)
             kept.append(position)
-    return take(data, kept)
+    return take(records, kept)
 
 
-@inside
-def append(data: Any, *others: Other) -> Any:
+def append(records: Sequence[Record], *others: AnyContainer) -> list[Record]:
     """Give the channels followed by those of `others`. Unlike ``+``, it neither sorts nor prunes.
 
     Channels for a nodal array must have its times. They are numbered on from its last.
@@ -226,26 +196,99 @@ def append(data: Any, *others: Other) -> Any:
     >>> sx.SeisData([sx.channel(id="XX.B..HHZ")]).seis.append(sx.channel(id="XX.A..HHZ")).ids
     ['XX.B..HHZ', 'XX.A..HHZ']
     """
-    added = list(map(opened, others))
-    if not is_nodal(data):
-        return containers.like(data, SeisData(map(collection_of, (data, *added))))
-    parts = [other if is_nodal(other) else collection_of(other).to_nodal() for other in added]
-    joined = containers.join_nodal([data, *parts])
-    labels, count = joined["channel"].values.copy(), len(ids_of(data))
+    added = [unwrap(other) for other in others]
+    if not is_array(records):
+        return [channel for own in (records, *added) for channel in whole_channels(own)]
+    joined = join_arrays([records[0], *map(as_array, added)])
+    labels = joined.coords["channel"].values.copy()
+    count = records[0].width
     if labels.dtype.kind in "iu":
         labels[count:] = labels[:count].max(initial=-1) + 1 + np.arange(len(labels) - count)
-    return joined.assign_coords(channel=labels)
+    return [with_fields(joined, channel=labels)]
 
 
-def some_positions(data: Any, channels: Channels) -> list[int]:
+def is_array(records: Sequence[Record]) -> bool:
+    """Tell one nodal array, whose channels are chosen along its dimension, from anything else."""
+    return len(records) == 1 and records[0].is_nodal
+
+
+def as_array(records: Sequence[Record]) -> Record:
+    """Give one nodal array as it is, and channels aligned into one."""
+    return records[0] if is_array(records) else stack_channels(whole_channels(records))
+
+
+def ids_of(records: Sequence[Record]) -> list[str]:
+    """Give the id of each channel. Their order is what a channel's position counts."""
+    if is_array(records):
+        record = records[0]
+        if "id" not in record.coords:
+            record = as_nodal(Record.of(record.outline().drop_attrs()))
+        return [str(id) for id in np.broadcast_to(field(record, "id"), record.width).tolist()]
+    for record in records:
+        if record.ndim != 1:
+            raise SeisTypeError(
+                f"Cannot tell the channels of {record.label}, on {record.dims}. Ask a DataArray "
+                "of one or two dimensions, or a collection of 1-D ones."
+            )
+    return [record.id for record in records]
+
+
+def take(records: Sequence[Record], positions: Sequence[int]) -> list[Record]:
+    """Give the channels at `positions`."""
+    if not is_array(records):
+        return [records[position] for position in positions]
+    if len(positions) and np.all(np.diff(positions) == 1):  # a slice copies nothing
+        return [records[0].columns(slice(positions[0], positions[-1] + 1))]
+    return [records[0].columns(np.array(positions, int))]
+
+
+def put_back(
+    records: Sequence[Record], positions: list[int], results: Sequence[Record], operation: str
+) -> list[Record]:
+    """Put what an operation made of the channels at `positions` among the other channels."""
+    ids = ids_of(records)
+    if len(positions) == len(ids):
+        return list(results)
+    others = sorted(set(range(len(ids))).difference(positions))
+    places = [*_places(ids, positions, ids_of(results)), *others]
+    order = np.argsort(places, kind="stable").tolist()
+    if not is_array(records):
+        origins = [records[place].origin if place < len(ids) else None for place in places]
+        every = [*results, *take(records, others)]
+        return [every[number].with_origin(origins[number]) for number in order]
+    before = list(records[0].attrs.get("notes", ()))
+    after = list(results[0].attrs.get("notes", ()))
+    if before and not after:
+        raise SeisValueError(
+            "The channels of a nodal array share their notes. Clear them for all, or start from "
+            "sx.SeisData(array)."
+        )
+    (joined,) = take([join_arrays([*results, *take(records, others)])], order)
+    if after == before:
+        return [joined]
+    scope = f"{operation} treated {len(positions)} of {len(ids)} channels"
+    return [finish(joined, None, step_note(call_text("only", channels=positions), scope))]
+
+
+def _places(ids: list[str], chosen: list[int], made: list[str]) -> list[int]:
+    """Give each result the position of the chosen channel that it came from, or a new one."""
+    if len(made) == len(chosen) and sorted(made) != sorted(ids[place] for place in chosen):
+        return chosen  # they were renamed
+    free: dict[str, deque[int]] = {}
+    for place in chosen:
+        free.setdefault(ids[place], deque()).append(place)
+    return [free[id].popleft() if free.get(id) else len(ids) for id in made]
+
+
+def some_positions(records: Sequence[Record], channels: Channels) -> list[int]:
     """Give the positions of `channels`, of which there must be one at least."""
-    ids = ids_of(data)
+    ids = ids_of(records)
     positions = _positions(ids, channels)
     if not positions and isinstance(channels, str | re.Pattern):
         shown = ", ".join(ids[:5]) + ", ..." * (len(ids) > 5)
         raise SeisKeyError(f"No channel matches {channels!r}. The ids are: {shown or 'none'}.")
     if not positions:
-        name = label_of(data) if isinstance(data, xr.DataArray) else "the collection"
+        name = records[0].label if is_alone(records) else "the collection"
         raise SeisKeyError(f"No channel of {name} is chosen by {channels!r}.")
     return positions
 
@@ -278,7 +321,7 @@ def _positions_of_key(ids: list[str], key: Any) -> list[int]:
     if isinstance(key, re.Pattern):
         return [position for position, id in enumerate(ids) if key.search(id)]
     if isinstance(key, SeisData) or _is_recording(key):
-        wanted = set(ids_of(key))
+        wanted = set(ids_of(unwrap(key)))
         return [position for position, id in enumerate(ids) if id in wanted]
     if isinstance(key, bool) or not isinstance(key, int | np.integer):
         raise SeisTypeError(

@@ -2,33 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
-from seisxr.model.channel import Times, label_of, times_of
-from seisxr.model.containers import map_arrays
-from seisxr.model.notes import call_text
+from seisxr.chunked.overlap import Step
+from seisxr.chunked.pieces import Ranges, Segments, make_pieces
+from seisxr.chunked.reduce import Summary
+from seisxr.model.notes import call_text, step_note
 from seisxr.model.once import Once
-from seisxr.model.time.syntax import format_time
-from seisxr.model.time.timeline import Integers, Timeline
-from seisxr.processing.chunks import chunk_edges, cut, make_pieces, map_pieces, reduce_pieces
-from seisxr.processing.offsets import Probes, place_probes
-from seisxr.processing.operation import (
-    check_count,
-    finish,
-    float_dtype,
-    refuse_lags,
-    regular_timeline,
-    time_axis,
-    unchanged,
-)
+from seisxr.model.record import Record
+from seisxr.model.time.syntax import SECOND
+from seisxr.processing.offsets import Probes, Watch, place_probes
+from seisxr.processing.operation import check_count, each_filled, each_regular, finish, float_dtype
 
 
-def demean(da: Any, *, irregular: bool = False, per_segment: bool = False) -> Any:
+def demean(
+    records: Sequence[Record], *, irregular: bool = False, per_segment: bool = False
+) -> list[Record]:
     """Subtract each channel's mean, taken across its gaps and ignoring NaN.
 
     Parameters
@@ -49,18 +42,16 @@ def demean(da: Any, *, irregular: bool = False, per_segment: bool = False) -> An
     >>> sx.channel([1, 2, 6], fs=1).seis.demean().values
     array([-2., -1.,  3.], dtype=float32)
     """
-    once = Once()
     call = call_text("demean", irregular=irregular, **_if_set(per_segment))
-
-    def remove(da: xr.DataArray) -> xr.DataArray:
-        if not (da.size if irregular else regular_timeline(da, "demean")):
-            return unchanged(da)
-        return finish(da, _residual(da, "demean", 0, per_segment, once), call, "removed the mean")
-
-    return map_arrays(da, remove)
+    remove = _remover("demean", 0, per_segment, step_note(call, "removed the mean"))
+    if irregular:
+        return each_filled(records, "demean", remove)
+    return each_regular(records, "demean", lambda record, _: remove(record))
 
 
-def detrend(da: Any, degree: int = 1, *, per_segment: bool = False) -> Any:
+def detrend(
+    records: Sequence[Record], degree: int = 1, *, per_segment: bool = False
+) -> list[Record]:
     """Subtract each channel's least-squares polynomial in time, ignoring NaN.
 
     Irregular channels are treated too, as one segment.
@@ -86,139 +77,130 @@ def detrend(da: Any, degree: int = 1, *, per_segment: bool = False) -> Any:
     array([-0.3,  0.9, -0.9,  0.3], dtype=float32)
     """
     check_count("degree", degree, 0, 1000)
-    once = Once()
     call = call_text("detrend", degree=degree, **_if_set(per_segment))
-
-    def remove(da: xr.DataArray) -> xr.DataArray:
-        if not da.size:
-            return unchanged(da)
-        samples = _residual(da, "detrend", int(degree), per_segment, once)
-        return finish(da, samples, call, f"removed a polynomial of degree {degree}")
-
-    return map_arrays(da, remove)
-
-
-def channel_means(da: xr.DataArray) -> Any:
-    """Give the mean of each channel's finite samples, as a statistic for `map_pieces`."""
-    edges = chunk_edges(da.data, time_axis(da))
-    starts = edges[:-1]
-    sizes = np.diff(edges)
-    pieces = make_pieces(src=starts, n_src=sizes, dst=starts, n_dst=sizes, x=0.0, dx=0.0, fit=0)
-    return _fit(da, pieces, edges, 0)
-
-
-def watched_means(da: xr.DataArray, operation: str, once: Once) -> Any:
-    """Give `channel_means`, and warn if a segment is far from them."""
-    edges = chunk_edges(da.data, time_axis(da))
-    return _common_fit(da, _scaled_pieces(times_of(da), edges), edges, 0, operation, once)
+    note = step_note(call, f"removed a polynomial of degree {degree}")
+    return each_filled(records, "detrend", _remover("detrend", int(degree), per_segment, note))
 
 
 def _if_set(per_segment: bool) -> dict[str, bool]:
     return {"per_segment": True} if per_segment else {}
 
 
-def _residual(da: xr.DataArray, operation: str, degree: int, per_segment: bool, once: Once) -> Any:
-    from seisxr.kernels import trend
+def _remover(
+    operation: str, degree: int, per_segment: bool, note: str
+) -> Callable[[Record], Record]:
+    watch = Watch(operation, Once())
 
-    refuse_lags(da, operation)
-    dtype = float_dtype(da)
-    axis = time_axis(da)
-    edges = chunk_edges(da.data, axis)
-    times = times_of(da)
-    if per_segment and isinstance(times, Timeline):
-        pieces = _separate_pieces(times, edges)
-        fit = _fit(da, pieces, edges, degree)
-    else:
-        pieces = _scaled_pieces(times, edges)
-        fit = _common_fit(da, pieces, edges, degree, operation, once)
-    kernel = partial(trend.subtract, degree=degree)
-    return map_pieces(kernel, da.data, axis, pieces, edges, dtype, fit)
+    @functools.cache
+    def step_for(dtype: np.dtype, fs: float) -> Detrend:
+        if per_segment and fs:
+            return Detrend(dtype, Fit(degree, fs, per_segment=True))
+        return Detrend(dtype, Fit(degree, fs, watch=watch if fs else None))
 
+    def remove(record: Record) -> Record:
+        timeline = record.timeline
+        step = step_for(float_dtype(record), 0.0 if timeline is None else timeline.fs)
+        return finish(record, record.stepped(step), note)
 
-def _fit(da: xr.DataArray, pieces: np.ndarray, edges: Integers, degree: int) -> Any:
-    from seisxr.kernels import trend
-
-    fits = int(pieces["fit"][-1]) + 1
-    sums = partial(trend.sums, degree=degree, fits=fits)
-    solve = partial(trend.solve, degree=degree)
-    return reduce_pieces(sums, solve, da.data, time_axis(da), pieces, edges, fits * (degree + 1))
+    return remove
 
 
-def _common_fit(
-    da: xr.DataArray, pieces: np.ndarray, edges: Integers, degree: int, operation: str, once: Once
-) -> Any:
-    """Fit one polynomial, and look for offsets across gaps in the same pass."""
-    times = times_of(da)
-    if not isinstance(times, Timeline) or len(times.sizes) == 1:
-        return _fit(da, pieces, edges, degree)
-    starts = pieces["x"][pieces["position"].searchsorted(times.bounds[:-1])]
-    probes = place_probes(times, da.size // times.size, starts, pieces["dx"][0])
-    if probes is None:
-        return _fit(da, pieces, edges, degree)
-    report = partial(_warn_of_offset, once, operation, label_of(da), times.bounds, times.starts)
-    sums = partial(_sums_and_probes, degree=degree, probes=probes)
-    solve = partial(_solve_and_judge, degree=degree, probes=probes, report=report)
-    return reduce_pieces(sums, solve, da.data, time_axis(da), pieces, edges, degree + 1)
+@dataclass(frozen=True)
+class Fit(Summary):
+    """The coefficients of a polynomial for each recording, or for each segment."""
+
+    degree: int
+    fs: float  # 0 for irregular samples, each of which is a segment
+    per_segment: bool = False
+    watch: Watch | None = None  # looks for a jump in the level, in the same pass
+
+    def rows(self, segments: Segments) -> int:
+        return self._count(segments) * (self.degree + 1)
+
+    def placed(self, pieces: np.ndarray, segments: Segments) -> np.ndarray:
+        """Give pieces their polynomial, and their times scaled to run from -1 to 1 in it."""
+        starts, steps = self._scaled(segments)
+        own = pieces["segment"]
+        return make_pieces(
+            **{name: pieces[name] for name in ("src", "n_src", "dst", "n_dst")},
+            position=segments.bounds[own] + pieces["offset"],
+            x=starts[own] + pieces["offset"] * steps[own],
+            dx=steps[own],
+            fit=own if self.per_segment else pieces["owner"],
+        )
+
+    def of_pieces(self, block: np.ndarray, pieces: np.ndarray, segments: Segments) -> np.ndarray:
+        from seisxr.kernels import trend
+
+        pieces = self.placed(pieces, segments)
+        sums = trend.sums(block, pieces, degree=self.degree, fits=self._count(segments))
+        probes = self._probes(segments, block.shape[1]).values()
+        return np.concatenate([sums, *(own.gather(block, pieces) for own in probes)])
+
+    def conclude(self, total: np.ndarray, segments: Segments) -> np.ndarray:
+        from seisxr.kernels import trend
+
+        first = self._count(segments) * trend.sum_count(self.degree)
+        coefficients = trend.solve(total[:first], degree=self.degree)
+        by_recording = coefficients.reshape(-1, self.degree + 1, total.shape[1])
+        for owner, probes in self._probes(segments, total.shape[1]).items():
+            values = total[first : first + probes.x.size]
+            first += len(values)
+            position = probes.first_offset(values, by_recording[owner])
+            if position is not None and self.watch is not None:
+                segment = segments.bounds.searchsorted(position, side="right") - 1
+                self.watch.report(segments.labels[owner], int(segments.starts[segment]))
+                break
+        return coefficients
+
+    def _count(self, segments: Segments) -> int:
+        return len(segments.starts) if self.per_segment else len(segments.counts)
+
+    def _scaled(self, segments: Segments) -> tuple[np.ndarray, np.ndarray]:
+        """Give the scaled time of each segment's first sample, and the step to its next."""
+        intervals = segments.sizes - 1
+        if self.per_segment:
+            return np.full(len(intervals), -1.0), 2 / np.maximum(intervals, 1)
+        period = SECOND / self.fs if self.fs else 0.0
+        origins = np.minimum.reduceat(segments.starts, segments.heads).repeat(segments.counts)
+        elapsed = (segments.starts - origins).view(np.uint64)  # the span may exceed int64
+        spans = np.maximum.reduceat(elapsed + intervals * period, segments.heads)
+        scales = (2 / np.maximum(spans, 1)).repeat(segments.counts)
+        return elapsed * scales - 1, period * scales
+
+    def _probes(self, segments: Segments, channels: int) -> dict[int, Probes]:
+        """Place probes in each recording that has gaps."""
+        if self.watch is None or len(segments.starts) == len(segments.counts):
+            return {}
+        starts, steps = self._scaled(segments)
+        found = {}
+        for owner, head in enumerate(segments.heads.tolist()):
+            stop = head + segments.counts[owner]
+            bounds = segments.bounds[head : stop + 1]
+            probes = place_probes(bounds, channels, starts[head:stop], steps[head])
+            if probes is not None:
+                found[owner] = probes
+        return found
 
 
-def _sums_and_probes(
-    block: np.ndarray, pieces: np.ndarray, *, degree: int, probes: Probes
-) -> np.ndarray:
-    from seisxr.kernels import trend
+@dataclass(frozen=True)
+class Detrend(Step):
+    """Subtracts the polynomials of a fit."""
 
-    sums = trend.sums(block, pieces, degree=degree, fits=1)
-    return np.concatenate([sums, probes.gather(block, pieces)])
+    fit: Fit
 
+    centres = True
 
-def _solve_and_judge(
-    totals: np.ndarray, *, degree: int, probes: Probes, report: Callable[[int], None]
-) -> np.ndarray:
-    from seisxr.kernels import trend
+    @property
+    def summary(self) -> Summary:
+        return self.fit
 
-    sums, values = np.split(totals, [trend.sum_count(degree)])
-    coefficients = trend.solve(sums, degree=degree)
-    position = probes.first_offset(values, coefficients)
-    if position is not None:
-        report(position)
-    return coefficients
+    def pieces(self, segments: Segments, ranges: Ranges) -> np.ndarray:
+        return self.fit.placed(super().pieces(segments, ranges), segments)
 
+    def run(
+        self, block: np.ndarray, pieces: np.ndarray, out: np.ndarray, values: np.ndarray
+    ) -> None:
+        from seisxr.kernels import trend
 
-def _warn_of_offset(
-    once: Once, operation: str, label: str, bounds: Integers, starts: Integers, position: int
-) -> None:
-    start = int(starts[bounds.searchsorted(position, side="right") - 1])
-    remedy = (
-        "Call detrend(per_segment=True) first" if operation == "taper" else "Pass per_segment=True"
-    )
-    once.warn(
-        "offset",
-        f"The level of {label} jumps across the gap before {format_time(start)}, so {operation} "
-        "leaves a segment far from the common level. Tapers and filters turn that into signal. "
-        f"{remedy}. Other channels may have such jumps too.",
-    )
-
-
-def _scaled_pieces(times: Times, edges: Integers) -> np.ndarray:
-    """Give the pieces of one fit, with the channel's times scaled to [-1, 1]."""
-    if isinstance(times, Timeline):
-        segments, offsets, sizes = cut(times.bounds, edges)
-        starts, last, period = times.starts, times.ends.max(), float(times.period)
-        positions = times.bounds[segments] + offsets
-    else:
-        segments = positions = np.arange(len(times))
-        starts, last, period = times, times.max(), 0.0
-        offsets, sizes = np.zeros_like(times), np.ones_like(times)
-    scale = 2 / max(int(last) - int(starts.min()), 1)
-    elapsed = (starts[segments] - starts.min()).view(np.uint64)  # the span may exceed int64
-    x = (elapsed + offsets * period) * scale - 1
-    places = {"src": positions, "n_src": sizes, "dst": positions, "n_dst": sizes}
-    return make_pieces(**places, position=positions, x=x, dx=period * scale, fit=0)
-
-
-def _separate_pieces(timeline: Timeline, edges: Integers) -> np.ndarray:
-    """Give the pieces of a fit for each segment, with its own times scaled to [-1, 1]."""
-    segments, offsets, sizes = cut(timeline.bounds, edges)
-    positions = timeline.bounds[segments] + offsets
-    dx = 2 / np.maximum(timeline.sizes[segments] - 1, 1)
-    places = {"src": positions, "n_src": sizes, "dst": positions, "n_dst": sizes}
-    return make_pieces(**places, x=offsets * dx - 1, dx=dx, fit=segments)
+        trend.subtract(block, pieces, out, values, degree=self.fit.degree)

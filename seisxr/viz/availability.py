@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from seisxr.io.coverage import Coverage
-from seisxr.model.channel import Times, as_channel, times_of
-from seisxr.model.containers import channel_dim
+from seisxr.model.channel import Times, times_of
 from seisxr.model.errors import SeisValueError
+from seisxr.model.record import Record
+from seisxr.model.seisdata import SeisData
 from seisxr.model.tables import coverage_tables
 from seisxr.model.time.syntax import SECOND
 from seisxr.viz import canvas, inputs, wording
@@ -97,9 +98,12 @@ def _report(data: Any) -> Coverage:
     groups: dict[tuple[str, int], list[Times]] = {}
     for da in inputs.recordings(data):
         if da.ndim == 1:
-            key = (as_channel(da).attrs["id"], 1)
+            key = (SeisData(da).ids[0], 1)
         else:
-            key = (str(da.attrs.get("name") or da.name or "array"), da.sizes[channel_dim(da)])
+            key = (
+                str(da.attrs.get("name") or da.name or "array"),
+                da.sizes[Record.of(da).channel_dim],
+            )
         groups.setdefault(key, []).append(times_of(da))
     summary, *tables = coverage_tables((id, axes) for (id, _), axes in groups.items())
     return Coverage(summary.assign(width=[width for _, width in groups]), *tables)

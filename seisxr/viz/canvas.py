@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from seisxr.chunked.pieces import Integers
 from seisxr.model.channel import Times
 from seisxr.model.errors import SeisTypeError, SeisValueError
 from seisxr.model.time.syntax import DAY, SECOND
-from seisxr.model.time.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Timeline
 from seisxr.viz.reduction import Span
 
 if TYPE_CHECKING:

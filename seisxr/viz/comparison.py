@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from seisxr.model.channel import span_of, times_of
-from seisxr.model.containers import is_nodal
 from seisxr.model.nodal import as_nodal
+from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
 from seisxr.viz import canvas, inputs, wording
 from seisxr.viz.reduction import computed, for_lines
@@ -30,8 +30,14 @@ def before_and_after(before: Any, after: Any, described: Any = None) -> Figure:
     The units of `after` are those of `described`, the same channels with all their metadata.
     """
     described = after if described is None else described
-    if is_nodal(before) and is_nodal(after):
-        return _waterfalls(*map(as_nodal, inputs.with_samples([before, after])), described)
+    if (
+        isinstance(before, xr.DataArray)
+        and before.ndim == 2
+        and isinstance(after, xr.DataArray)
+        and after.ndim == 2
+    ):
+        arrays = [as_nodal(Record.of(da)).array() for da in inputs.with_samples([before, after])]
+        return _waterfalls(arrays[0], arrays[1], described)
     sides = [[da for da in SeisData(data) if da.size] for data in (before, after)]
     every = list(dict.fromkeys(da.attrs["id"] for da in inputs.with_samples(sides[1])))
     ids = inputs.first_few(every, _MOST_CHANNELS, "Choose others with --ids")

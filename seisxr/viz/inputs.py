@@ -8,11 +8,12 @@ from typing import Any, TypeVar
 import xarray as xr
 
 from seisxr.model.channel import label_of
-from seisxr.model.containers import arrays_of, channel_dim
+from seisxr.model.containers import arrays_of
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.events import SeisEvent, SeisHdr
 from seisxr.model.events.event import as_events
 from seisxr.model.events.phases import arrival_time, as_phases, phase_name
+from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
 from seisxr.model.time.syntax import EARLIEST, LATEST, parse_time
 from seisxr.model.wording import listed
@@ -56,7 +57,7 @@ def single_channels(data: Any, most: int, remedy: str = "Select some") -> list[x
     """List channels that have samples. A wide array is cut first: splitting it all is slow."""
     arrays = with_samples(recordings(data))
     if len(arrays) == 1 and arrays[0].ndim == 2:
-        dim = channel_dim(arrays[0])
+        dim = Record.of(arrays[0]).channel_dim
         kept = first_few(range(arrays[0].sizes[dim]), most, remedy)
         arrays = [arrays[0].isel({dim: slice(len(kept))})]
     return list(SeisData(arrays))
@@ -73,7 +74,7 @@ def with_picks(channels: Sequence[xr.DataArray], event: SeisEvent | None) -> lis
     """Give channels that have no picks of their own those of the event, and its distances."""
     if event is None:
         return list(channels)
-    matched = event.with_data(SeisData._of(channels)).data
+    matched = event.with_data(SeisData(channels)).data
     return [
         own if own.attrs.get("pha") else new for own, new in zip(channels, matched, strict=False)
     ]

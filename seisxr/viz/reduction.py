@@ -7,21 +7,22 @@ and the greatest are kept, so that a spike of one sample still shows.
 from __future__ import annotations
 
 import dataclasses
-import itertools
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from seisxr.model.channel import Times, is_lazy, label_of, times_of
-from seisxr.model.computing import compute_in_order
+from seisxr.chunked.pieces import Integers, spread
+from seisxr.chunked.plan import Plan
+from seisxr.chunked.reduce import map_chunks
+from seisxr.model.channel import Times, times_of
 from seisxr.model.errors import warn
-from seisxr.model.graphs import new_array
-from seisxr.model.time.timeline import Integers, Timeline, spread
-from seisxr.processing.operation import float_dtype, time_axis
+from seisxr.model.record import Record
+from seisxr.model.time.timeline import Timeline
+from seisxr.processing.operation import float_dtype
 
 Span = tuple[int, int]  # the first and the last time, in ns
 
@@ -38,8 +39,8 @@ class Reduced:
     firsts: Integers  # the position of each run's first sample
     columns: Integers  # the column of each run
     groups: Integers  # the first channel of each group
-    extremes: Any  # shape (run, group, 2); lazy until `computed`
-    cuts: tuple[Integers, Integers] | None = None  # where chunks have split runs and groups
+    samples: Plan
+    extremes: np.ndarray  # shape (run, group, 2); empty until `computed`
 
     def line(self, group: int = 0) -> tuple[Integers, np.ndarray]:
         """Give the times (ns) and values of a line through every extreme, with NaN in the gaps."""
@@ -106,59 +107,42 @@ def for_image(da: xr.DataArray, edges: Integers, groups: Integers) -> Reduced:
 
 def computed(items: Sequence[Reduced]) -> list[Reduced]:
     """Find the extremes of all, in one graph."""
-    arrays = compute_in_order([item.extremes for item in items])
+    functions = [functools.partial(_extremes, item.firsts, item.groups) for item in items]
     done = []
-    for item, extremes in zip(items, arrays, strict=True):
-        for axis, firsts in enumerate(item.cuts or ()):
-            extremes = _joined(extremes, firsts, axis)
+    for item, chunks in zip(items, map_chunks(functions, [i.samples for i in items]), strict=True):
+        extremes = np.concatenate([np.concatenate(row, axis=1) for row in chunks])
+        # Chunks have split some runs and groups.
+        cuts = [(item.firsts, item.samples.edges), (item.groups, item.samples.column_edges)]
+        for axis, (firsts, edges) in enumerate(cuts):
+            extremes = _joined(extremes, np.union1d(firsts, edges).searchsorted(firsts), axis)
         extremes = extremes.astype(np.float64)
         if (infinite := np.isinf(extremes)).any():
             warn(f"{item.label} has infinite samples, which the plot leaves out.")
             extremes[infinite] = np.nan
-        done.append(dataclasses.replace(item, extremes=extremes, cuts=None))
+        done.append(dataclasses.replace(item, extremes=extremes))
     return done
 
 
 def _reduce(
     da: xr.DataArray, times: Times, firsts: Integers, columns: Integers, groups: Integers
 ) -> Reduced:
-    float_dtype(da)  # refuses samples that are not real
-    data, axis = da.data, time_axis(da)
-    if is_lazy(data):
-        extremes, cuts = _lazy_extremes(data, axis, firsts, groups)
-    else:
-        extremes, cuts = _extremes(data, axis, firsts, groups), None
-    return Reduced(label_of(da), times, firsts, columns, groups, extremes, cuts)
+    record = Record.of(da)
+    float_dtype(record)  # refuses samples that are not real
+    return Reduced(record.label, times, firsts, columns, groups, record.samples, np.empty(0))
 
 
-def _lazy_extremes(data: Any, axis: int, firsts: Integers, groups: Integers) -> Any:
-    from dask.base import tokenize
-    from dask.task_spec import Task, TaskRef
-
-    runs, run_cuts = _by_chunk(firsts, data.chunks[axis])
-    rows, group_cuts = _by_chunk(groups, data.chunks[1 - axis] if data.ndim > 1 else (1,))
-    name, tasks = f"extremes-{tokenize(data.name, axis, firsts, groups)}", {}
-    for (i, (along, own)), (j, (across, members)) in itertools.product(
-        *map(enumerate, (runs, rows))
-    ):
-        block = (across, along) if axis else (along, across)[: data.ndim]
-        key = (name, i, j, 0)
-        tasks[key] = Task(key, _extremes, TaskRef((data.name, *block)), axis, own, members)
-    chunks = (*(tuple(len(own) for _, own in parts) for parts in (runs, rows)), (2,))
-    return new_array(name, tasks, chunks, data.dtype, [data]), (run_cuts, group_cuts)
+def _within(firsts: Integers, start: int, stop: int) -> Integers:
+    """Give the runs that lie from `start` up to `stop`, counted from there."""
+    return np.append(
+        0, firsts[firsts.searchsorted(start, "right") : firsts.searchsorted(stop)] - start
+    )
 
 
-def _by_chunk(firsts: Integers, sizes: Sequence[int]) -> tuple[list[Any], Integers]:
-    """Split runs at chunk edges. Give each chunk's number and runs, and each run's first part."""
-    edges = np.cumsum([0, *sizes])
-    parts = np.union1d(firsts, edges)[:-1]
-    own = np.split(parts, parts.searchsorted(edges[1:-1]))
-    chunks = [(n, starts - edges[n]) for n, starts in enumerate(own) if len(starts)]
-    return chunks, parts.searchsorted(firsts)
-
-
-def _extremes(block: np.ndarray, axis: int, firsts: Integers, groups: Integers) -> np.ndarray:
-    rows = np.asarray(block).T if axis else np.asarray(block).reshape(len(block), -1)
+def _extremes(
+    firsts: Integers, groups: Integers, rows: np.ndarray, position: int, columns: slice
+) -> np.ndarray:
+    firsts = _within(firsts, position, position + len(rows))
+    groups = _within(groups, columns.start, columns.stop)
     pairs = np.empty((len(firsts), len(groups), 2), rows.dtype)
     for side, function in enumerate((np.fmin, np.fmax)):
         if len(firsts) == len(rows):

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from seisxr.model.channel import hollow, label_of, rate_of, times_of
 from seisxr.model.errors import SeisValueError, warn
+from seisxr.model.record import ALONE, Record
 from seisxr.model.seisdata import SeisData
 from seisxr.model.station import transfer
 from seisxr.model.station.responses import ListResp, PZResp
 from seisxr.model.station.units import output_unit
 from seisxr.model.wording import listed
-from seisxr.processing.gain import needed_conversion
 from seisxr.processing.instruments import response
+from seisxr.processing.motion import needed_conversion
 from seisxr.viz import canvas, inputs, wording
 from seisxr.viz.canvas import Panels
 
@@ -143,8 +144,9 @@ def _frequencies(da: xr.DataArray) -> np.ndarray:
 
 
 def _evaluated(da: xr.DataArray, hertz: np.ndarray, target: str | None) -> np.ndarray:
-    factor, order = needed_conversion(da, da.attrs["units"], target) if target else (1.0, 0)
-    return response(da, hertz) / (factor * (2j * np.pi * hertz) ** order)
+    record = Record.of(da, origin=ALONE)
+    factor, order = needed_conversion(record, da.attrs["units"], target) if target else (1.0, 0)
+    return response([record], hertz) / (factor * (2j * np.pi * hertz) ** order)
 
 
 def _wrapped(hertz: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,8 +12,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from seisxr.model.channel import hollow, label_of, span_of, time_dim, times_of
-from seisxr.model.containers import channel_dim
 from seisxr.model.errors import SeisValueError, warn
+from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
 from seisxr.model.time.syntax import SECOND, format_time, parse_time
 from seisxr.model.wording import listed
@@ -188,10 +188,10 @@ def _read(
     """Give the traces their points. An array is reduced as a whole, and all in one graph."""
     items, members, first = [], [], 0
     for da in arrays:
-        count = da.sizes[channel_dim(da)] if da.ndim > 1 else 1
+        count = da.sizes[Record.of(da).channel_dim] if da.ndim > 1 else 1
         own = [n for n in range(first, first + count) if n in traces]
         if 0 < len(own) < count:
-            da = da.isel({channel_dim(da): [n - first for n in own]})
+            da = da.isel({Record.of(da).channel_dim: [n - first for n in own]})
         first += count
         if own and math.isfinite(limits[0]):
             zeros = [traces[n].zero for n in own]
@@ -199,7 +199,7 @@ def _read(
                 min(zeros) + round(limits[0] * SECOND),
                 max(zeros) + round(limits[1] * SECOND),
             )
-            da = windowing.between(da, start, end)
+            da = windowing.between(Record.of(da), start, end).array()
         if own and da.sizes[time_dim(da)]:
             span = span_of([times_of(da)])
             # The channels of an array are cut alike, so a reduction widens the cut of each.
@@ -211,7 +211,9 @@ def _read(
             trace, (times, values) = traces[n], item.line(group)
             seconds = (times - trace.zero) / SECOND
             inside = (seconds >= limits[0]) & (seconds <= limits[1])
-            values = values[inside] / (facts[n].attrs["gain"] or 1) * polarities(facts[n])
+            values = (
+                values[inside] / (facts[n].attrs["gain"] or 1) * polarities(Record.of(facts[n]))
+            )
             middle = np.nanmedian(_midline(values)) if np.isfinite(values).any() else 0
             trace.seconds, trace.values = seconds[inside], values - middle
             trace.marks = dots(values, item)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import xarray as xr
@@ -12,11 +12,12 @@ import xarray as xr
 from seisxr.analysis import framing as frames
 from seisxr.analysis import labels
 from seisxr.analysis import spectra as power
+from seisxr.chunked.pieces import Integers
 from seisxr.model.channel import label_of, span_of, times_of
-from seisxr.model.containers import arrays_of, id_of
+from seisxr.model.containers import arrays_of, unwrap
 from seisxr.model.errors import SeisValueError
 from seisxr.model.fields import distinct
-from seisxr.model.time.timeline import Integers
+from seisxr.model.record import Record
 from seisxr.processing.windows import Duration
 from seisxr.viz import canvas, inputs, wording
 from seisxr.viz.canvas import Panels
@@ -89,7 +90,8 @@ def plot_spectrogram(
         grams = list(inputs.first_few(grams, _MOST_SPECTROGRAMS))
     else:
         channels = inputs.single_channels(data, _MOST_SPECTROGRAMS)
-        channels = [channels[n] for n in labels.regular_only(channels, "plot_spectrogram")]
+        regular = labels.regular_only([Record.of(da) for da in channels], "plot_spectrogram")
+        channels = [channels[number] for number in regular]
         channels = list(inputs.first_few(channels, _MOST_SPECTROGRAMS))
         grams = [
             _spectrogram(da, *_framing(da, length, overlap, log), output, remove_resp)
@@ -169,7 +171,7 @@ def plot_psd(
         spectra, sources = data, []
     else:
         sources = inputs.recordings(data)
-        spectra = power.psd(data, length, output=output, remove_resp=remove_resp)
+        spectra = power.psd(unwrap(data), length, output=output, remove_resp=remove_resp)
     if spectra.ndim > 2 or "time" in spectra.dims:
         raise SeisValueError(f"Spectra are on frequency and channel, not on {spectra.dims}.")
     spectra = _in_band(spectra, band, log=True)[0].transpose(..., "frequency")
@@ -212,7 +214,7 @@ def _check_unused(length: Any, overlap: Any, output: Any, remove_resp: bool, met
 
 def _framing(da: xr.DataArray, length: Any, overlap: Any, log: bool) -> tuple[Duration, float]:
     """Choose what is not given, so that the cells come out about square."""
-    timeline = labels.needed_timeline(da, "plot_spectrogram")
+    timeline = labels.needed_timeline(Record.of(da), "plot_spectrogram")
     if length is None:
         wanted = min(max((8 if log else 2) * math.sqrt(da.size), 32), 8192)
         size = 2 ** math.floor(math.log2(min(wanted, max(timeline.sizes.max() / 4, 4))))
@@ -228,7 +230,10 @@ def _spectrogram(
 ) -> xr.DataArray:
     # In memory, the spectrogram would be larger than the samples.
     lazy = da.chunk("auto") if da.chunks is None and da.size > 1 << 24 else da
-    return power.spectrogram(lazy, length, overlap=overlap, output=output, remove_resp=remove_resp)
+    result = power.spectrogram(
+        unwrap(lazy), length, overlap=overlap, output=output, remove_resp=remove_resp
+    )
+    return cast(xr.DataArray, result)
 
 
 def _each_channel(da: xr.DataArray) -> list[xr.DataArray]:
@@ -243,12 +248,12 @@ def _each_channel(da: xr.DataArray) -> list[xr.DataArray]:
 
 def _units(spectrum: xr.DataArray, sources: Sequence[xr.DataArray]) -> str:
     stated = spectrum["units"].item() if "units" in spectrum.coords else spectrum.attrs.get("units")
-    is_raw = (da.dtype.kind in "iu" and distinct(da, "gain") == [1] for da in sources)
+    is_raw = (da.dtype.kind in "iu" and distinct(Record.of(da), "gain") == [1] for da in sources)
     return stated or ("counts2/Hz" if sources and all(is_raw) else "")
 
 
 def _name(da: xr.DataArray) -> str:
-    return str(da["id"].item()) if "id" in da.coords else id_of(da)
+    return str(da["id"].item()) if "id" in da.coords else Record.of(da).id
 
 
 def _in_band(da: xr.DataArray, band: Any, log: bool) -> tuple[xr.DataArray, np.ndarray]:

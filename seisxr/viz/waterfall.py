@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import xarray as xr
 
+from seisxr.chunked.pieces import Integers
 from seisxr.model.channel import hollow, span_of, times_of
 from seisxr.model.errors import SeisValueError
 from seisxr.model.events import SeisEvent
-from seisxr.model.nodal import as_nodal, split_channels
+from seisxr.model.nodal import as_nodal
+from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
-from seisxr.model.time.timeline import Integers
 from seisxr.model.wording import plural
 from seisxr.processing.operation import check_number
 from seisxr.viz import canvas, inputs, wording
@@ -73,7 +74,7 @@ def plot_waterfall(
     check_number("percentile", percentile, 0, 100)
     event, arrays = inputs.as_event(event), inputs.with_samples(inputs.recordings(data))
     is_one = len(arrays) == 1 and arrays[0].ndim == 2
-    da = as_nodal(arrays[0]) if is_one else SeisData(arrays).to_nodal()
+    da = as_nodal(Record.of(arrays[0])).array() if is_one else SeisData(arrays).to_nodal()
     (axes,) = canvas.panels(ax, [5.6])
     fall = Waterfall.of(da, axes, span_of([times_of(da)]))
     fall.draw(computed([fall.reduced])[0], show, percentile, style)
@@ -85,7 +86,7 @@ def plot_waterfall(
     names = (
         []
         if event is None
-        else fall.draw_picks(split_channels(hollow(da)) if is_one else arrays, event)
+        else fall.draw_picks(list(SeisData(hollow(da))) if is_one else arrays, event)
     )
     canvas.add_key([axes], [*canvas.BREAK_COLOURS, *names])
     return canvas.figure_of(axes)

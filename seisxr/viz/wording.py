@@ -12,6 +12,7 @@ from seisxr.model.events import SeisHdr
 from seisxr.model.events.display import magnitude_text, origin_text
 from seisxr.model.events.tables import description
 from seisxr.model.fields import distinct
+from seisxr.model.record import Record
 from seisxr.model.wording import printable
 from seisxr.processing.polarity import polarities
 
@@ -33,8 +34,9 @@ def unit_text(units: str) -> str:
 
 def sample_units(da: xr.DataArray) -> str:
     """Name the unit of the samples as they are: ``units`` holds only once the gain is 1."""
-    units = distinct(da, "units")
-    if distinct(da, "gain") != [1] or (polarities(da) < 0).any():
+    record = Record.of(da)
+    units = distinct(record, "units")
+    if distinct(record, "gain") != [1] or (polarities(record) < 0).any():
         return "counts"
     if len(units) > 1:
         return "mixed units"

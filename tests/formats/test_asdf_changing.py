@@ -113,7 +113,7 @@ def test_overwritten_samples_have_their_own_calibration():
     sx.write(pieces((3, [5]), gain=10, **fields), "a.h5", mode="overwrite")
     got = [(da.attrs["gain"], da.values.tolist()) for da in sx.read("a.h5")]
     assert got == [(10, [0, 5, 0, 0]), (20, [1]), (1, [3])]
-    assert [da.attrs["gain"] for da in sx.read_meta("a.h5")] == [10, 20, 10]
+    assert sorted(da.attrs["gain"] for da in sx.read_meta("a.h5")) == [10, 10, 20]
 
 
 @either_way

@@ -14,8 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seisxr as sx
+from seisxr.chunked import schedule
 from seisxr.formats.textual import geocsv_writing
-from seisxr.model import computing
 from tests.helpers import ID, START, at, noise, pieces
 
 each_kind = pytest.mark.parametrize("format", ["geocsv", "geocsv.slist"])
@@ -122,7 +122,7 @@ def test_a_refusal_leaves_the_old_file(fields):
 
 
 def test_lazy_data_is_never_all_in_memory(monkeypatch):
-    monkeypatch.setattr(computing, "_BATCH_BYTES", 1 << 16)
+    monkeypatch.setattr(schedule, "_HELD_BYTES", 1 << 16)
     monkeypatch.setattr(geocsv_writing, "_ROWS", 500)
     da = sx.channel(dask.array.arange(100_000, chunks=4000), id=ID, fs=100)
     sx.write(da[:10], "warm.csv", "geocsv.slist")

@@ -149,8 +149,9 @@ def test_chunks_and_dimension_order_never_change_the_file(times, channels, is_tr
 def test_an_array_with_a_gap_comes_back_whole(monkeypatch):
     monkeypatch.setattr(writing, "_TILE", 64)
     monkeypatch.setattr(writing, "_TILE_WIDTH", 16)
-    first = array_of(distance=np.arange(5) * 1.25, gain=[1, 1500, 3, 4e9, -0.5], units="m/s")
-    array = xr.concat([first, array_of(start=at(9))], "time", coords="minimal", compat="override")
+    fields = {"distance": np.arange(5) * 1.25, "gain": [1, 1500, 3, 4e9, -0.5], "units": "m/s"}
+    parts = [array_of(**fields), array_of(start=at(9), **fields)]
+    array = xr.concat(parts, "time", coords="minimal", compat="override")
     sx.write(array.copy(data=np.asfortranarray(array.values)), "a.sgy")
     back = sx.read_nodal("a.sgy")
     for name in ("time", "distance", "gain"):

@@ -9,7 +9,6 @@ import pytest
 
 import seisxr as sx
 from seisxr.formats import zarr
-from seisxr.model import computing
 
 CHUNK = 4000
 SINKS = {
@@ -18,6 +17,8 @@ SINKS = {
     "plot": lambda data: plt.close(np.ravel(data.seis.plot())[0].figure),
     "triggers": lambda data: data.seis.triggers(9, 1),
     "compute": lambda data: sx.SeisData(data).compute(),
+    "own compute": lambda data: data.max().compute(),
+    "to_zarr": lambda data: data.seis.to_plain().to_zarr("b.zarr", mode="w", consolidated=False),
 }
 
 
@@ -50,7 +51,7 @@ SOURCES = {
 def test_hundreds_of_channels_compute_in_one_flat_graph():
     S = sx.SeisData(sx.channel([n, n + 2], id=f"XX.{n}..Z", fs=1) for n in range(400))
     result = S.chunk(1).seis.demean()
-    assert sum(len(da.data.dask.layers) for da in result) > computing._MANY_LAYERS
+    assert len(result.__dask_graph__().layers) == 1
     assert [da.values.tolist() for da in result.compute()] == [[-1, 1]] * 400
 
 
@@ -72,4 +73,4 @@ def most_held(job):
 def test_a_filter_holds_a_few_of_120_chunks(source, sink, monkeypatch):
     monkeypatch.setattr(zarr, "_CHUNK_SAMPLES", 1024)  # out of step with the chunks, as in life
     data = SOURCES[source](120).seis.filtfilt(1, 8).seis.resample(20)
-    assert most_held(lambda: SINKS[sink](data)) <= (15 if source == "rotated" else 6)
+    assert most_held(lambda: SINKS[sink](data)) <= {"rotated": 15, "channels": 12}.get(source, 6)

@@ -22,7 +22,7 @@ def s3():
     server.start()
     options = {"key": "test", "secret": "test", "client_kwargs": {"region_name": "eu-west-1"}}
     options["endpoint_url"] = "http://{}:{}".format(*server.get_host_and_port())
-    fsspec.filesystem("s3", **options).mkdir("data")
+    fsspec.filesystem("s3", **options).makedirs("data", exist_ok=True)  # servers share buckets
     yield {"storage_options": options}
     server.stop()
 

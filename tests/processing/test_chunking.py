@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seisxr as sx
-from seisxr.processing import chunks
+from seisxr.chunked import overlap
 from tests.helpers import assert_close, at, never_computing, noise, pieces, quietly
 
 OPERATIONS = {
@@ -91,9 +91,9 @@ def test_statistics_do_not_make_dask_hold_every_chunk():
 @pytest.mark.parametrize("name", OPERATIONS)
 @pytest.mark.parametrize("dims", [("time", "channel"), ("channel", "time")])
 def test_wide_chunks_in_strips_give_the_result_in_memory(name, dims, monkeypatch):
-    monkeypatch.setattr(chunks, "_JOINED_BYTES", 0)
-    monkeypatch.setattr(chunks, "_STRIP", 16)
-    array = sx.nodal(noise((3000, 37), "f4") + np.arange(37, dtype="f4"), fs=100)
+    monkeypatch.setattr(overlap, "_BLOCK", 2000)
+    monkeypatch.setattr(overlap.Step, "most_values", 40_000)
+    array = sx.nodal(noise((3000, 77), "f4") + np.arange(77, dtype="f4"), fs=100)
     array = xr.concat([array[:1200], array[1300:]], "time").transpose(*dims).copy()
     assert_close(OPERATIONS[name](array.chunk(time=700)).compute(), OPERATIONS[name](array))
 

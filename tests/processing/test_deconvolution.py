@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import seisxr as sx
+from seisxr.chunked import whole
 from seisxr.cli import main
 from seisxr.processing import curves as spectra
-from seisxr.processing import whole
 from tests import inventories as made
 from tests.helpers import (
     CORPUS,

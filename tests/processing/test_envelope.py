@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import hilbert
 
 import seisxr as sx
-from seisxr.processing import whole
+from seisxr.chunked import whole
 from tests.helpers import assert_close, never_computing, noise, pieces, varied_array
 
 

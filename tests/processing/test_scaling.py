@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import seisxr as sx
 from tests import inventories as made
-from tests.helpers import START, assert_close, at, never_computing, noise, pieces
+from tests.helpers import START, assert_close, at, never_computing, noise, pieces, quietly
 
 
 def array(dims=("time", "channel")):
@@ -121,7 +121,8 @@ def test_only_known_motion_is_converted(units, message):
 )
 @pytest.mark.parametrize("use", [lambda da: da.seis.unscale(), lambda da: sx.write(da, "a.nc")])
 def test_a_gain_that_xarray_dropped_is_not_silently_one(combine, use):
-    combined = combine(sx.nodal(np.ones((9, 2)), fs=1, gain=[2, 4], units="m/s"))
+    with quietly():  # some warn here too: see test_guard.py
+        combined = combine(sx.nodal(np.ones((9, 2)), fs=1, gain=[2, 4], units="m/s"))
     with pytest.warns(sx.SeisWarning, match="lost its gain"):
         use(combined)
     stated = combined.assign_attrs(gain=8)

@@ -22,7 +22,6 @@ from seisxr.clients.fdsn.transport import TooLarge
 from seisxr.formats.contract import UndecodableSamples
 from seisxr.io.assemble import stored
 from seisxr.io.files.sources import Source
-from seisxr.io.read import as_seisdata
 from seisxr.model.channel import channel
 from seisxr.model.errors import FormatError, SeisError, warn
 from seisxr.model.ids import ChannelSpec
@@ -256,18 +255,17 @@ def decode(downloads: Sequence[Download]) -> list[tuple[Window, xr.DataArray]]:
     found = replies.recordings(every)
     if not found:
         return []
-    if downloads[0].handling.on_disk:
-        arrays = [stored.lazy(recording.samples, ["auto"]) for _, recording in found]
-    else:
+    records = [record for _, record in found]
+    if not downloads[0].handling.on_disk:
         try:
-            arrays = stored.load([recording.samples for _, recording in found])
+            records = stored.loaded(records)
         except UndecodableSamples:
             for download in downloads:
                 for reply in download.replies:
                     download.leave_out_damage(reply)
             found = replies.recordings(every)
-            arrays = stored.load([recording.samples for _, recording in found])
-    channels = as_seisdata([recording for _, recording in found], arrays)
+            records = stored.loaded([record for _, record in found])
+    channels = [record.array() for record in records]
     return list(zip((window for window, _ in found), channels, strict=True))
 
 

@@ -123,7 +123,7 @@ def get_event_data(
         starts = {id: origin + from_seconds(round(delay, 6)) - lead for id, delay in delays.items()}
         entries = [(spec_of(id), (t, t + span)) for id, t in starts.items()]
         data = job.download({entry: number for number, entry in enumerate(entries)}, holdings)
-    data = SeisData._of(_with_path(da, event.hdr, places) for da in data)
+    data = SeisData(_with_path(da, event.hdr, places) for da in data)
     return with_phases(event.with_data(data), predictor, km, only=set(delays) & set(data.ids))
 
 

@@ -18,7 +18,6 @@ from seisxr.clients.fdsn.queries import Query, post_body
 from seisxr.io.files.sources import explaining, is_url
 from seisxr.io.files.targets import safe_name, staging
 from seisxr.io.write import write
-from seisxr.model.channel import split_segments
 from seisxr.model.errors import SeisFileExistsError, SeisTypeError, SeisValueError
 from seisxr.model.time.syntax import SECOND, parse_time, to_datetime
 
@@ -135,7 +134,7 @@ def save_converted(folder: str, da: xr.DataArray, format: str, overwrite: bool) 
     if format == "sac":
         write(da, folder, format, overwrite=overwrite)
         return
-    name = f"{_stamp(parse_time(split_segments(da)[0].time[0]))}.{da.attrs['id']}.R.csv"
+    name = f"{_stamp(parse_time(da[0].time))}.{da.attrs['id']}.R.csv"
     write(da, os.path.join(folder, safe_name(name)), format, overwrite=overwrite)
 
 

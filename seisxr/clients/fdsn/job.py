@@ -305,15 +305,15 @@ class Job:
             ]
             warn(f"{subject} data for {listed(names)}{'' if is_bulk else ' in that time'}.")
 
-        data = SeisData._of(da for da, _, _ in found)
+        data = SeisData(da for da, _, _ in found)
         if epochs is not None and self.simple:
             epochs = list(stations.simplified(epochs))
         empty = [] if self.prune else _without_data(data.ids, (id for id, _ in missing), epochs)
         if self.attach and epochs is not None:
-            data = attach_meta(data, SeisData._of(epochs))
+            data = attach_meta(data, SeisData(epochs))
         data = self._processed(data)
         marks = (failure.as_channel(number) for number, failure in enumerate(failures, 1))
-        return SeisData._of([*data, *empty, *marks])
+        return SeisData([*data, *empty, *marks])
 
     def _report(self) -> list[Failure]:
         """Give one warning for all that failed. Return the failures that cost something."""
@@ -362,14 +362,14 @@ class Job:
                 with self._going_on(f"{name} was not applied to {da.attrs['id']}."):
                     da = getattr(da.seis, name)()
             done.append(da)
-        result = SeisData._of(done)
+        result = SeisData(done)
         if self.sync and done:
             with self._going_on("The channels were not synchronised."):
                 result = result.seis.sync()
         for da in result if self.save and is_converted else ():
             with self._going_on(f"{da.attrs['id']} was not saved."):
                 folders.save_converted(str(self.save), da, self.format, self.overwrite)
-        return SeisData._of([*result._channels, *logs])
+        return SeisData([result, *logs])
 
     @contextlib.contextmanager
     def _going_on(self, consequence: str) -> Iterator[None]:

@@ -9,7 +9,6 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-import uuid
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -25,7 +24,6 @@ from seisxr.clients.fdsn.sealing import Sealed
 from seisxr.kernels.threads import serial
 from seisxr.model.channel import make_channel, timeline_of
 from seisxr.model.errors import warn
-from seisxr.model.graphs import new_array
 from seisxr.model.options import shown_parameters
 from seisxr.model.time.syntax import SECOND, format_time, parse_time
 from seisxr.model.time.timeline import Timeline
@@ -194,14 +192,10 @@ def _align(download: Download, stretches: Sequence[_Stretch], share: float, step
 
 
 def _channel(access: _Access | Sealed[_Access], id: str, grid: Timeline, step: int) -> xr.DataArray:
-    from dask.task_spec import Task
+    from seisxr.chunked.graph import array_of_calls
 
     inner = parts.inner_edges((int(grid.starts[0]), int(grid.ends[0])), step)
     edges = np.unique([0, *grid.search(np.array(inner, np.int64)), grid.size]).tolist()
-    name = f"download-{uuid.uuid4().hex}"  # no hash of the request: it holds the login
-    tasks = {
-        (name, number): Task((name, number), _Chunk(access, id, grid.part(a, b)))
-        for number, (a, b) in enumerate(itertools.pairwise(edges))
-    }
-    samples = new_array(name, tasks, (tuple(np.diff(edges).tolist()),), np.float64)
+    chunks = [_Chunk(access, id, grid.part(*pair)) for pair in itertools.pairwise(edges)]
+    samples = array_of_calls("download", chunks, np.array(edges), np.dtype(float))
     return make_channel(samples, grid, {"id": id})

@@ -15,9 +15,10 @@ import numpy as np
 from seisxr.clients.fdsn.parts import Line, Part, Window
 from seisxr.formats import registry
 from seisxr.formats.contract import File, Header
-from seisxr.io.assemble.channels import Piece, Recording, assemble
+from seisxr.io.assemble.channels import Piece, assemble
 from seisxr.io.files.sources import Source
 from seisxr.model.errors import FormatError, SeisError
+from seisxr.model.record import Record
 from seisxr.model.time.syntax import EARLIEST, LATEST, SECOND
 from seisxr.model.time.timeline import Timeline
 
@@ -80,7 +81,7 @@ def _scan(name: str, content: bytes, verify: bool) -> tuple[list[Header], list[s
         return [], [str(error)]
 
 
-def recordings(replies: Sequence[Reply]) -> list[tuple[Window, Recording]]:
+def recordings(replies: Sequence[Reply]) -> list[tuple[Window, Record]]:
     """Join replies into a channel for each id and window, trimmed to that window."""
     known = dataclasses.replace(registry.by_name("mseed"), read=_read_from)
     streams: dict[tuple[str, Fraction, Window], list[_Share]] = {}

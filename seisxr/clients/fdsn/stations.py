@@ -131,7 +131,7 @@ def get_stations(
     remarks = centres.remarks + [f"A centre's metadata is missing. {error}" for error in failures]
     if remarks:
         warn(" ".join(remarks))
-    meta = SeisData._of(simplified(epochs) if simple else epochs)
+    meta = SeisData(simplified(epochs) if simple else epochs)
     missing = unmatched((_down_to(spec, level) for spec in specs), meta.ids)
     if missing and not failures:
         subject = f"{centres.named[0]} has no" if centres.is_single else "No centre has"
@@ -216,7 +216,7 @@ def store_metadata(
     if len(documents) == 1 and b"FDSNStationXML" in documents[0][:4096]:
         write_numbered(path, documents, overwrite)
     elif epochs:
-        write(SeisData._of(epochs), path, "stationxml", overwrite=overwrite)
+        write(SeisData(epochs), path, "stationxml", overwrite=overwrite)
 
 
 def _epochs(client: Client, documents: Iterable[bytes], query: Query) -> list[xr.DataArray]:

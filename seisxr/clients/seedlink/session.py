@@ -16,8 +16,8 @@ from seisxr.clients.seedlink.positions import parse_sequence
 from seisxr.clients.seedlink.request import Request
 from seisxr.clients.seedlink.selection import Selection
 from seisxr.clients.seedlink.server import Access, find_server, seconds, whole
+from seisxr.io.assemble.selection import Ids
 from seisxr.io.files.sources import is_url
-from seisxr.io.read import Ids
 from seisxr.io.specs import Specification
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.ids import id_matcher

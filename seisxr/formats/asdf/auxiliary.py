@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seisxr.chunked.samples import is_lazy, stream
 from seisxr.formats.asdf import contents, editing, traces
 from seisxr.formats.asdf.stations import ADDITIONS
 from seisxr.formats.common import hdf5
 from seisxr.formats.contract import File, Target
-from seisxr.model.channel import is_lazy
-from seisxr.model.computing import stream
 from seisxr.model.errors import FormatError, SeisValueError, warn
 
 _ROOT = "AuxiliaryData"

@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from seisxr.chunked.samples import is_lazy
 from seisxr.formats.asdf import traces
 from seisxr.formats.asdf.placing import Channel
 from seisxr.formats.asdf.reading import listed
 from seisxr.formats.common import losses
-from seisxr.model.channel import is_lazy, label_of
+from seisxr.model.channel import label_of
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.events import SeisEvent
 from seisxr.model.events.event import PATH_FIELDS, waveforms
-from seisxr.model.nodal import split_channels
+from seisxr.model.seisdata import SeisData
 
 _TYPES = tuple(map(np.dtype, ("i2", "i4", "i8", "f4", "f8")))
 
@@ -54,8 +55,8 @@ class Inputs:
 
     def add_event(self, event: SeisEvent) -> None:
         """Take the waveforms of an event. Its channels without samples only carry picks."""
-        for da in waveforms(event):
-            self.add(da, {"event_ids": event.hdr.id})
+        for record in waveforms(event):
+            self.add(record.array(), {"event_ids": event.hdr.id})
 
     def report(self) -> None:
         """Warn of what is left out."""
@@ -69,7 +70,7 @@ class Inputs:
         hollow = da.copy(deep=False, data=np.broadcast_to(da.dtype.type(0), da.shape))
         shared = da.attrs.get("misc", {}).keys() | traces.LINKS.keys() | {"tag"}
         channels = []
-        for column in split_channels(hollow):
+        for column in SeisData(hollow):
             channel = self._channel(column, {})
             channel.is_of_array, channel.block = True, block
             if facts := {k: v for k, v in column.attrs["misc"].items() if k not in shared}:

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from seisxr.chunked.samples import stream
 from seisxr.formats.asdf import catalogue, contents, editing, merging, traces
 from seisxr.formats.asdf.editing import Editor
 from seisxr.formats.asdf.inputs import Inputs, stored_type
@@ -22,7 +23,6 @@ from seisxr.formats.asdf.reading import listed
 from seisxr.formats.asdf.stations import ADDITIONS, Station, read_station
 from seisxr.formats.common import losses
 from seisxr.formats.contract import File, Target
-from seisxr.model.computing import stream
 from seisxr.model.errors import FormatError, SeisValueError, warn
 from seisxr.model.events import SeisEvent
 from seisxr.model.time.syntax import SECOND

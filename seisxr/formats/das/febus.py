@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from seisxr.chunked.pieces import Integers
 from seisxr.formats.common.hdf5 import Tree
 from seisxr.formats.das import stamps
 from seisxr.formats.das.container import Description, choose, samples_at
@@ -16,7 +17,6 @@ from seisxr.formats.das.fibre import Fibre, Run, number, spaced
 from seisxr.model.errors import SeisValueError
 from seisxr.model.time.rates import exact_rate, rate_from_interval
 from seisxr.model.time.syntax import SECOND
-from seisxr.model.time.timeline import Integers
 
 _JITTER = 50_000_000  # ns; blocks are stamped by the computer as they arrive
 _NEAR = 0.05  # the share by which the distance between stamps may differ from the block period

@@ -7,12 +7,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from seisxr.chunked.pieces import Integers
 from seisxr.formats.contract import File
 from seisxr.formats.das.fibre import Run
 from seisxr.model.errors import SeisValueError
 from seisxr.model.time.rates import exact_rate, simplest_between
 from seisxr.model.time.syntax import LATEST, SECOND
-from seisxr.model.time.timeline import Integers
 
 _PLACE = "the time stamps"
 _MICROSECOND = 1000  # no interrogator's stamps are better than this

@@ -13,6 +13,7 @@ from seisxr.formats.contract import File
 from seisxr.model.time.rates import exact_rate, rate_from_interval
 
 BLOCK = 1 << 20  # bytes read at a time: they stay in the cache, and memory stays flat
+DTYPES = {code: np.dtype(name) for code, name in {1: "i2", 3: "i4", 4: "f4", 5: "f8"}.items()}
 
 
 def records_in(data: np.ndarray, at_end: bool, check_crc: bool) -> tuple[np.ndarray, int]:
@@ -52,7 +53,11 @@ def record_table(file: File) -> np.ndarray:
 
 def id_of(file: File, offset: int) -> str:
     """Read the id of the record at `offset`."""
-    header = file.head if offset == 0 else file.read(offset, min(296, file.size - offset))
+    return id_in(file.head if offset == 0 else file.read(offset, min(296, file.size - offset)))
+
+
+def id_in(header: bytes) -> str:
+    """Give the id of the record that these bytes begin with."""
     return _id(header[40 : 40 + header[33]], 3) if header[:2] == b"MS" else _id(header[8:20], 2)
 
 

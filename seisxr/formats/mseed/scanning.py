@@ -13,7 +13,14 @@ from seisxr.formats.common.text import decode_text
 from seisxr.formats.contract import File, Header
 from seisxr.formats.mseed.decoding import Location, failed_records
 from seisxr.formats.mseed.flags import INDENT, facts_of, facts_with_extras
-from seisxr.formats.mseed.records import channel_indent, id_of, rate_of, record_table, records_in
+from seisxr.formats.mseed.records import (
+    DTYPES,
+    channel_indent,
+    id_of,
+    rate_of,
+    record_table,
+    records_in,
+)
 from seisxr.model.errors import SeisValueError
 from seisxr.model.quality import KEY, Facts, version_of
 from seisxr.model.spans import Spans
@@ -26,7 +33,6 @@ _HEADER_2 = re.compile(
 )
 _HEADER_3 = re.compile(rb"MS\x03.{6}[\x06-\x08].[\0\1]", re.S)
 _CONTROL = re.compile(rb"[\d ]{6}[VAST][ *]")
-_DTYPES = {code: np.dtype(name) for code, name in {1: "i2", 3: "i4", 4: "f4", 5: "f8"}.items()}
 _PLACES_SHOWN = 5
 _SEARCHED = 1 << 16  # for the first record, if the file starts with damage
 
@@ -123,9 +129,9 @@ def _stream_headers(file: File, table: np.ndarray, rows: np.ndarray) -> Iterator
         where = Location(first[columns.KEY], spans[span : following[-2]].copy(), size)
         if rate:
             attrs = {"misc": {KEY: Spans(stated[state : following[-1]])}}
-            yield Header(id, start, rate, size, _DTYPES[kind], where, attrs, (early, late))
+            yield Header(id, start, rate, size, DTYPES[kind], where, attrs, (early, late))
         else:
-            yield Header(id, start, rate, size, _DTYPES[kind], where, times=np.full(size, start))
+            yield Header(id, start, rate, size, DTYPES[kind], where, times=np.full(size, start))
 
 
 def _facts(file: File, codes: list[int], offsets: list[int]) -> Iterable[Facts]:
@@ -153,7 +159,7 @@ def _log(file: File, id: str, records: np.ndarray) -> Header:
     starts, codes, offsets = records[:, [START, STATE, OFFSET]].T.tolist()
     stated = zip(starts, _facts(file, codes, offsets), strict=True)
     misc = {"log": entries, KEY: Spans.of((start, start + 1, facts) for start, facts in stated)}
-    return Header(id, starts[0], Fraction(0), 0, _DTYPES[3], attrs={"misc": misc})
+    return Header(id, starts[0], Fraction(0), 0, DTYPES[3], attrs={"misc": misc})
 
 
 def _report_other_bytes(file: File, offsets: np.ndarray, lengths: np.ndarray) -> None:

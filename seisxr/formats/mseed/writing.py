@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from seisxr.chunked.samples import stream
 from seisxr.formats.common import losses
 from seisxr.formats.contract import Target
 from seisxr.formats.mseed import flags
@@ -17,7 +18,6 @@ from seisxr.formats.mseed.records import rate_of, records_in
 from seisxr.formats.mseed.swapping import to_little_endian
 from seisxr.model import quality
 from seisxr.model.channel import label_of
-from seisxr.model.computing import stream
 from seisxr.model.errors import FormatError, SeisValueError, warn
 from seisxr.model.quality import Facts, Stretch
 from seisxr.model.spans import rows_of

@@ -16,6 +16,7 @@ FORMATS = [
         read_events=read_events,
         write_events=write_events,
         suffixes=(".sac",),
+        numbers_files=True,
         aliases=("sacbl", "sacbb", "saca", "sacxy"),
     )
 ]

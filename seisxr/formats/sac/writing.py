@@ -11,13 +11,13 @@ from typing import Any, BinaryIO, Literal
 import numpy as np
 import xarray as xr
 
+from seisxr.chunked.samples import stream
 from seisxr.formats.common import losses
 from seisxr.formats.contract import Target
 from seisxr.formats.sac import alphanumeric as text_form
 from seisxr.formats.sac import carrying, header
 from seisxr.formats.sac.composing import NAME, Remarks, compose
 from seisxr.model.channel import label_of
-from seisxr.model.computing import stream
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.events import SeisEvent
 from seisxr.model.spans import Span, rows_by_segment, rows_of

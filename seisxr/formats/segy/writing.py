@@ -10,6 +10,7 @@ from typing import Any, BinaryIO, Literal
 import numpy as np
 import xarray as xr
 
+from seisxr.chunked.samples import is_lazy, stream
 from seisxr.formats.common import losses
 from seisxr.formats.contract import Target
 from seisxr.formats.segy import carrying, fields, meaning
@@ -18,9 +19,9 @@ from seisxr.formats.segy.composing import LENGTHS, Description, compose, refusal
 from seisxr.formats.segy.meaning import Columns
 from seisxr.formats.segy.reading import channel_id
 from seisxr.formats.segy.samples import ENCODINGS, FIXED_POINT, IBM, encode_ibm
-from seisxr.model.channel import GEO_COORDS, is_lazy, label_of
-from seisxr.model.computing import stream
+from seisxr.model.channel import label_of
 from seisxr.model.errors import SeisValueError, warn
+from seisxr.model.nodal import GEO_COORDS
 from seisxr.model.station.locations import GeoLoc, NodalLoc, XYLoc
 from seisxr.model.station.verbatim import STATIONXML
 from seisxr.model.time.timeline import Timeline

@@ -13,8 +13,9 @@ from seisxr.formats.seisio import channels, extras
 from seisxr.formats.seisio.cursor import Cursor, counts
 from seisxr.formats.seisio.misc import CODES, read_misc
 from seisxr.formats.seisio.samples import find_run
-from seisxr.model.channel import GEO_COORDS, GRID_COORDS, times_of
-from seisxr.model.nodal import split_channels
+from seisxr.model.channel import times_of
+from seisxr.model.nodal import GEO_COORDS, GRID_COORDS, channels_of
+from seisxr.model.record import Record
 from seisxr.model.stacking import split_facts
 
 DTYPE = np.dtype("f4")
@@ -49,7 +50,7 @@ def write_nodal(da: xr.DataArray) -> tuple[bytes, list[channels.Channel]]:
     outline = da.copy(deep=False, data=np.broadcast_to(DTYPE.type(0), da.shape))
     outline.attrs = attrs | {"misc": {}}
     times, count = times_of(da), da.sizes["channel"]
-    rows = [channels.Channel(row.attrs, times) for row in split_channels(outline)]
+    rows = [channels.Channel(row.attrs, times) for row in channels_of([Record.of(outline)])]
     if not np.array_equal(labels := da["channel"].values, np.arange(count)):
         for row, label in zip(rows, labels, strict=True):
             row.attrs["misc"]["channel"] = label

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from seisxr.chunked.pieces import Integers
 from seisxr.formats.contract import Header
 from seisxr.formats.seisio import extras
 from seisxr.formats.seisio.cursor import (
@@ -37,7 +38,7 @@ from seisxr.formats.seisio.times import (
 )
 from seisxr.model.channel import Times
 from seisxr.model.events.event import PATH_FIELDS
-from seisxr.model.time.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Timeline
 
 _PATH = " ".join(PATH_FIELDS)
 _FIELDS: dict[str, Codec] = dict.fromkeys(("id", "name", "units", "src"), SHORT_TEXT)

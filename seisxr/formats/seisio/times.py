@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from seisxr.chunked.pieces import Integers
 from seisxr.formats.seisio.cursor import Cursor
 from seisxr.model.channel import Times
 from seisxr.model.encoding import parse_fraction
 from seisxr.model.time.rates import exact_rate
 from seisxr.model.time.syntax import to_datetime64
-from seisxr.model.time.timeline import Integers, Timeline, check_range
+from seisxr.model.time.timeline import Timeline, check_range
 
 _TABLE = ("starts", "sizes", "phases")
 

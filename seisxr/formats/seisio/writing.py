@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import xarray as xr
 
+from seisxr.chunked.samples import stream
 from seisxr.formats.common import layout, losses
 from seisxr.formats.contract import Target
 from seisxr.formats.seisio import arrays, channels, events, misc, objects, samples
@@ -20,7 +21,6 @@ from seisxr.formats.seisio.footer import write_footer
 from seisxr.formats.seisio.instruments import widened
 from seisxr.formats.seisio.reading import MAGIC
 from seisxr.model.channel import label_of, timeline_of, times_of
-from seisxr.model.computing import stream
 from seisxr.model.errors import FormatError, SeisValueError, warn
 from seisxr.model.events import PhaseCat, SeisEvent
 from seisxr.model.seisdata import SeisData

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from seisxr.chunked.pieces import Integers
 from seisxr.formats.common.fixed import Run, as_plain, native, read_run, samples_present
 from seisxr.formats.contract import File, Header
 from seisxr.formats.suds import structures
@@ -18,7 +19,7 @@ from seisxr.model.errors import SeisValueError
 from seisxr.model.station.locations import GeoLoc
 from seisxr.model.time import syntax as times
 from seisxr.model.time.rates import exact_rate
-from seisxr.model.time.timeline import Integers, check_range, join_pieces
+from seisxr.model.time.timeline import check_range, join_pieces
 
 _TYPES = {"i": "<i2", "q": "<i2", "s": "<u2", "u": "<u2", "l": "<i4", "2": "<i4"}
 _TYPES |= {"f": "<f4", "d": "<f8"}

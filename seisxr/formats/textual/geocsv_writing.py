@@ -13,12 +13,12 @@ from urllib.parse import quote
 import numpy as np
 import xarray as xr
 
+from seisxr.chunked.samples import stream
 from seisxr.formats.common import losses
 from seisxr.formats.contract import Target
 from seisxr.formats.textual.geocsv import NUMBERS, OWN_KEYS, POSITION
 from seisxr.formats.textual.spelling import physical_units
 from seisxr.model.channel import label_of, times_of
-from seisxr.model.computing import stream
 from seisxr.model.errors import warn
 from seisxr.model.ids import split_id
 from seisxr.model.spans import without_spans

@@ -11,13 +11,14 @@ import xarray as xr
 
 from seisxr.formats import registry
 from seisxr.io.archive import database, indexing, nodal, querying
-from seisxr.io.assemble.arrays import Channels, Chunks
+from seisxr.io.assemble.arrays import Channels
 from seisxr.io.assemble.selection import Ids, assemble_within, warn_of_no_id, window_in
+from seisxr.io.assemble.stored import Chunks, sources_of
 from seisxr.io.calibrating import Calibration, Meta
 from seisxr.io.coverage import ROLES, Coverage, counted, report
 from seisxr.io.files.scanning import check_options
 from seisxr.io.files.sources import is_url, public_name
-from seisxr.io.read import as_lazy
+from seisxr.io.read import as_array, as_collection
 from seisxr.model.encoding import loads
 from seisxr.model.errors import SeisFileNotFoundError, SeisTypeError, SeisValueError, warn
 from seisxr.model.ids import id_matcher
@@ -169,14 +170,14 @@ class Archive:
             self.folder, self.index, lambda id, width: not width and matches(id), limits
         )
         recordings = assemble_within(selection.pieces, selection.window)
-        querying.confirm(selection, [part.source for r in recordings for part in r.samples.parts])
+        querying.confirm(selection, sources_of(recordings))
         if not recordings:
             asked = f"the ids and the time window {window_text(selection.window)}".strip()
             warn(
                 f"Nothing was selected from {self.folder}: no indexed channel matches {asked}. "
                 "See coverage(); nodal arrays need open_nodal()."
             )
-        return calibration.apply(SeisData(as_lazy(recordings, chunks)))
+        return as_collection(recordings, calibration, chunks)
 
     def open_nodal(
         self,
@@ -222,7 +223,7 @@ class Archive:
                 f"No nodal array in {self.folder} matches the ids and the time window. See "
                 "coverage(); for files of single channels, use open().to_nodal()."
             )
-        return calibration.apply(recording.lazy(chunks))
+        return as_array([recording], calibration, chunks)
 
     def coverage(
         self, *, ids: Ids = None, start: TimeSpec | None = None, end: TimeSpec | None = None

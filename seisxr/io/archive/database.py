@@ -114,7 +114,7 @@ def _check_or_create(connection: sqlite3.Connection, path: str, writing: bool) -
         # Version 1 has the same tables, but lacks the facts that hold for a span of time.
         connection.execute(
             "UPDATE files SET changed = 0 WHERE file IN "
-            "(SELECT file FROM members WHERE format IN ('mseed', 'sac'))"
+            "(SELECT file FROM members WHERE format IN ('mseed', 'sac', 'segy'))"
         )
         connection.execute(f"PRAGMA user_version = {VERSION}")
 

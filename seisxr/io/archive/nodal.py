@@ -6,7 +6,6 @@ from typing import Any
 
 from seisxr.io.archive import querying
 from seisxr.io.assemble.arrays import (
-    ArrayRecording,
     Channels,
     array_of_parts,
     assemble_array,
@@ -16,11 +15,12 @@ from seisxr.io.assemble.arrays import (
 from seisxr.io.assemble.channels import Piece, Window, join
 from seisxr.io.files.sources import Source, resolve
 from seisxr.model.errors import SeisOSError
+from seisxr.model.record import Record
 
 
 def recording(
     selection: querying.Selection, window: Window, channels: Channels, network: str
-) -> ArrayRecording | None:
+) -> Record | None:
     """Read the headers of the files that reach into the window, or give None if none does.
 
     The times come from the index: stamps jitter, so a few files alone would make another grid.

@@ -91,7 +91,7 @@ def confirm(selection: Selection, sources: list[Source], *, repeat_warnings: boo
         if state != entry.state and state.bytes == entry.state.bytes:  # touched or copied
             # The parts already hold this source, and nothing else has seen it.
             size, _, checksum = entry.source.stamp
-            object.__setattr__(entry.source, "stamp", (size, state.modified, checksum))
+            entry.source.stamp = (size, state.modified, checksum)
     if not repeat_warnings:
         return
     messages = list(dict.fromkeys(text for entry in entries for text in entry.warnings))

@@ -5,12 +5,11 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import statistics
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from seisxr.formats.contract import GEOMETRY, ArrayLayout
 from seisxr.io.assemble import stored
@@ -21,43 +20,17 @@ from seisxr.io.files.scanning import visit
 from seisxr.io.files.sources import Source
 from seisxr.model.channel import Times
 from seisxr.model.errors import FormatError, SeisIndexError, warn
-from seisxr.model.nodal import make_nodal
+from seisxr.model.nodal import nodal_record
+from seisxr.model.options import get_options
+from seisxr.model.record import Record
 from seisxr.model.time.syntax import SECOND
 from seisxr.model.values import equal_values
 
 Channels = int | slice | Sequence[int] | np.ndarray | None
-Chunks = int | str | Mapping[str, int | str]
 
 _SAME_ATTRS = ("units", "gauge_length", "resp")
 _RATE_TOLERANCE = 1e-4  # a rate measured from time stamps differs this little between files
 _OTHER_SETTING = 0.01  # rates that differ by this share were not just measured differently
-
-
-class ArrayRecording(NamedTuple):
-    """A nodal array whose samples are still in their files."""
-
-    samples: stored.StoredArray
-    build: Callable[[Any], xr.DataArray]  # makes the array from its samples
-
-    def load(self) -> xr.DataArray:
-        return self.build(stored.load([self.samples])[0])
-
-    def lazy(self, chunks: Chunks) -> xr.DataArray:
-        sizes = chunk_sizes(chunks)
-        dims = ("channel", "time") if self.samples.axis else ("time", "channel")
-        return self.build(stored.lazy(self.samples, [sizes.get(dim, "auto") for dim in dims]))
-
-    def outline(self) -> xr.DataArray:
-        """Give the array with stand-ins for its samples, which take no memory."""
-        return self.build(np.broadcast_to(self.samples.dtype.type(0), self.samples.shape))
-
-
-def chunk_sizes(chunks: Chunks) -> dict[str, Any]:
-    """Give the sizes by dimension. One size alone is that along time."""
-    sizes = dict(chunks) if isinstance(chunks, Mapping) else {"time": chunks}
-    if unknown := set(sizes) - {"time", "channel"}:
-        raise SeisIndexError(f"chunks names {min(unknown)!r}; the dimensions are time and channel.")
-    return sizes
 
 
 def find_array_pieces(
@@ -73,7 +46,7 @@ def find_array_pieces(
 
 def assemble_array(
     pieces: list[Piece], window: Window, channels: Channels = None, network: str = "N0"
-) -> ArrayRecording:
+) -> Record:
     """Join pieces, which are in order of start, and cut them to the window and the channels."""
     pieces = _at_one_rate(steadied(pieces))
     times, parts = join(pieces, window)
@@ -85,7 +58,7 @@ def assemble_array(
 
 def array_of_parts(
     pieces: list[Piece], times: Times, parts: list[stored.Part], channels: Channels, network: str
-) -> ArrayRecording:
+) -> Record:
     """Make the array of some parts of the pieces, whose times have been settled."""
     layout = _common_layout(pieces)
     chosen = channel_positions(channels, layout.count)
@@ -102,10 +75,11 @@ def array_of_parts(
     if read_misc := pieces[0].format.read_misc:
         with pieces[0].source.open() as file:
             attrs["misc"] = read_misc(file, pieces[0].header.where)
-    names = {"network": network, "code": layout.code}
-    return ArrayRecording(
-        stored.StoredArray(parts, dtype, layout.dims.index("time"), chosen),
-        lambda data: make_nodal(data, layout.dims, times, coords, attrs, **names),
+    samples = stored.Stored(
+        parts, dtype, get_options().chunk_bytes, layout.dims.index("time"), chosen
+    )
+    return nodal_record(
+        samples, layout.dims, times, coords, attrs, network=network, code=layout.code
     )
 
 

@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
+import math
+import operator
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from seisxr.chunked.pieces import Ranges
 from seisxr.formats.contract import Format, Header
 from seisxr.io.assemble.ranking import by_quality
-from seisxr.io.assemble.stored import Part, StoredSamples
+from seisxr.io.assemble.stored import Part, Stored
 from seisxr.io.files.sources import Source
 from seisxr.model.channel import Times
 from seisxr.model.errors import FormatError, SeisValueError
 from seisxr.model.notes import make_note
+from seisxr.model.options import get_options
+from seisxr.model.record import Record
 from seisxr.model.spans import joined_spans
 from seisxr.model.time.timeline import Timeline, check_range, join_pieces
 
 Window = tuple[int | None, int | None]
 
-_MUST_MATCH = (("gain", 1.0), ("units", ""), ("loc", None), ("resp", None))
+_MUST_MATCH = ("gain", "units", "loc", "resp")
+_UNSET = (1.0, "", None, None)
+_START = operator.attrgetter("header.start")
 
 
 class Piece(NamedTuple):
@@ -48,33 +52,28 @@ class Piece(NamedTuple):
         )
 
 
-@dataclass
-class Recording:
-    """A channel whose samples are still in their files."""
-
-    times: Times
-    samples: StoredSamples
-    attrs: dict[str, Any]
-
-
-def assemble(pieces: Iterable[Piece], window: Window) -> list[Recording]:
+def assemble(pieces: Iterable[Piece], window: Window) -> list[Record]:
     """Join pieces into channels, in order of first appearance, and cut them to the window."""
     groups: dict[Any, list[Piece]] = {}
     for piece in pieces:
         header = piece.header
-        facts = (header.attrs.get(key, unset) for key, unset in _MUST_MATCH)
+        facts = map(header.attrs.get, _MUST_MATCH, _UNSET)
         rate = header.rate.as_integer_ratio()  # a Fraction is slow to hash
         groups.setdefault((header.id, rate, header.slot, *facts), []).append(piece)
-    recordings = []
+    chunk_bytes = get_options().chunk_bytes
+    channels = []
     for group in itertools.chain.from_iterable(map(by_quality, groups.values())):
-        group.sort(key=lambda piece: piece.header.start)
+        group.sort(key=_START)
         times, parts = join(group, window)
         if parts or window == (None, None) or _is_text_inside(group, window):
-            dtype = np.result_type(*{piece.header.dtype for piece in group})
-            used = {id(part.source) for part in parts}
-            inside = [piece for piece in group if id(piece.source) in used] or group
-            recordings.append(Recording(times, StoredSamples(parts, dtype), combined_attrs(inside)))
-    return recordings
+            dtype = group[0].header.dtype
+            if len(group) > 1:
+                dtype = np.result_type(*{piece.header.dtype for piece in group})
+                used = {id(part.source) for part in parts}
+                group = [piece for piece in group if id(piece.source) in used] or group
+            samples = Stored(parts, dtype, chunk_bytes)
+            channels.append(Record.channel(samples, times, combined_attrs(group)))
+    return channels
 
 
 def join(group: Sequence[Piece], window: Window) -> tuple[Times, list[Part]]:
@@ -82,39 +81,35 @@ def join(group: Sequence[Piece], window: Window) -> tuple[Times, list[Part]]:
     rate = group[0].header.rate
     if not rate:
         return _join_irregular(group, window)
-    if len(group) == 1 and isinstance(stored := group[0].header.times, Timeline):
-        timeline, parts = stored, [group[0].part(0, stored.size)]  # exactly as it was written
-    elif len(runs := [run for piece in group for run in _runs(piece)]) == 1:
-        ((start, _, part),) = runs
-        timeline, parts = _one_segment(*rate.as_integer_ratio(), start, part.size), [part]
+    if len(group) == 1:
+        timeline = _own_timeline(group[0])
+        parts = [group[0].part(0, timeline.size)] if timeline.size else []
     else:
-        runs.sort(key=lambda run: run[0])
+        runs = sorted((run for piece in group for run in _runs(piece)), key=lambda run: run[0])
         order, timeline = join_pieces(rate, ((t, part.size, drift) for t, drift, part in runs))
         parts = [runs[number][2] for number in order]
-    parts = [part for part in parts if part.size]
     if window == (None, None):
         return timeline, parts
     offsets, counts = timeline.within(*window)
-    whole = StoredSamples(parts, np.dtype(bool))
-    ranges = zip((timeline.bounds[:-1] + offsets).tolist(), counts.tolist(), strict=True)
-    kept = [
-        part for first, count in ranges if count for part in whole.parts_in(first, first + count)
-    ]
+    begins = timeline.bounds[:-1] + offsets
+    kept = Stored(parts, np.dtype(bool), math.inf).parts_in(Ranges(begins, begins + counts))
     return timeline.runs(slice(None), offsets, counts), kept
 
 
 def combined_attrs(group: Sequence[Piece]) -> dict[str, Any]:
     """Give a channel the attributes of its first piece, the spans of all, and one note."""
     attrs = {"id": group[0].header.id, **group[0].header.attrs}
+    names = [group[0].source.name]
+    formats = group[0].format.name
     if len(group) > 1:
         spans = joined_spans(piece.header.attrs.get("misc", {}) for piece in group)
         if spans:
             attrs["misc"] = {**attrs.get("misc", {}), **spans}
-    names = list(dict.fromkeys(piece.source.name for piece in group))
+        names = list(dict.fromkeys(piece.source.name for piece in group))
+        formats = ", ".join(dict.fromkeys(piece.format.name for piece in group))
     if "notes" in attrs and len(names) == 1:  # one of our own stores: it has its history
         return attrs
     files = names[0] if len(names) == 1 else f"{len(names)} files, {names[0]} to {names[-1]}"
-    formats = ", ".join(dict.fromkeys(piece.format.name for piece in group))
     attrs["src"] = names[-1]
     attrs["notes"] = [*attrs.get("notes", ()), make_note("+source", f"read {formats}: {files}")]
     if "log" in attrs.get("misc", ()) and not attrs.get("fs") and not group[0].header.size:
@@ -123,9 +118,20 @@ def combined_attrs(group: Sequence[Piece]) -> dict[str, Any]:
     return attrs
 
 
-@functools.lru_cache(maxsize=16)  # the traces of a gather share it
-def _one_segment(numerator: int, denominator: int, start: int, size: int) -> Timeline:
-    return Timeline(Fraction(numerator, denominator), start, size)
+def _own_timeline(piece: Piece) -> Timeline:
+    header = piece.header
+    if isinstance(header.times, Timeline):
+        return header.times  # exactly as it was written
+    _check_range(piece)
+    return Timeline(header.rate, header.start, header.size)
+
+
+def _check_range(piece: Piece) -> None:
+    header = piece.header
+    try:
+        check_range(header.rate, header.start, header.size)
+    except SeisValueError as error:
+        raise FormatError(f"{piece.source.name}: {header.id}: {error}") from None
 
 
 def _runs(piece: Piece) -> list[tuple[int, tuple[int, int], Part]]:
@@ -133,10 +139,7 @@ def _runs(piece: Piece) -> list[tuple[int, tuple[int, int], Part]]:
     if isinstance(table := header.times, Timeline):
         rows = zip(table.starts.tolist(), table.bounds.tolist(), table.sizes.tolist(), strict=False)
         return [(start, (0, 0), piece.part(first, size)) for start, first, size in rows]
-    try:
-        check_range(header.rate, header.start, header.size)
-    except SeisValueError as error:
-        raise FormatError(f"{piece.source.name}: {header.id}: {error}") from None
+    _check_range(piece)
     return [(header.start, header.drift, piece.part(0, header.size))] if header.size else []
 
 

@@ -6,9 +6,10 @@ import dataclasses
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
-from seisxr.io.assemble.channels import Piece, Recording, assemble
+from seisxr.io.assemble.channels import Piece, assemble
 from seisxr.model import logs
 from seisxr.model.errors import warn
+from seisxr.model.record import Record
 from seisxr.model.time.syntax import Limits, Window, window_text
 from seisxr.model.wording import listed
 
@@ -26,7 +27,7 @@ def window_in(pieces: Sequence[Piece], limits: Limits) -> Window:
     return limits.counted_from(min(starts, default=0))
 
 
-def assemble_within(pieces: Iterable[Piece], window: Window) -> list[Recording]:
+def assemble_within(pieces: Iterable[Piece], window: Window) -> list[Record]:
     """Do as `assemble`, and keep those entries of a log that lie in the window."""
     if window == (None, None):
         return assemble(pieces, window)

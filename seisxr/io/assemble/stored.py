@@ -5,18 +5,23 @@ from __future__ import annotations
 import bisect
 import itertools
 import math
-import pickle
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from seisxr.chunked.joining import Columns, Marked
+from seisxr.chunked.pieces import Integers, Ranges, finer
+from seisxr.chunked.plan import Held, Plan, Positions, as_index, picked
 from seisxr.formats.contract import File
 from seisxr.io.files.sources import Source
-from seisxr.kernels.threads import core_count, run_all, serial
-from seisxr.model.errors import SeisValueError
-from seisxr.model.graphs import new_array
-from seisxr.model.options import get_options
+from seisxr.kernels.threads import core_count, run_all
+from seisxr.model.errors import SeisIndexError, SeisValueError
+from seisxr.model.record import Record
+
+Chunks = int | str | Mapping[str, int | str]
 
 _LARGEST_CHUNK_BYTES = 256 << 20
 _MANY_CHUNKS = 10_000
@@ -40,129 +45,162 @@ class Part(NamedTuple):
         return Part(*self[:5], self.first + first, stop - first, self.samples)
 
 
-class StoredSamples:
-    """An array made of parts. It holds paths and offsets; indexing it reads the files.
+@dataclass(eq=False, repr=False)
+class Stored(Plan):
+    """Samples that are still in their files. It holds paths and offsets.
 
-    dask merges a later slice into the index, so a window reads only what it needs.
+    For a nodal array, `axis` is that of time in the files, and `columns` are positions in them.
     """
 
-    ndim = 1
-    axis = 0  # of time
+    parts: Sequence[Part]
+    dtype: np.dtype
+    chunk_bytes: float
+    axis: int | None = None
+    columns: Positions = range(1)
 
-    def __init__(self, parts: Sequence[Part], dtype: np.dtype) -> None:
-        self.parts, self.dtype = parts, dtype
-        self.bounds = [0, *itertools.accumulate(part.size for part in parts)]
+    is_lazy = True
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (self.bounds[-1],)
+    def __post_init__(self) -> None:
+        self.bounds = [0]
+        for part in self.parts:
+            self.bounds.append(self.bounds[-1] + part.size)
+            if not part.windowed or part.source.unpacking:
+                self.is_costly = True
+        self.size = self.bounds[-1]
+        self.width = len(self.columns)
 
-    def parts_in(self, first: int, stop: int) -> list[Part]:
-        """Give the parts that hold samples `first` to `stop`, cut to fit."""
+    def parts_in(self, ranges: Ranges) -> list[Part]:
+        """Give the parts that hold some ranges, cut to fit."""
+        pairs = ranges.pairs()
+        if pairs == [(0, self.size)]:
+            return list(self.parts)
         bounds = self.bounds
-        numbers = range(bisect.bisect_right(bounds, first) - 1, bisect.bisect_left(bounds, stop))
-        return [
-            self.parts[i].cut(max(first - bounds[i], 0), min(stop, bounds[i + 1]) - bounds[i])
-            for i in numbers
-            if first < stop
-        ]
+        found = []
+        for first, stop in pairs:
+            low = bisect.bisect_right(bounds, first) - 1
+            for number in range(low, bisect.bisect_left(bounds, stop) if first < stop else low):
+                begin = max(first - bounds[number], 0)
+                end = min(stop, bounds[number + 1]) - bounds[number]
+                found.append(self.parts[number].cut(begin, end))
+        return found
 
-    def section(self, spans: Sequence[slice]) -> StoredSamples:
-        """Narrow the array to a slice, with a step of one, along each axis."""
-        return StoredSamples(self.parts_in(spans[0].start, spans[0].stop), self.dtype)
+    def read(self, ranges: Ranges) -> np.ndarray:
+        return load([replace(self, parts=self.parts_in(ranges))])[0]
 
-    def fill(self, file: File, part: Part, out: np.ndarray) -> None:
-        """Decode one part."""
-        window = slice(part.first, part.first + part.size)
-        if part.dtype == out.dtype:
-            part.read(file, part.where, window, out)
-        else:
-            part.read(file, part.where, window, own := np.empty(part.size, part.dtype))
-            out[:] = own
-
-    def __getitem__(self, key: Any) -> np.ndarray:
-        keys = (*(key if isinstance(key, tuple) else (key,)), *[slice(None)] * self.ndim)
-        spans, rest = zip(*map(_covering, keys, self.shape), strict=False)
-        with serial():
-            return load([self.section(spans)])[0][rest]
-
-    def __dask_tokenize__(self) -> object:
-        return pickle.dumps(self)
-
-
-class StoredArray(StoredSamples):
-    """A nodal array made of parts, narrowed to `channels`, positions in the files."""
-
-    ndim = 2
-
-    def __init__(
-        self, parts: Sequence[Part], dtype: np.dtype, axis: int, channels: range | np.ndarray
-    ) -> None:
-        super().__init__(parts, dtype)
-        self.axis, self.channels = axis, channels
+    def narrowed(self, columns: Positions) -> Plan:
+        if self.axis is None:
+            return Columns(self, columns)
+        return replace(self, columns=picked(self.columns, columns))
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        return self._ordered(self.bounds[-1], len(self.channels))
+    def kind(self) -> Hashable | None:
+        return (Stored, self.dtype, self.is_costly) if self.axis is None else None
 
-    def section(self, spans: Sequence[slice]) -> StoredArray:
-        window, channels = self._ordered(*spans)
-        parts = self.parts_in(window.start, window.stop)
-        return StoredArray(parts, self.dtype, self.axis, self.channels[channels])
+    @classmethod
+    def end_to_end(cls, plans: Sequence[Stored]) -> Stored:
+        return Stored([part for plan in plans for part in plan.parts], plans[0].dtype, math.inf)
+
+    @property
+    def is_whole(self) -> bool:
+        return self.size * self._row_bytes <= self.chunk_bytes or len(self.edges) == 2
+
+    @property
+    def _row_bytes(self) -> int:
+        return max(self.width, 1) * max(self.dtype.itemsize, 4)  # float32 follows
+
+    @cached_property
+    def edges(self) -> Integers:
+        """Cut between files where that is possible, so that each is decoded by one task."""
+        grown = min(self.size * self._row_bytes // _MANY_CHUNKS, _LARGEST_CHUNK_BYTES)
+        most = max(max(self.chunk_bytes, grown) / self._row_bytes, 1)
+        edges = [0]
+        for part, (first, stop) in zip(self.parts, itertools.pairwise(self.bounds), strict=True):
+            if stop - edges[-1] > most and first - edges[-1] > most // 4:
+                edges.append(first)
+            begin = edges[-1]
+            count = round((stop - begin) / most) if part.windowed else 1
+            edges += [begin + (stop - begin) * number // count for number in range(1, count)]
+        return np.array([*edges, self.size])
+
+    def decoded(self) -> np.ndarray | None:
+        """Give the samples, if scanning has decoded just those."""
+        samples = self.parts[0].samples if len(self.parts) == 1 else None
+        if samples is None or samples.shape != (self.size,) or samples.dtype != self.dtype:
+            return None
+        return samples[:, None] if samples.flags.writeable and samples.flags.c_contiguous else None
+
+    def empty(self) -> np.ndarray:
+        """Give a (time, channel) block for the samples, in the order that the files have."""
+        return np.empty((self.size, self.width), self.dtype, "F" if self.axis else "C")
 
     def fill(self, file: File, part: Part, out: np.ndarray) -> None:
-        stop, channels = part.first + part.size, self.channels
-        if isinstance(channels, range) and channels.step == 1 and part.dtype == out.dtype:
-            if channels:
-                span = slice(channels.start, channels.stop)
-                part.read(file, part.where, slice(part.first, stop), span, out)
+        """Decode one part into its rows of such a block."""
+        window = slice(part.first, part.first + part.size)
+        span = as_index(self.columns)
+        if part.dtype == out.dtype and isinstance(span, slice):
+            self._decode(file, part, window, span, out)
             return
-        # Scattered channels: read each group of near ones as a block, and pick from it.
-        positions = np.asarray(channels)
+        # Another type, or scattered channels: read each group of near ones, and pick from it.
+        positions = np.asarray(self.columns)
         order = positions.argsort()
         for group in np.split(order, np.flatnonzero(np.diff(positions[order]) > _NEAR) + 1):
-            low, high = int(positions[group[0]]), int(positions[group[-1]]) + 1
-            step = max(_LEAST_SHARE * 8 // (high - low), 1)
-            for first in range(part.first, stop, step):
-                window = slice(first, min(first + step, stop))
-                block = np.empty(self._ordered(window.stop - first, high - low), part.dtype)
-                part.read(file, part.where, window, slice(low, high), block)
-                rows = slice(first - part.first, window.stop - part.first)
-                out[self._ordered(rows, group)] = block.take(positions[group] - low, 1 - self.axis)
+            low = int(positions[group[0]])
+            width = int(positions[group[-1]]) + 1 - low
+            step = max(_LEAST_SHARE * 8 // width, 1) if part.windowed else part.size
+            for first in range(0, part.size, step):
+                size = min(step, part.size - first)
+                block = np.empty((size, width), part.dtype, "F" if self.axis else "C")
+                rows = slice(window.start + first, window.start + first + size)
+                self._decode(file, part, rows, slice(low, low + width), block)
+                out[first : first + size, group] = block[:, positions[group] - low]
 
-    def _ordered(self, time: Any, channel: Any) -> tuple[Any, Any]:
-        return (channel, time) if self.axis else (time, channel)
+    def _decode(self, file: File, part: Part, rows: slice, columns: slice, out: np.ndarray) -> None:
+        if self.axis is None:
+            part.read(file, part.where, rows, out[:, 0])
+        else:
+            part.read(file, part.where, rows, columns, out.T if self.axis else out)
 
 
-def load(arrays: Sequence[StoredSamples]) -> list[np.ndarray]:
+def sources_of(records: Sequence[Record]) -> list[Source]:
+    """List the file of each part of stored records."""
+    return [part.source for record in records for part in cast(Stored, record.samples).parts]
+
+
+def loaded(records: Sequence[Record]) -> list[Record]:
+    """Read stored records into memory, all together."""
+    blocks = load([cast(Stored, record.samples) for record in records])
+    pairs = zip(records, blocks, strict=True)
+    return [record.with_samples(Held.of(block)) for record, block in pairs]
+
+
+def load(arrays: Sequence[Stored]) -> list[np.ndarray]:
     """Read arrays into memory on all cores, opening each file as seldom as possible."""
-    outputs = [np.empty(array.shape, array.dtype) for array in arrays]
+    outputs = [array.decoded() for array in arrays]
+    waiting = [array for array, out in zip(arrays, outputs, strict=True) if out is None]
+    blocks = iter(_decode_all(waiting))
+    return [next(blocks) if out is None else out for out in outputs]
+
+
+def _decode_all(arrays: Sequence[Stored]) -> list[np.ndarray]:
+    outputs = [array.empty() for array in arrays]
     total = sum(out.size for out in outputs)
     share = max(total // (2 * core_count()), _LEAST_SHARE)
-    jobs: list[list[tuple[StoredSamples, Part, np.ndarray]]] = []
+    jobs: list[list[tuple[Stored, Part, np.ndarray]]] = []
     room: dict[int, tuple[int, int]] = {}  # for each source: its latest job, and that job's size
     for array, out in zip(arrays, outputs, strict=True):
-        width = out.size // max(array.bounds[-1], 1)
-        for whole, position in zip(array.parts, array.bounds, strict=False):
-            is_split = whole.windowed and whole.samples is None
-            step = max(-(-whole.size // max(round(whole.size * width / share), 1)), 1)
-            for first in range(0, whole.size, step if is_split else max(whole.size, 1)):
-                part = whole.cut(first, min(first + step, whole.size)) if is_split else whole
-                span = slice(position + first, position + first + part.size)
-                target = out[(slice(None),) * array.axis + (span,)]
-                if not target.size:
-                    continue
-                if part.samples is not None:
-                    target[...] = part.samples[part.first : part.first + part.size]
-                    continue
-                number, size = room.get(id(part.source), (-1, 0))
-                if number < 0 or (part.windowed and size + target.size > share):
-                    number, size = len(jobs), 0
-                    jobs.append([])
-                jobs[number].append((array, part, target))
-                room[id(part.source)] = number, size + target.size
+        for part, target in _shares(array, out, share):
+            if part.samples is not None:
+                target[:, 0] = part.samples[part.first : part.first + part.size]
+                continue
+            number, size = room.get(id(part.source), (-1, 0))
+            if number < 0 or (part.windowed and size + target.size > share):
+                number = len(jobs)
+                size = 0
+                jobs.append([])
+            jobs[number].append((array, part, target))
+            room[id(part.source)] = number, size + target.size
 
-    def run(job: list[tuple[StoredSamples, Part, np.ndarray]]) -> None:
+    def run(job: list[tuple[Stored, Part, np.ndarray]]) -> None:
         with job[0][1].source.open() as file:
             for array, part, target in job:
                 array.fill(file, part, target)
@@ -172,62 +210,48 @@ def load(arrays: Sequence[StoredSamples]) -> list[np.ndarray]:
     return outputs
 
 
-def lazy(array: StoredSamples, chunks: Sequence[Any]) -> Any:
-    """Make a dask array. Along each axis, give "auto", -1, a chunk size, or all the sizes."""
-    from dask.array.core import getter
-    from dask.base import tokenize
-    from dask.task_spec import DataNode, Task
-
-    edges = [_edges(array, axis, chunks) for axis in range(array.ndim)]
-    name = f"read-{tokenize(array, edges)}"
-    spans = [[slice(*pair) for pair in itertools.pairwise(along)] for along in edges]
-    everything = (slice(None),) * array.ndim
-    tasks = {}
-    for index in itertools.product(*(range(len(along)) for along in spans)):
-        section = array.section([along[i] for along, i in zip(spans, index, strict=True)])
-        key = (name, *index)
-        tasks[key] = Task(key, getter, DataNode(None, section), everything, _data_producer=True)
-    sizes = tuple(tuple(span.stop - span.start for span in along) for along in spans)
-    return new_array(name, tasks, sizes, array.dtype)
+def _shares(array: Stored, out: np.ndarray, share: int) -> Iterator[tuple[Part, np.ndarray]]:
+    """Yield parts with their rows of `out`. Large ones are cut, so that threads share them."""
+    for part, position in zip(array.parts, array.bounds, strict=False):
+        values = part.size * array.width
+        count = round(values / share) if part.windowed and part.samples is None else 1
+        if count > 1:
+            edges = [part.size * number // count for number in range(count + 1)]
+            for first, stop in itertools.pairwise(edges):
+                if stop > first:
+                    yield part.cut(first, stop), out[position + first : position + stop]
+        elif values:
+            yield part, out[position : position + part.size]
 
 
-def _edges(array: StoredSamples, axis: int, chunks: Sequence[Any]) -> list[int]:
-    size, wanted = array.shape[axis], chunks[axis]
+def with_chunks(record: Record, chunks: Chunks) -> Record:
+    """Give a lazy record the user's chunks. Each dimension has "auto", -1, or sizes."""
+    sizes = chunk_sizes(chunks)
+    plan = record.samples
+    if all(isinstance(size, str) and size == "auto" for size in sizes.values()):
+        return record
+    edges = _edges(sizes.get("time", "auto"), plan.edges)
+    across = _edges(sizes.get("channel", "auto"), plan.column_edges)
+    return record.with_samples(Marked(plan, (edges, across)))
+
+
+def chunk_sizes(chunks: Chunks) -> dict[str, int | str]:
+    """Give the sizes by dimension. One size alone is that along time."""
+    sizes = dict(chunks) if isinstance(chunks, Mapping) else {"time": chunks}
+    unknown = set(sizes) - {"time", "channel"}
+    if unknown:
+        raise SeisIndexError(f"chunks names {min(unknown)!r}; the dimensions are time and channel.")
+    return sizes
+
+
+def _edges(wanted: object, automatic: Integers) -> Integers:
+    size = int(automatic[-1])
     if isinstance(wanted, tuple | list) and sum(wanted) == size:
-        return [0, *itertools.accumulate(wanted)]
-    if wanted == "auto" and axis == array.axis:
-        return _automatic_edges(array)
-    if wanted in ("auto", -1, None):
-        return [0, size]
+        return np.cumsum([0, *wanted])
+    if wanted == "auto":
+        return automatic
+    if wanted in (-1, None):
+        return np.array([0, size])
     if not isinstance(wanted, int | np.integer) or wanted < 1:
         raise SeisValueError(f"chunks must be 'auto', -1 or a number of samples, not {wanted!r}.")
-    return [*range(0, max(size, 1), wanted), size]
-
-
-def _automatic_edges(array: StoredSamples) -> list[int]:
-    """Cut between files where that is possible, so that each is decoded by one task."""
-    size = array.bounds[-1]
-    row = math.prod(array.shape) // max(size, 1) * max(array.dtype.itemsize, 4)  # float32 follows
-    target = max(get_options().chunk_bytes, min(size * row // _MANY_CHUNKS, _LARGEST_CHUNK_BYTES))
-    most = max(target // max(row, 1), 1)
-    edges = [0]
-    for part, (first, stop) in zip(array.parts, itertools.pairwise(array.bounds), strict=True):
-        if stop - edges[-1] > most and first - edges[-1] > most // 4:
-            edges.append(first)
-        if part.windowed and (count := round((stop - edges[-1]) / most)) > 1:
-            begin = edges[-1]
-            edges += [begin + (stop - begin) * i // count for i in range(1, count)]
-    return [*edges, size]
-
-
-def _covering(key: Any, size: int) -> tuple[slice, Any]:
-    """Split an index into the span that it needs, and the index within that span."""
-    if isinstance(key, slice):
-        chosen = range(size)[key]
-        low, high = sorted((chosen[0], chosen[-1])) if chosen else (0, -1)
-        return slice(low, high + 1), slice(None, None, chosen.step)
-    positions = np.arange(size)[key] if np.ndim(key) else range(size)[key]
-    if not np.size(positions):
-        return slice(0, 0), positions
-    low = int(np.min(positions))
-    return slice(low, int(np.max(positions)) + 1), positions - low
+    return finer(np.array([0, size]), int(wanted))

@@ -12,7 +12,7 @@ from typing import Any
 from seisxr.formats.contract import File
 from seisxr.model.errors import SeisError
 
-Step = tuple[str, int]  # the kind of packing, and which member
+Unpacking = tuple[str, int]  # the kind of packing, and which member
 
 LIMIT = 4 << 30  # bytes that one file may unpack to
 _DEEPEST = 4  # archives inside archives
@@ -25,7 +25,7 @@ _STREAMS = (
 )
 
 
-def members(file: File, depth: int) -> list[tuple[Step, str]] | None:
+def members(file: File, depth: int) -> list[tuple[Unpacking, str]] | None:
     """List how to unpack each file inside, with its name; None if `file` is not packed."""
     head = file.head
     found = None
@@ -46,7 +46,7 @@ def members(file: File, depth: int) -> list[tuple[Step, str]] | None:
     return found
 
 
-def unpack(file: File, step: Step) -> bytes:
+def unpack(file: File, step: Unpacking) -> bytes:
     """Give the bytes of one member."""
     kind, number = step
     with _explaining(file, kind):

@@ -19,6 +19,10 @@ _READERS = {"scan": "sx.read", "scan_array": "sx.read_nodal", "read_meta": "sx.r
 _CONTENTS |= {"read_events": "events"}
 _READERS |= {"read_events": "sx.read_events"}
 _SKIPS_SHOWN = 10
+_FEW = 8  # files that are as quick one by one
+_TOGETHER = 256
+
+Found = tuple[Source, Format, list[Any]]
 
 
 def visit(
@@ -29,8 +33,12 @@ def visit(
     *,
     keep: bool = False,
     wants: Callable[[str], bool] | None = None,
-) -> Iterator[tuple[Source, Format, list[Any]]]:
-    """Call the function `role` of each file's format, and yield what it gives as a list."""
+    decode: bool = False,
+) -> Iterator[Found]:
+    """Call the function `role` of each file's format, and yield what it gives as a list.
+
+    With `decode`, all samples are wanted, so headers may bring them.
+    """
     named = None if format is None else registry.by_name(format)
     check_options(named, [role], options)
 
@@ -38,7 +46,21 @@ def visit(
         file.wants = wants or file.wants
         return call(known, role, file, options)
 
-    return visit_with(sources, named, examine, keep)
+    def together(known: Format, group: Sequence[Source]) -> list[Found | None]:
+        results: list[Found | None] = [None] * len(group)
+        if known.scan_together is None or role != "scan" or any(options.values()):
+            return results
+        small = {}
+        for number, source in enumerate(group):
+            if opened := source.if_small(keep=keep):
+                small[number] = opened
+        headers = known.scan_together([content for _, content in small.values()], decode)
+        for number, header in zip(small, headers, strict=True):
+            if header is not None:
+                results[number] = (small[number][0], known, [header])
+        return results
+
+    return visit_with(sources, named, examine, keep, together)
 
 
 def visit_with(
@@ -46,11 +68,13 @@ def visit_with(
     named: Format | None,
     examine: Callable[[Format, File], list[Any]],
     keep: bool = False,
-) -> Iterator[tuple[Source, Format, list[Any]]]:
+    together: Callable[[Format, Sequence[Source]], list[Found | None]] | None = None,
+) -> Iterator[Found]:
     """Yield what `examine` finds in each file. Without a `named` format, each is recognised.
 
     A file that the user named must be readable. One that a pattern or a folder found is skipped
     with a warning, unless no file at all can be read. For `keep`, see `Source.walk`.
+    `together` may examine the next files at once, if they have the format of the one before.
     """
     failures: list[SeisError] = []
     successes = 0
@@ -60,7 +84,15 @@ def visit_with(
             raise error
         failures.append(error)
 
-    for outer in track(sources, "Reading headers", "file"):
+    known = None
+    ahead: list[Found | None] = []
+    for number, outer in enumerate(track(sources, "Reading headers", "file")):
+        if together and known and not ahead and len(sources) - number >= _FEW:
+            ahead = together(known, sources[number : number + _TOGETHER])[::-1]
+        if ahead and (examined := ahead.pop()):
+            successes += 1
+            yield examined
+            continue
         try:
             for source, file in outer.walk(keep=keep):
                 try:

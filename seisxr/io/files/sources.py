@@ -31,7 +31,7 @@ _REMOTE_BLOCK = 1 << 16  # fsspec's default would fetch 50 MB to show a header
 _TAIL = 4096
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Source:
     """How to open one file again. It is small and picklable, unless it is bytes."""
 
@@ -76,6 +76,23 @@ class Source:
                 elif self.content is None:
                     source = replace(self, stamp=(file.size, version, _checksum(file, file.size)))
                 yield from source._unpacked(file, keep)
+
+    def if_small(self, *, keep: bool = False) -> tuple[Source, bytes] | None:
+        """Give a small local file's bytes, and the source that `walk` would. Else give None."""
+        if self.is_store or not os.path.isabs(self.location):
+            return None
+        try:
+            with io.FileIO(self.location) as stream:
+                status = os.fstat(stream.fileno())
+                content = stream.read(status.st_size) if status.st_size <= _SMALL else b""
+        except OSError:  # `walk` explains it
+            return None
+        if not content or len(content) != status.st_size:
+            return None
+        if keep:
+            return Source(self.name, content=content, is_named=self.is_named), content
+        stamp = (len(content), status.st_mtime_ns, _sum_of_ends(content[:_TAIL], content[-_TAIL:]))
+        return Source(self.name, self.location, is_named=self.is_named, stamp=stamp), content
 
     def _unpacked(self, file: File, keep: bool, depth: int = 0) -> Iterator[tuple[Source, File]]:
         members = compression.members(file, depth)
@@ -194,9 +211,10 @@ def _local(path: str) -> list[Source]:
     stores: tuple[str, ...] = ()
     for match in matches:
         if not match.startswith(stores):
-            below = _below(match, named=False)
-            found |= {source.location: source for source in below}
-            stores += tuple(os.path.join(source.name, "") for source in below if source.is_store)
+            for source in _below(match, named=False):
+                found[source.location] = source
+                if source.is_store:
+                    stores += (os.path.join(source.name, ""),)
     return list(found.values())
 
 
@@ -259,4 +277,8 @@ def _in_memory(name: str, content: bytes) -> File:
 def _checksum(file: File, size: int) -> int:
     """Sum up both ends of the first `size` bytes: enough to tell appending from rewriting."""
     count = min(size, _TAIL)
-    return zlib.crc32(file.read(size - count, count), zlib.crc32(file.head[:count]))
+    return _sum_of_ends(file.head[:count], file.read(size - count, count))
+
+
+def _sum_of_ends(head: bytes, tail: bytes) -> int:
+    return zlib.crc32(tail, zlib.crc32(head))

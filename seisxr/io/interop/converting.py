@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from seisxr.chunked.plan import Held
+from seisxr.chunked.samples import computed
 from seisxr.formats.common.text import decode_text
 from seisxr.io.events import read_events
 from seisxr.io.interop import headers, quality
@@ -17,9 +19,9 @@ from seisxr.io.interop.responses import written
 from seisxr.io.interop.stats import attrs_of, codes_of, stats_of
 from seisxr.io.metadata import read_meta
 from seisxr.model.channel import label_of, make_channel, timeline_of
-from seisxr.model.computing import compute_in_order
-from seisxr.model.containers import arrays_of
+from seisxr.model.containers import unwrap
 from seisxr.model.errors import SeisError, SeisTypeError, SeisValueError, warn
+from seisxr.model.nodal import channels_of
 from seisxr.model.seisdata import SeisData
 from seisxr.model.spans import joined_spans
 from seisxr.model.time.rates import exact_rate
@@ -66,7 +68,7 @@ def from_obspy(given: Any) -> Any:
             return _channels([given])[0]
         if isinstance(given, obspy.Stream | list | tuple):
             if all(isinstance(trace, obspy.Trace) for trace in given):
-                return SeisData._of(_channels(given))
+                return SeisData(_channels(given))
         elif isinstance(given, obspy.Inventory | obspy.core.inventory.Network):
             whole = given if isinstance(given, obspy.Inventory) else obspy.Inventory([given])
             return read_meta(written(whole, "STATIONXML"), "stationxml")
@@ -103,14 +105,15 @@ def to_obspy(data: Any) -> Any:
         import obspy
     except ImportError:
         raise MissingObsPy("to_obspy needs ObsPy: pip install obspy.") from None
-    arrays = arrays_of(data)
-    if wrong := [da for da in arrays if da.ndim > 2 or {"frequency", "lag"} & set(da.dims)]:
-        raise SeisValueError(f"{label_of(wrong[0])}, on {wrong[0].dims}, is no recording.")
+    records = unwrap(data)
+    for record in records:
+        if record.ndim > 2 or {"frequency", "lag"} & set(record.dims):
+            raise SeisValueError(f"{record.label}, on {record.dims}, is no recording.")
     # Before an array is split, so that each of its chunks is read once.
-    samples = compute_in_order([da.data for da in arrays])
-    arrays = [da.copy(deep=False, data=own) for da, own in zip(arrays, samples, strict=True)]
+    blocks = computed([record.samples for record in records])
+    records = [r.with_samples(Held.of(block)) for r, block in zip(records, blocks, strict=True)]
     traces, others = [], []
-    for da in SeisData(arrays):
+    for da in SeisData._of(channels_of(records)):
         timeline = timeline_of(da)
         if timeline is None or not da.size:
             others += [label_of(da)] * (bool(da.size) or not da.attrs.get("pha"))

@@ -6,27 +6,27 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-import xarray as xr
 
 from seisxr.model import display
 from seisxr.model.events.header import EQLoc, SeisHdr
 from seisxr.model.events.phases import arrival_time
 from seisxr.model.events.source import SeisSrc
 from seisxr.model.events.tables import Facts, description
+from seisxr.model.record import Record
 from seisxr.model.wording import plural, printable
 
 _PICK_COLUMNS = ("id", "phase", "time", "tt (s)", "residual (s)", "dist (deg)", "polarity")
 _MOST_PICKS = 100
 
 
-def as_text(hdr: SeisHdr, source: SeisSrc, facts: Facts, waveforms: Sequence[xr.DataArray]) -> str:
+def as_text(hdr: SeisHdr, source: SeisSrc, facts: Facts, waveforms: Sequence[Record]) -> str:
     """Describe an event in a few lines, above the table of its waveforms."""
     lines = [f"  {label:<9}  {text}" for label, text in _rows(hdr, source, facts)]
     shown = map(printable, [_title(hdr), *lines])
     return "\n".join([*shown, *([display.as_text(waveforms)] if waveforms else [])])
 
 
-def as_html(hdr: SeisHdr, source: SeisSrc, facts: Facts, waveforms: Sequence[xr.DataArray]) -> str:
+def as_html(hdr: SeisHdr, source: SeisSrc, facts: Facts, waveforms: Sequence[Record]) -> str:
     """Describe an event for a notebook."""
     rows = [(f"<b>{key}</b>", display.escaped(text)) for key, text in _rows(hdr, source, facts)]
     channels = display.as_html(waveforms) if waveforms else ""

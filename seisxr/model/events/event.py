@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from seisxr.model.channel import make_channel
-from seisxr.model.containers import collection_of
+from seisxr.chunked.plan import Held
 from seisxr.model.errors import SeisTypeError
 from seisxr.model.events import display, tables
 from seisxr.model.events.base import EventValue
@@ -20,6 +19,7 @@ from seisxr.model.events.header import SeisHdr
 from seisxr.model.events.phases import NO_PHASES, as_phases, union
 from seisxr.model.events.source import SeisSrc
 from seisxr.model.ids import split_id
+from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
 
 if TYPE_CHECKING:
@@ -28,19 +28,21 @@ if TYPE_CHECKING:
 NO_HEADER, NO_SOURCE = SeisHdr(), SeisSrc()
 PATH_FIELDS = ("az", "baz", "dist")
 
+_NO_SAMPLES = Held.of(np.empty((0, 1), np.float32))
+_NO_TIMES = np.empty(0, np.int64)
 _UNSET = {**dict.fromkeys(PATH_FIELDS), "pha": NO_PHASES}
 
 
 class PickedChannels(SeisData):
-    """Channels without samples, from their attributes. The arrays are made on first use: a
-    catalogue can have a million picks, and a DataArray takes longer to make than a pick to read.
+    """Channels without samples, from their attributes. The records are made on first use, since
+    a catalogue can have a million picks.
     """
 
     def __init__(self, facts: Iterable[Mapping[str, Any]] = ()) -> None:
         self.facts = tuple({**_UNSET, **attrs} for attrs in facts)
 
     @functools.cached_property
-    def _channels(self) -> tuple[xr.DataArray, ...]:  # type: ignore[override]
+    def _records(self) -> tuple[Record, ...]:  # type: ignore[override]
         return tuple(map(_empty_channel, self.facts))
 
     def __len__(self) -> int:
@@ -85,13 +87,12 @@ class SeisEvent(EventValue):
     if TYPE_CHECKING:  # attached with the accessor: the model does not import processing
 
         @property
-        def seis(self) -> SeisAccessor[SeisEvent]: ...  # type: ignore[type-var]
+        def seis(self) -> SeisAccessor[SeisEvent]: ...
 
     def __post_init__(self) -> None:
         self._require(hdr=SeisHdr, source=SeisSrc)
         if not isinstance(self.data, PickedChannels):
-            channels = collection_of(() if self.data is None else self.data)
-            vars(self)["data"] = SeisData._of(map(_with_event_fields, channels))
+            vars(self)["data"] = SeisData._of(_event_channels(self.data))
 
     @property
     def phases(self) -> pd.DataFrame:
@@ -122,10 +123,10 @@ class SeisEvent(EventValue):
         >>> event.data["XX.A..HHZ"].attrs["pha"]
         PhaseCat({'P': SeisPha(tt=2.0)})
         """
-        channels = [_with_event_fields(da) for da in collection_of(data)]
+        channels = _event_channels(data)
         by_station: dict[str, list[dict[Any, Any]]] = {}
-        for da in channels:
-            by_station.setdefault(_codes(da.attrs["id"])[1], []).append(da.attrs)
+        for record in channels:
+            by_station.setdefault(_codes(record.id)[1], []).append(record.attrs)
         for old in channel_facts(self):
             matches = _matching(old["id"], by_station.get(_codes(old["id"])[1], ()))
             for attrs in matches:
@@ -155,7 +156,7 @@ class SeisEvent(EventValue):
 def channel_facts(event: SeisEvent) -> Sequence[Mapping[str, Any]]:
     """Give the attributes of each channel, without making arrays. Do not change them."""
     data = event.data
-    return data.facts if isinstance(data, PickedChannels) else [da.attrs for da in data._channels]
+    return data.facts if isinstance(data, PickedChannels) else [r.attrs for r in data._records]
 
 
 def as_events(given: object) -> list[SeisEvent]:
@@ -194,10 +195,10 @@ def event_table(events: SeisEvent | SeisHdr | Iterable[SeisEvent | SeisHdr]) -> 
     return tables.event_table([(e.hdr, e.source, channel_facts(e)) for e in as_events(events)])
 
 
-def waveforms(event: SeisEvent) -> list[xr.DataArray]:
-    """Give the channels that have samples. Do not change them."""
+def waveforms(event: SeisEvent) -> list[Record]:
+    """Give the channels that have samples."""
     data = event.data
-    return [] if isinstance(data, PickedChannels) else [da for da in data._channels if da.size]
+    return [] if isinstance(data, PickedChannels) else [r for r in data._records if r.size]
 
 
 def may_be_on(picked: str, id: str) -> bool:
@@ -206,15 +207,20 @@ def may_be_on(picked: str, id: str) -> bool:
     return all(ours in ("", theirs or "--") for ours, theirs in pairs)
 
 
-def _with_event_fields(da: xr.DataArray) -> xr.DataArray:
-    """Complete the attributes of a channel that nobody else holds."""
-    da.attrs |= {key: da.attrs.get(key) for key in PATH_FIELDS}
-    da.attrs["pha"] = as_phases(da.attrs.get("pha"))
-    return da
+def _event_channels(data: Any) -> list[Record]:
+    """Give channels with the fields of an event, in attributes that nobody else holds."""
+    if isinstance(data, xr.Dataset | xr.DataTree):
+        data = SeisData.from_dataset(data)
+    channels = []
+    for record in SeisData(() if data is None else data)._records:
+        fields = {key: record.attrs.get(key) for key in PATH_FIELDS}
+        fields["pha"] = as_phases(record.attrs.get("pha"))
+        channels.append(record.with_attrs(record.attrs | fields))
+    return channels
 
 
-def _empty_channel(attrs: Mapping[str, Any]) -> xr.DataArray:
-    return make_channel(np.empty(0, np.float32), np.empty(0, np.int64), attrs)
+def _empty_channel(attrs: Mapping[str, Any]) -> Record:
+    return Record.channel(_NO_SAMPLES, _NO_TIMES, attrs)
 
 
 def _codes(id: str) -> tuple[str, ...]:

@@ -8,18 +8,21 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.core.indexing import CoordinateTransformIndexingAdapter
 from xarray.indexes import CoordinateTransform, CoordinateTransformIndex, PandasIndex
 
+from seisxr.chunked.pieces import Integers, spread
 from seisxr.model.errors import SeisKeyError, SeisValueError
 from seisxr.model.guard import check_operands
 from seisxr.model.time.syntax import EARLIEST, LATEST, named_span, parse_time
-from seisxr.model.time.timeline import Integers, Timeline, spread
+from seisxr.model.time.timeline import Timeline
+from seisxr.model.xarray_internals import time_variable
 
 _TIME = np.dtype("datetime64[ns]")
 
 
-class _Transform(CoordinateTransform):
+class TimeTransform(CoordinateTransform):
+    """Turns positions into times."""
+
     def __init__(self, timeline: Timeline, name: Hashable, dim: str, backward: bool) -> None:
         super().__init__([name], {dim: timeline.size}, dtype=_TIME)
         self.timeline, self.backward = timeline, backward
@@ -42,51 +45,12 @@ class _Transform(CoordinateTransform):
         return size - 1 - positions if self.backward else positions
 
     def equals(self, other: CoordinateTransform, **kwargs: Any) -> bool:
-        if not isinstance(other, _Transform):
+        if not isinstance(other, TimeTransform):
             return False
         if self.backward == other.backward:
             return self.timeline.equals(other.timeline)
         ours, theirs = self.timeline, other.timeline
         return ours.size == theirs.size and np.array_equal(ours.labels(), theirs.labels()[::-1])
-
-
-class _Labels(CoordinateTransformIndexingAdapter):
-    _transform: _Transform
-
-    def __dask_tokenize__(self) -> object:
-        timeline = self._transform.timeline
-        table = (timeline.starts, timeline.sizes, timeline.phases)
-        return str(timeline.rate), self._transform.backward, [c.tobytes() for c in table]
-
-    def _repr_inline_(self, max_width: int) -> str:
-        text = repr(self._transform.timeline)
-        return text if len(text) <= max_width else text[: max(max_width - 3, 0)] + "..."
-
-
-class _TimeVariable(xr.Variable):
-    """A coordinate that stays a table where xarray would build every label."""
-
-    __slots__ = ()
-
-    def load(self, **kwargs: Any) -> Self:
-        return self if isinstance(self._data, _Labels) else super().load(**kwargs)
-
-    def chunk(self, *args: Any, **kwargs: Any) -> Self:  # type: ignore[override]
-        if isinstance(self._data, _Labels):
-            return self.copy(deep=False)
-        return super().chunk(*args, **kwargs)
-
-    def equals(self, other: Any, *args: Any, **kwargs: Any) -> bool:
-        other = getattr(other, "variable", other)
-        ours, theirs = self._data, getattr(other, "_data", None)
-        if isinstance(ours, _Labels) and isinstance(theirs, _Labels):
-            return self.dims == other.dims and ours._transform.equals(theirs._transform)
-        return super().equals(other, *args, **kwargs)
-
-    def __dask_tokenize__(self) -> object:
-        from dask.base import normalize_token
-
-        return normalize_token((self._dims, self._data, self._attrs or None))
 
 
 class TimeIndex(CoordinateTransformIndex):
@@ -97,7 +61,7 @@ class TimeIndex(CoordinateTransformIndex):
     several: it outlives operations that drop attributes.
     """
 
-    transform: _Transform
+    transform: TimeTransform
     gain = 1.0
     coord_dtype = _TIME  # with `index`, what a pandas index needs to join with this one
 
@@ -109,7 +73,7 @@ class TimeIndex(CoordinateTransformIndex):
         backward: bool = False,
         gain: float = 1.0,
     ) -> None:
-        super().__init__(_Transform(timeline, dim if name is None else name, dim, backward))
+        super().__init__(TimeTransform(timeline, dim if name is None else name, dim, backward))
         self.gain = gain
 
     @property
@@ -131,7 +95,7 @@ class TimeIndex(CoordinateTransformIndex):
     def create_variables(self, variables: Mapping[Any, xr.Variable] | None = None) -> Any:
         check_operands()
         name = self.transform.coord_names[0]
-        variable = _TimeVariable((self.dim,), _Labels(self.transform, name), fastpath=True)
+        variable = time_variable(self.transform)
         if variables and name in variables:
             variable.attrs = variables[name].attrs
             variable.encoding = variables[name].encoding

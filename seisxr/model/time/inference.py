@@ -6,9 +6,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from seisxr.chunked.pieces import Integers
 from seisxr.model.time.rates import exact_rate, simplest_between
 from seisxr.model.time.syntax import SECOND
-from seisxr.model.time.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Timeline
 
 _STEADY_BREAKS = 8  # so many breaks among equal steps are no chance
 

@@ -7,11 +7,12 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 
+from seisxr.chunked.pieces import Integers
 from seisxr.model.errors import SeisValueError
 from seisxr.model.time.inference import infer_timeline
 from seisxr.model.time.rates import exact_rate
 from seisxr.model.time.syntax import parse_time, to_datetime64
-from seisxr.model.time.timeline import Integers, Timeline
+from seisxr.model.time.timeline import Timeline
 
 _ROUNDING = 0.1  # of a period; labels further off an inferred grid are irregular
 

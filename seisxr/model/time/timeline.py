@@ -5,16 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from seisxr.chunked.pieces import Integers
 from seisxr.model.time.rates import exact_rate
-from seisxr.model.time.syntax import SECOND, format_time, to_datetime64
+from seisxr.model.time.syntax import EARLIEST, LATEST, SECOND, format_time, to_datetime64
 from seisxr.model.wording import counted
-
-Integers: TypeAlias = NDArray[np.int64]
 
 _BLOCK = 1 << 20  # labels worked on at a time
 
@@ -34,19 +33,33 @@ class Timeline:
         self, rate: Fraction, starts: ArrayLike, sizes: ArrayLike, phases: ArrayLike | None = None
     ) -> None:
         self.rate = rate  # Hz
-        self.period = _period(rate)  # ns
+        self.period, self.fs = _described(rate.numerator, rate.denominator)  # ns, and Hz as a float
+        phases = self.period.denominator // 2 if phases is None else phases
+        if type(starts) is int and type(sizes) is int and type(phases) is int and sizes:
+            self._hold_one(starts, sizes, phases)
+            return
         self.starts: Integers = np.array(starts, np.int64, ndmin=1)
         self.sizes: Integers = np.array(sizes, np.int64, ndmin=1)
         self.phases: Integers = np.empty_like(self.starts)
-        self.phases[:] = self.period.denominator // 2 if phases is None else phases
+        self.phases[:] = phases
         if not self.sizes.all():
             kept = self.sizes > 0
-            self.starts, self.sizes = self.starts[kept], self.sizes[kept]
+            self.starts = self.starts[kept]
+            self.sizes = self.sizes[kept]
             self.phases = self.phases[kept]
         # Segment i holds the samples from bounds[i] up to bounds[i + 1].
         self.bounds: Integers = np.zeros(len(self.sizes) + 1, np.int64)
         self.sizes.cumsum(out=self.bounds[1:])
         self.size = int(self.bounds[-1])
+
+    def _hold_one(self, start: int, size: int, phase: int) -> None:
+        """Make the table of one segment from one array, as thousands of channels need it."""
+        row = np.array([start, phase, 0, size], np.int64)
+        self.starts = row[:1]
+        self.phases = row[1:2]
+        self.bounds = row[2:]
+        self.sizes = row[3:]
+        self.size = size
 
     @classmethod
     def regular(cls, rate: Fraction, start: int, size: int) -> Timeline:
@@ -183,6 +196,8 @@ class Timeline:
     def at_rate(self, rate: Fraction, sizes: ArrayLike) -> Timeline:
         """Give segments that start at the same times, with another rate and other sizes."""
         old, new = self.period.denominator, _period(rate).denominator
+        if old == 1 and type(sizes) is int:
+            return Timeline(rate, self.starts.item(), sizes)
         phases = self.phases.astype(object) * new // old if old > 1 else None
         return Timeline(rate, self.starts, sizes, phases)
 
@@ -247,8 +262,10 @@ class Timeline:
 
 def check_range(rate: Fraction, start: int, size: int) -> None:
     """Refuse a segment whose times do not fit ``datetime64[ns]``."""
-    to_datetime64(start)
-    to_datetime64(start + size * SECOND * rate.denominator // rate.numerator)
+    numerator, denominator = rate.as_integer_ratio()
+    for time in (start, start + size * SECOND * denominator // numerator):
+        if not EARLIEST <= time <= LATEST:
+            to_datetime64(time)  # which explains it
 
 
 def join_pieces(
@@ -285,12 +302,11 @@ def join_pieces(
     return [number for group in members for number in group], Timeline(rate, starts, sizes)
 
 
-def spread(first: Integers, counts: Integers) -> Integers:
-    """Concatenate ``arange(first[i], first[i] + counts[i])`` over all ``i``."""
-    shifts: Integers = np.repeat(first + counts - counts.cumsum(), counts)
-    return shifts + np.arange(len(shifts))
-
-
-@lru_cache(maxsize=256)
 def _period(rate: Fraction) -> Fraction:
-    return (SECOND / rate).limit_denominator(2**60)  # the limit keeps remainders in int64
+    return _described(rate.numerator, rate.denominator)[0]
+
+
+@lru_cache(maxsize=256)  # by its terms, since a Fraction is slow to hash
+def _described(numerator: int, denominator: int) -> tuple[Fraction, float]:
+    period = Fraction(SECOND * denominator, numerator)
+    return period.limit_denominator(2**60), numerator / denominator  # remainders stay in int64
