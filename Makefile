@@ -2,6 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# The suite compiles kernels with bounds checks. These tests run again without, as users get them.
+KERNEL_TESTS := tests/processing/test_against_scipy.py tests/analysis/test_triggers.py \
+	tests/formats/test_mseed.py tests/formats/test_text.py tests/formats/test_win32.py
+
 .PHONY: demo test lint docs bench fuzz clean
 .PRECIOUS: $(VENV)/.has-%
 
@@ -10,6 +14,7 @@ demo: $(VENV)/.has-core
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -q -n 2 --dist loadgroup
+	NUMBA_BOUNDSCHECK=0 $(BIN)/python -m pytest -q -n 2 $(KERNEL_TESTS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

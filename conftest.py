@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 # numba checks no index by default. Checked code gets a cache of its own.
-os.environ["NUMBA_BOUNDSCHECK"] = "1"
-os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parent / "build" / "numba-checked"))
+if os.environ.setdefault("NUMBA_BOUNDSCHECK", "1") == "1":
+    os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parent / "build" / "numba-checked"))
 os.environ["MPLBACKEND"] = "agg"
 
 import numpy as np

@@ -49,7 +49,7 @@ def package():
     folder = Path("seisxr/kernels")
     folder.mkdir(parents=True)
     Path("seisxr/__init__.py").touch()
-    for name in ("__init__.py", "compiling.py", "numba_internals.py"):
+    for name in ("__init__.py", "compiling.py", "notice.py", "numba_internals.py"):
         shutil.copy(KERNELS / name, folder)
     for name, source in MODULES.items():
         (folder / f"{name}.py").write_text(source, encoding="utf-8")

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from seisxr import __version__
+from seisxr.cli.compiling import compile_kernels
 from seisxr.cli.fetching import fetch
 from seisxr.cli.inspecting import index, info
 from seisxr.cli.pipeline import convert, demo, process
@@ -76,3 +77,4 @@ def main() -> None:
 
 for _command in (info, index, convert, process, plot, fetch, stream, demo):
     main.add_command(_command)
+main.add_command(compile_kernels)

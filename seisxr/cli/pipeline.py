@@ -10,6 +10,7 @@ import click
 
 import seisxr as sx
 from seisxr.cli.cluster import cluster_options
+from seisxr.cli.compiling import compiling_ahead
 from seisxr.cli.options import (
     CLEANING_STEPS,
     Output,
@@ -103,7 +104,7 @@ def demo(folder: Path) -> None:
     steps: dict[str, Any] = {"detrend": True, "per_segment": True, "taper": True}
     steps |= {"bandpass": (1, 8), "resample": 20}
     click.echo("Detrending, tapering, filtering from 1 to 8 Hz and resampling to 20 Hz")
-    with showing_progress():
+    with showing_progress(), compiling_ahead():
         _run(lambda: sx.open(paths), output, str(folder / "before-after.png"), **steps)
     click.echo(sx.open(output.target))
 

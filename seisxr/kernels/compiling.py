@@ -13,10 +13,12 @@ from typing import Any
 import numba
 import numpy as np
 
-from seisxr.kernels import numba_internals
+from seisxr.kernels import notice, numba_internals
 
 _PACKAGE = __name__.rpartition(".")[0]
 _SOURCES: dict[str, bytes] = {}  # as they were imported: an upgrade may since have changed them
+
+numba_internals.on_compiling(_PACKAGE, notice.compiling_starts)
 
 
 def kernel(

@@ -34,13 +34,13 @@ def _powers_of_ten() -> tuple[np.ndarray, np.ndarray]:
 _WORDS, _SCALES = _powers_of_ten()
 
 
-@kernel
+@kernel(inner=True)
 def byte_at(data: np.ndarray, position: int) -> int:
     """Give a byte, or a line end beyond the last one."""
     return np.int64(data[_U(position)]) if position < len(data) else 10
 
 
-@kernel
+@kernel(inner=True)
 def parse_decimal(data: np.ndarray, position: int, point: int) -> tuple[float, int]:
     """Give the number at `position` and where it ends, or an end of -1.
 
@@ -97,7 +97,7 @@ def parse_decimal(data: np.ndarray, position: int, point: int) -> tuple[float, i
     return sign * value, position
 
 
-@kernel
+@kernel(inner=True)
 def _nearest(digits: int, power: int) -> float:
     """Round ``digits * 10**power``, or give -1 if it is too near a tie (Eisel and Lemire)."""
     row, shift = power - _LEAST, 0
@@ -118,7 +118,7 @@ def _nearest(digits: int, power: int) -> float:
     return math.ldexp(np.float64(rounded), np.int64(spare) + 128 + _SCALES[row] - shift)
 
 
-@kernel
+@kernel(inner=True)
 def _multiply(first: int, second: int) -> tuple[int, int]:
     """Give the high and the low word of a 128-bit product."""
     a, b, c, d = first >> _HALF_WORD, first & _LOW_HALF, second >> _HALF_WORD, second & _LOW_HALF

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -23,6 +24,22 @@ def lean_options(*, inner: bool) -> dict[str, bool]:
     if numba.version_info.short not in CHECKED_VERSIONS:
         return {}
     return {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": inner}
+
+
+def on_compiling(package: str, action: Callable[[], None]) -> None:
+    """Call `action` whenever numba starts to compile a function of `package`."""
+    with contextlib.suppress(ImportError, AttributeError):
+        from numba.core import event
+
+        class Listener(event.Listener):
+            def on_start(self, started: Any) -> None:
+                if str(getattr(started.data["dispatcher"], "__module__", "")).startswith(package):
+                    action()
+
+            def on_end(self, ended: object) -> None:
+                pass
+
+        event.register("numba:compile", Listener())
 
 
 def check_bounds(context: Any, builder: Any, index: Any, size: Any) -> None:

@@ -116,7 +116,7 @@ def find_segments(
     return last + 1
 
 
-@kernel
+@kernel(inner=True)
 def _parse_stamp(data: np.ndarray, at: int) -> tuple[int, int]:
     """Give the time (ns) of YYYY-MM-DDThh:mm:ss[.fraction][zone] and its end, or an end of -1."""
     century, year = _pair(data, at), _pair(data, at + 2)
@@ -160,19 +160,19 @@ def _parse_stamp(data: np.ndarray, at: int) -> tuple[int, int]:
     return seconds * 1_000_000_000 + fraction, at + (zone == _Z)
 
 
-@kernel
+@kernel(inner=True)
 def _digit(data: np.ndarray, position: int) -> int:
     """Give a digit, or a number too large for any part of a time."""
     digit = byte_at(data, position) - _DIGIT_0
     return digit if 0 <= digit <= 9 else 10_000
 
 
-@kernel
+@kernel(inner=True)
 def _pair(data: np.ndarray, position: int) -> int:
     return 10 * _digit(data, position) + _digit(data, position + 1)
 
 
-@kernel
+@kernel(inner=True)
 def _skip_blanks(data: np.ndarray, position: int, delimiter: int) -> int:
     byte = byte_at(data, position)
     while byte == _SPACE or (byte == _TAB and delimiter != _TAB):
@@ -181,7 +181,7 @@ def _skip_blanks(data: np.ndarray, position: int, delimiter: int) -> int:
     return position
 
 
-@kernel
+@kernel(inner=True)
 def _skip_word(data: np.ndarray, position: int, delimiter: int) -> int:
     """Step over ASCII text. A number sign may start a comment, so it stops there too."""
     byte = byte_at(data, position)
@@ -191,11 +191,11 @@ def _skip_word(data: np.ndarray, position: int, delimiter: int) -> int:
     return position
 
 
-@kernel
+@kernel(inner=True)
 def _ends_line(byte: int) -> bool:
     return byte == _FEED or byte == _RETURN
 
 
-@kernel
+@kernel(inner=True)
 def _separates(byte: int) -> bool:
     return byte == _SPACE or byte == _TAB or byte == _SEMICOLON

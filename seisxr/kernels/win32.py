@@ -14,23 +14,23 @@ COLUMNS = 5
 _FILE_HEADER, _SECOND_HEADER, _BLOCK_HEADER = 4, 16, 10
 
 
-@kernel
+@kernel(inner=True)
 def _half(data: np.ndarray, at: int) -> int:
     return np.int64(data[at]) << 8 | np.int64(data[at + 1])
 
 
-@kernel
+@kernel(inner=True)
 def _word(data: np.ndarray, at: int) -> int:
     return _half(data, at) << 16 | _half(data, at + 2)
 
 
-@kernel
+@kernel(inner=True)
 def _decimal(data: np.ndarray, at: int) -> int:
     byte = np.int64(data[at])
     return (byte >> 4) * 10 + (byte & 15)
 
 
-@kernel
+@kernel(inner=True)
 def _time_at(data: np.ndarray, at: int) -> int:
     """Give the time of the second whose header is here, or -1 if none is."""
     if at + _SECOND_HEADER > len(data) or _word(data, at + 8) != 10:
@@ -50,7 +50,7 @@ def _time_at(data: np.ndarray, at: int) -> int:
     return seconds * 100 + _decimal(data, at + 7)
 
 
-@kernel
+@kernel(inner=True)
 def _days(year: int, month: int) -> int:
     """Count the days from 1970 to the first of a month."""
     if month < 3:  # a year that starts in March ends with its leap day
@@ -59,7 +59,7 @@ def _days(year: int, month: int) -> int:
     return 365 * year + leaps + (153 * (month - 3) + 2) // 5 - 719_468
 
 
-@kernel
+@kernel(inner=True)
 def _length_at(data: np.ndarray, at: int, end: int) -> int:
     """Give the length of the channel block here, or 0 if no sound one ends by `end`."""
     if at + _BLOCK_HEADER > end:

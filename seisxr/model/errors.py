@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 from types import FrameType
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_collected: ContextVar[list[str] | None] = ContextVar("seisxr_warnings", default=None)
 
 
 class SeisError(Exception):
@@ -87,13 +91,30 @@ class SeisImportError(SeisError, ImportError):
 
 def warn(message: str) -> None:
     """Give a `SeisWarning` that points at the first caller outside seisxr and xarray."""
-    frame, level = sys._getframe(), 1
+    collected = _collected.get()
+    if collected is not None:
+        collected.append(message)
+        return
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and _is_library(frame):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     if is_on_a_worker():  # its own warnings go to a log that nobody reads
         sys.modules["distributed"].warn(message, SeisWarning)
     else:
         warnings.warn(message, SeisWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """List this thread's warnings instead of giving them. Python's own way takes all threads'."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 def _is_library(frame: FrameType) -> bool:

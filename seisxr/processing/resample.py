@@ -27,7 +27,7 @@ _LARGEST_GROWTH = 100_000
 
 
 def resample(records: Sequence[Record], fs: float | Fraction | None = None) -> list[Record]:
-    """Resample each segment, without aliasing and without shifting it in time.
+    """Resample each segment through a filter against aliasing, without shifting it in time.
 
     Parameters
     ----------
@@ -43,9 +43,10 @@ def resample(records: Sequence[Record], fs: float | Fraction | None = None) -> l
     Notes
     -----
     The filter is a Kaiser-windowed sinc that cuts off at the lower Nyquist frequency. It is
-    flat up to 0.8 of that frequency, and 60 dB down from 1.2 of it. It reaches ten periods of
-    the lower rate, and NaN spreads as far. Beyond its ends, a segment is continued by a line
-    fitted there, so an offset, a drift or a slow wave does not ring.
+    flat up to 0.8 of that frequency, and 60 dB down from 1.2 of it, so only the top fifth of
+    the new band can hold aliases. It reaches ten periods of the lower rate, and NaN spreads as
+    far. Beyond its ends, a segment is continued by a line fitted there, so an offset, a drift or
+    a slow wave does not ring.
 
     Examples
     --------

@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from fractions import Fraction
 from pathlib import Path
 
+import numba
 import numpy as np
 import obspy
 import pytest
@@ -75,10 +76,15 @@ def test_numbers_are_exactly_what_float_gives():
     assert_same_bits(read(files.slist(words, 1, kind="FLOAT"))[0].values, words)
 
 
+@numba.njit
+def parsed(data, position, point):
+    return parse_decimal(data, position, point)  # Python cannot call an inner kernel
+
+
 @settings(max_examples=300)
 @given(st.text("0123456789000999.e+-", min_size=1, max_size=28))
 def test_the_kernel_accepts_only_what_float_does(word):
-    value, end = parse_decimal(np.frombuffer(word.encode(), np.uint8), 0, ord("."))
+    value, end = parsed(np.frombuffer(word.encode(), np.uint8), 0, ord("."))
     if end >= 0:
         assert_same_bits(np.array([value]), [word[:end]])
 

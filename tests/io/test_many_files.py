@@ -1,5 +1,6 @@
 """Files that are scanned together give what each gives alone, and what ObsPy reads."""
 
+import os
 import warnings
 from pathlib import Path
 
@@ -76,4 +77,15 @@ def test_a_file_that_changes_after_it_was_opened_with_others_is_refused():
     S = sx.open("*.mseed")
     sx.write(sx.channel(noise(50, "i4"), id="XX.S5..HHZ", fs=40), "05.mseed", overwrite=True)
     with pytest.raises(OSError, match=r"05\.mseed changed"):
+        S.compute()
+
+
+def test_a_copy_whose_time_was_kept_to_the_second_is_the_same_file():
+    write(Path("a.mseed"), "STEIM2", "none", 0)
+    os.utime("a.mseed", ns=(0, 1_700_000_000_123_456_700))
+    S = sx.open("a.mseed")
+    os.utime("a.mseed", (0, 1_700_000_000))
+    np.testing.assert_array_equal(S.compute()[0], obspy.read("a.mseed")[0].data)
+    os.utime("a.mseed", (0, 1_700_000_001))
+    with pytest.raises(OSError, match="must keep its time"):
         S.compute()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import uuid
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 
@@ -11,7 +10,7 @@ from seisxr.formats import quakeml
 from seisxr.formats.asdf import contents
 from seisxr.formats.asdf.reading import listed
 from seisxr.formats.contract import File
-from seisxr.model.errors import FormatError, SeisWarning
+from seisxr.model.errors import FormatError, collecting_warnings
 from seisxr.model.events import SeisEvent
 from seisxr.model.events.event import channel_facts
 
@@ -40,8 +39,7 @@ def documents(events: Sequence[SeisEvent], old: File | None, *, replace: bool) -
     if old is None or (document := contents.document(old, contents.QUAKEML)) is None:
         return {contents.QUAKEML: quakeml.to_bytes(events)}
     name = f"{old.name}: {contents.QUAKEML}"
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SeisWarning)  # these documents are only consulted
+    with collecting_warnings():  # these documents are only consulted
         stored = {event.hdr.id: event for event in quakeml.from_bytes(document, name)}
         known = [event for event in events if event.hdr.id in stored]
         # Compared as they read back, since QuakeML does not hold everything.

@@ -7,7 +7,6 @@ import glob
 import os
 import sqlite3
 import time
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -21,7 +20,12 @@ from seisxr.io.files.progress import track
 from seisxr.io.files.scanning import recognise
 from seisxr.io.files.sources import Source, explaining, is_url
 from seisxr.model.encoding import dumps
-from seisxr.model.errors import OtherContents, SeisError, SeisOSError, SeisWarning
+from seisxr.model.errors import (
+    OtherContents,
+    SeisError,
+    SeisOSError,
+    collecting_warnings,
+)
 from seisxr.model.time.syntax import SECOND
 from seisxr.model.time.timeline import Timeline, check_range
 
@@ -151,8 +155,7 @@ def _scan(
             scanned.state = state._replace(changed=0)
         scanned.errors.append(str(error) if isinstance(error, SeisError) else f"{name}: {error!r}")
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SeisWarning)
+    with collecting_warnings() as caught:
         try:
             for source, file in outer.walk():
                 try:
@@ -174,7 +177,7 @@ def _scan(
                 scanned.crc = tree.crc_of(location, size)
         except Exception as error:
             fail(location, error)
-    scanned.warnings = [str(w.message) for w in caught if issubclass(w.category, SeisWarning)]
+    scanned.warnings = caught
     return scanned
 
 

@@ -51,9 +51,14 @@ class Source:
             file, version = self._open_packed()
             stack.callback(file.close)
             if self.stamp and (file.size, version) != self.stamp[:2]:
-                size, _, checksum = self.stamp
-                if file.size <= size or self.unpacking or _checksum(file, size) != checksum:
-                    raise SeisOSError(f"{self.name} changed after it was opened. Open it again.")
+                size, scanned, checksum = self.stamp
+                has_grown = file.size > size and not self.unpacking
+                is_copy = file.size == size and _is_rounded(version, scanned)
+                if not (has_grown or is_copy) or _checksum(file, size) != checksum:
+                    raise SeisOSError(
+                        f"{self.name} changed after it was opened. Open it again. A copy on "
+                        "another machine must keep its time, as with cp -p or rsync -t."
+                    )
                 file.size = size
             for step in self.unpacking:
                 file = _in_memory(self.name, compression.unpack(file, step))
@@ -268,6 +273,13 @@ def _version(fs: Any, path: str) -> tuple[int | None, Any]:
 
 def _serves_ranges(fs: Any, path: str, size: int) -> bool:
     return not _is_http(path) or size < 2 or len(fs.cat_file(path, 1, 2)) == 1
+
+
+def _is_rounded(version: object, original: object) -> bool:
+    """Tell the time of a copy that was kept only to the second or microsecond, as tar does."""
+    if not (isinstance(version, int) and isinstance(original, int)):
+        return False
+    return any(version == original - original % 10**digits for digits in (2, 3, 6, 9))
 
 
 def _in_memory(name: str, content: bytes) -> File:
