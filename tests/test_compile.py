@@ -9,7 +9,7 @@ import numba
 import pytest
 
 from seisxr import kernels
-from seisxr.cli import compiling
+from seisxr.cli import exercises
 from seisxr.kernels import notice
 
 
@@ -30,8 +30,8 @@ def test_the_exercises_reach_every_kernel(monkeypatch):
         return lambda *arguments: called.add(name) or kernel(*arguments)
 
     def run_all():
-        for exercise in compiling.FOR_EACH_DTYPE + compiling.ONCE:
-            compiling.run(exercise, "float32" if exercise in compiling.FOR_EACH_DTYPE else "int32")
+        for exercise in exercises.FOR_EACH_DTYPE + exercises.ONCE:
+            exercises.run(exercise, "float32" if exercise in exercises.FOR_EACH_DTYPE else "int32")
 
     run_all()
     every = dict(entry_points())

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from seisxr import __version__
-from seisxr.cli.compiling import compile_kernels
+from seisxr.cli.exercises import compile_kernels
 from seisxr.cli.fetching import fetch
 from seisxr.cli.inspecting import index, info
 from seisxr.cli.pipeline import convert, demo, process

@@ -10,7 +10,7 @@ import click
 
 import seisxr as sx
 from seisxr.cli.cluster import cluster_options
-from seisxr.cli.compiling import compiling_ahead
+from seisxr.cli.exercises import compiling_ahead
 from seisxr.cli.options import (
     CLEANING_STEPS,
     Output,
@@ -98,13 +98,14 @@ def process(load: Load, output: Output, plot: str | None, **steps: Any) -> None:
 )
 def demo(folder: Path) -> None:
     """Make a small synthetic archive with gaps and an earthquake, and clean it."""
+    click.get_current_context().with_resource(compiling_ahead())
     paths = write_archive(folder / "archive")
     click.echo(f"Wrote {len(paths)} synthetic miniSEED files to {folder / 'archive'}")
     output = Output(str(folder / "clean.zarr"), None, {"overwrite": True})
     steps: dict[str, Any] = {"detrend": True, "per_segment": True, "taper": True}
     steps |= {"bandpass": (1, 8), "resample": 20}
     click.echo("Detrending, tapering, filtering from 1 to 8 Hz and resampling to 20 Hz")
-    with showing_progress(), compiling_ahead():
+    with showing_progress():
         _run(lambda: sx.open(paths), output, str(folder / "before-after.png"), **steps)
     click.echo(sx.open(output.target))
 

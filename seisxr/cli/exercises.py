@@ -50,8 +50,7 @@ def compiling_ahead() -> Iterator[None]:
 
         def start() -> None:
             pool = stack.enter_context(_processes(1))
-            for exercise in (_resampling, _filters):
-                pool.submit(run, exercise, "float32")
+            pool.submit(run, _cleaning, "float32")
 
         if core_count() > 1:
             stack.enter_context(notice.before_compiling(start))
@@ -98,6 +97,11 @@ def _filters(dtype: str) -> None:
 def _resampling(dtype: str) -> None:
     for data in _recordings(dtype):
         sx.seis(data).resample(20)
+
+
+def _cleaning(dtype: str) -> None:
+    """Use just the filters' kernels that the demo does."""
+    sx.SeisData(_channel(dtype)).seis.resample(20).seis.filtfilt(1, 8)
 
 
 def _running_sums(dtype: str) -> None:
