@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 import xarray as xr
 
 from seisxr.accessor.exposing import Base, described, operation, query, table, view
+from seisxr.accessor.obspy_names import no_such_method
 from seisxr.analysis.correlate import correlate
+from seisxr.analysis.cut import cut
 from seisxr.analysis.fibre import remove_common_mode, strain_rate
 from seisxr.analysis.fk import fk_filter
 from seisxr.analysis.rotate import rotate
 from seisxr.analysis.spectra import psd, spectrogram
 from seisxr.analysis.sta_lta import sta_lta
+from seisxr.analysis.stack import bin_channels, stack
 from seisxr.analysis.triggers import triggers
 from seisxr.io.coverage import Coverage
 from seisxr.io.interop.converting import to_obspy
@@ -64,6 +67,9 @@ class SeisAccessor(Base[Container]):
     merge = operation(merge, keeps_picks=True)
     sync = operation(windowing.sync, keeps_picks=True)
     window = operation(windowing.window)
+    cut = view(cut)
+    stack = query(stack)
+    bin_channels = operation(bin_channels)
 
     select = operation(selecting.select)
     drop = operation(selecting.drop)
@@ -193,6 +199,11 @@ class SeisAccessor(Base[Container]):
         """One row a gap, with the columns of `SeisData.gaps`."""
         rows = ((record.attrs.get("id", ""), record.times) for record in self._records())
         return self._numbered(gap_table(rows))
+
+    if not TYPE_CHECKING:  # type checkers would let any name pass
+
+        def __getattr__(self, name: str) -> object:
+            raise no_such_method(self, name)
 
     def _in_whole(self, positions: list[int]) -> list[int]:
         """Turn positions among the chosen channels into those in the container."""

@@ -20,13 +20,21 @@ from seisxr.model.wording import listed
 from seisxr.processing.operation import check_number
 from seisxr.processing.polarity import signed_gains
 
-BackAzimuth: TypeAlias = float | Mapping[str, float] | None
+Degrees: TypeAlias = float | Mapping[str, float] | None  # one angle, or one for each NET.STA
 Angles: TypeAlias = tuple[float, float]  # azimuth and incidence, in degrees
 
 _NOMINAL = {"Z": (0.0, 0.0), "N": (0.0, 90.0), "E": (90.0, 90.0)}
 # Instruments that measure a vector: motion, rotation, tilt, magnetic field, and synthetics.
 _VECTORS = frozenset(["", *"HLNPGJAFXYZ"])
 _FLATTEST = 0.1  # least volume, or area, that the unit vectors of a sensor may span
+
+
+class Frame(NamedTuple):
+    """The directions to rotate to."""
+
+    letters: str
+    back_azimuth: Degrees
+    incidence: Degrees
 
 
 class Component(NamedTuple):
@@ -39,7 +47,7 @@ class Component(NamedTuple):
     weights: tuple[float, ...]  # gains included
 
 
-def components(channels: Sequence[Record], to: str, back_azimuth: BackAzimuth) -> list[Component]:
+def components(channels: Sequence[Record], frame: Frame) -> list[Component]:
     """Work out every rotated component."""
     sensors: dict[tuple[str, float], dict[str, list[int]]] = {}
     for number, record in enumerate(channels):
@@ -54,7 +62,7 @@ def components(channels: Sequence[Record], to: str, back_azimuth: BackAzimuth) -
         for numbers in _recorded_together(channels, list(sensor.values())):
             if len(numbers) > 1 or getattr(channels[numbers[0]].attrs["loc"], "inc", None) == 180:
                 angles = {number: _angles(channels[number], assumed) for number in numbers}
-                made += _rotated(channels, angles, to, back_azimuth)
+                made += _rotated(channels, angles, frame)
     if assumed:
         warn(f"rotate has no orientation of {listed(assumed)}, and took it from the last letter.")
     lone = {n for own in sensors.values() for code in own if code != "Z" for n in own[code]}
@@ -117,11 +125,15 @@ def _angles(record: Record, assumed: dict[str, None]) -> Angles:
 
 
 def _rotated(
-    channels: Sequence[Record], angles: dict[int, Angles], to: str, back_azimuth: BackAzimuth
+    channels: Sequence[Record], angles: dict[int, Angles], frame: Frame
 ) -> list[Component]:
     names = listed(channels[number].label for number in angles)
     if len(angles) > 3:
         raise SeisValueError(f"Cannot rotate more than three components: {names}. Select three.")
+    if frame.letters == "LQT" and len(angles) == 1:
+        return []
+    if frame.letters == "LQT" and len(angles) == 2:
+        raise SeisValueError(f"Cannot rotate {names} to LQT: it takes three components.")
     vectors = {number: _vector(*own) for number, own in angles.items()}
     letters = {number: channels[number].attrs["id"][-1] for number in angles}
     # The steepest becomes Z. Of the others, N, R or 1 comes before E, T or 2.
@@ -147,8 +159,7 @@ def _rotated(
     sensor = [channels[number] for number in places]
     if len({units2ucum(record.attrs["units"] or "") for record in sensor}) > 1:
         raise SeisValueError(f"Cannot rotate {names}: their units differ. Convert them first.")
-    first = (_back_azimuth(sensor, back_azimuth) + 180) % 360 if to == "ZRT" and axes[-1] else 0.0
-    targets = [(0.0, 0.0), (first, 90.0), ((first + 90) % 360, 90.0)]
+    targets = _targets(sensor, frame) if axes[-1] else [_NOMINAL["Z"]]
     scales = np.array([signed_gains(record).item() for record in sensor])
     made = []
     for place, axis, scale in zip(places, axes, scales, strict=True):
@@ -156,9 +167,30 @@ def _rotated(
         # A channel that adds nothing must not bring in its gaps.
         terms = sorted(zip(places, weights, weights * (scale / scales), strict=True))
         inputs, _, factors = zip(*(term for term in terms if abs(term[1]) > 1e-12), strict=True)
-        id = channels[place].attrs["id"][:-1] + to[axis]
+        id = channels[place].attrs["id"][:-1] + frame.letters[axis]
         made.append(Component(place, id, targets[axis], inputs, factors))
     return made
+
+
+def _targets(sensor: list[Record], frame: Frame) -> list[Angles]:
+    """Give the direction of each letter of the frame."""
+    if frame.letters == "ZNE":
+        return list(_NOMINAL.values())
+    toward = _back_azimuth(sensor, frame.back_azimuth) % 360
+    away = (toward + 180) % 360
+    transverse = ((away + 90) % 360, 90.0)
+    if frame.letters == "ZRT":
+        return [_NOMINAL["Z"], (away, 90.0), transverse]
+    station = sensor[0].attrs["id"].rsplit(".", 2)[0]
+    given = frame.incidence
+    incidence = given.get(station) if isinstance(given, Mapping) else given
+    if incidence is None:
+        raise SeisValueError(
+            f"Cannot rotate {station} to LQT without an incidence. Give it in degrees from the "
+            f"vertical, or as {{{station!r}: degrees}}."
+        )
+    check_number("incidence (degrees)", incidence, 0, 90)
+    return [(away, float(incidence)), (toward, 90.0 - incidence), transverse]
 
 
 def _vector(az: float, inc: float) -> np.ndarray:
@@ -181,7 +213,7 @@ def _back_azimuth(sensor: list[Record], given: Any) -> float:
         given = given.get(station)
     if given is None:
         raise SeisValueError(
-            f"Cannot rotate {station} to ZRT without a back azimuth. Give back_azimuth, in degrees "
+            f"Cannot rotate {station} without a back azimuth. Give back_azimuth, in degrees "
             f"or as {{{station!r}: degrees}}, or call sx.distaz on the event."
         )
     check_number("back_azimuth (degrees)", given, -360, 360)

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from seisxr.analysis import across, labels
-from seisxr.analysis.orientation import BackAzimuth, Component, components
+from seisxr.analysis.orientation import Component, Degrees, Frame, components
 from seisxr.chunked.overlap import Step, stepped
 from seisxr.chunked.pieces import Ranges
 from seisxr.chunked.plan import Plan
@@ -35,11 +35,12 @@ _BATCH = 1 << 16  # samples that stay in the cache
 
 def rotate(
     records: Sequence[Record],
-    to: Literal["ZNE", "ZRT"] = "ZNE",
+    to: Literal["ZNE", "ZRT", "LQT"] = "ZNE",
     *,
-    back_azimuth: BackAzimuth = None,
+    back_azimuth: Degrees = None,
+    incidence: Degrees = None,
 ) -> list[Record]:
-    """Rotate each sensor's components to up, north and east, or to up, radial and transverse.
+    """Rotate each sensor's components to up, north and east, or toward a source.
 
     The components of a sensor are the channels whose ids differ only in the last letter: three,
     or two horizontal ones. Each points as ``loc.az`` and ``loc.inc`` say; they need not be at
@@ -47,12 +48,15 @@ def rotate(
 
     Parameters
     ----------
-    to : {"ZNE", "ZRT"}, default "ZNE"
+    to : {"ZNE", "ZRT", "LQT"}, default "ZNE"
         R points away from the source, and T 90 degrees clockwise from R, as in ObsPy and SAC.
+        L points along the ray, and Q up and toward the source at right angles to it, as in ObsPy.
     back_azimuth : float or dict, optional
         Degrees from north, from the station toward the source: one number, or one for each
         ``"NET.STA"``. By default each channel's ``baz``, which the channels of an event have, or
         that of its SAC file. Segments of different events then become channels of their own.
+    incidence : float or dict, optional
+        For "LQT": degrees between the ray and the vertical, given like `back_azimuth`.
 
     Returns
     -------
@@ -69,21 +73,27 @@ def rotate(
     >>> [(da.attrs["id"], da.item()) for da in S.seis.rotate()]
     [('XX.A..HHN', -4.0), ('XX.A..HHE', 3.0)]
     """
-    if to not in ("ZNE", "ZRT"):
-        raise SeisValueError(f"Components can be rotated to 'ZNE' or 'ZRT', not to {to!r}.")
+    if to not in ("ZNE", "ZRT", "LQT"):
+        raise SeisValueError(f"Components can be rotated to 'ZNE', 'ZRT' or 'LQT', not to {to!r}.")
+    if to != "LQT" and incidence is not None:
+        raise SeisValueError(f"incidence has no bearing on {to}. Rotate to 'LQT'.")
     if to == "ZNE" and back_azimuth is not None:
         raise SeisValueError("back_azimuth has no bearing on ZNE. Rotate to 'ZRT'.")
-    call = call_text("rotate", to, **({"back_azimuth": back_azimuth} if to == "ZRT" else {}))
+    angles = {} if to == "ZNE" else {"back_azimuth": back_azimuth}
+    if to == "LQT":
+        angles["incidence"] = incidence
+    call = call_text("rotate", to, **angles)
+    frame = Frame(to, back_azimuth, incidence)
     if across.holds_arrays(records):
-        return [_rotate_array(record, to, back_azimuth, call) for record in records]
+        return [_rotate_array(record, frame, call) for record in records]
     given = channels_of(records)
-    is_from_files = to == "ZRT" and back_azimuth is None
+    is_from_files = to != "ZNE" and back_azimuth is None
     pieces = [_by_event(record) if is_from_files else [(record, None)] for record in given]
     channels = [record for own in pieces for record, _ in own]
     directed = [_directed(record, angle) for own in pieces for record, angle in own]
     made: dict[int, list[Record]] = {}
     aligned: dict[tuple[int, ...], tuple[Plan, Timeline]] = {}
-    for component in components(directed, to, back_azimuth):
+    for component in components(directed, frame):
         sources = [channels[number] for number in component.inputs]
         if component.inputs not in aligned:
             aligned[component.inputs] = _aligned(sources)
@@ -198,16 +208,16 @@ def _pointed(loc: Any, component: Component) -> Any:
     return dataclasses.replace(loc, az=az, inc=inc) if hasattr(loc, "az") else loc
 
 
-def _rotate_array(record: Record, to: str, back_azimuth: BackAzimuth, call: str) -> Record:
+def _rotate_array(record: Record, frame: Frame, call: str) -> Record:
     if record.ndim != 2:
         raise SeisValueError(f"rotate needs time and one more dimension, not {record.dims}.")
     channels = channels_of([Record.of(record.outline())])
-    if to == "ZRT" and back_azimuth is None:
+    if frame.letters != "ZNE" and frame.back_azimuth is None:
         pieces = [_by_event(channel) for channel in channels]
         if any(len(own) > 1 for own in pieces):
             raise SeisValueError("The array holds several events. Rotate each by itself.")
         channels = [_directed(c, own[0][1]) for c, own in zip(channels, pieces, strict=True)]
-    made = components(channels, to, back_azimuth)
+    made = components(channels, frame)
     if not made:
         return record
     columns = {"id": [channel.attrs["id"] for channel in channels]}

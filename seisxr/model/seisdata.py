@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -207,6 +207,41 @@ class SeisData:
         ((2, 2, 1),)
         """
         return SeisData(da.chunk(chunks) for da in datasets.as_arrays(self._records))
+
+    def map(self, function: Callable[[xr.DataArray], xr.DataArray | SeisData]) -> SeisData:
+        """Call a function on each channel, and collect the results.
+
+        A lazy channel is passed as it is. For a function that needs samples in memory, or that
+        must not see across gaps, use ``.seis.apply``.
+
+        Parameters
+        ----------
+        function : callable
+            Takes a channel. It gives a channel, a SeisData, or an array of the same shape, which
+            takes the place of the samples.
+
+        Examples
+        --------
+        >>> S = sx.SeisData(sx.channel([-5, 1, 9], id=f"XX.A..HH{c}", fs=1) for c in "ZN")
+        >>> S.map(lambda da: da.clip(-2, 2))["XX.A..HHN"].values
+        array([-2,  1,  2])
+        """
+        if not callable(function):
+            raise SeisTypeError(f"map takes a function of a channel, not {function!r}.")
+        results = []
+        for da in self:
+            result: object = function(da)
+            is_samples = isinstance(result, np.ndarray) or samples.is_lazy(result)
+            if not isinstance(result, xr.DataArray) and is_samples and np.shape(result) == da.shape:
+                result = da.copy(data=result)
+            is_channel = isinstance(result, xr.DataArray) and result.ndim > 0
+            if not (is_channel or isinstance(result, SeisData)):
+                raise SeisTypeError(
+                    f"The function of map must give a channel, and gave {result!r:.60} for "
+                    f"{da.attrs['id']}. Collect other results with [function(da) for da in S]."
+                )
+            results.append(result)
+        return SeisData(cast("list[xr.DataArray | SeisData]", results))
 
     def __len__(self) -> int:
         return len(self._records)

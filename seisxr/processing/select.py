@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fnmatch
 import re
 from collections import deque
 from collections.abc import Iterable, Sequence
@@ -14,18 +15,20 @@ from seisxr.model.comparing import in_order, same_channel
 from seisxr.model.containers import AnyContainer, is_alone, unwrap
 from seisxr.model.datasets import whole_channels
 from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError, SeisValueError, warn
+from seisxr.model.events.geometry import gcdist
 from seisxr.model.fields import field, with_fields
-from seisxr.model.ids import ChannelSpec, id_matcher, instrument_code, is_seismic
+from seisxr.model.ids import ChannelSpec, id_matcher, instrument_code, is_seismic, split_id
 from seisxr.model.nodal import as_nodal, channels_of
 from seisxr.model.notes import call_text, step_note
 from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
 from seisxr.model.stacking import join_arrays, stack_channels
 from seisxr.model.wording import listed
-from seisxr.processing.operation import finish
+from seisxr.processing.operation import check_number, finish
 
 _Key: TypeAlias = int | str | re.Pattern[str] | ChannelSpec | xr.DataArray
 Channels: TypeAlias = _Key | slice | Iterable[_Key] | np.ndarray
+Codes: TypeAlias = str | Iterable[str] | None
 
 
 def find(
@@ -73,22 +76,58 @@ def find(
     ]
 
 
-def select(records: Sequence[Record], channels: Channels) -> list[Record]:
-    """Keep some channels, in the order that they have. `channels` is as for `find`.
+def select(
+    records: Sequence[Record],
+    channels: Channels | None = None,
+    *,
+    network: Codes = None,
+    station: Codes = None,
+    location: Codes = None,
+    channel: Codes = None,
+    component: Codes = None,
+    within: tuple[float, float, float] | None = None,
+) -> list[Record]:
+    """Keep the channels that meet every condition, in the order that they have.
 
-    If none matches, there is a warning. `find` asks without one.
+    If none does, there is a warning. `find` asks without one.
+
+    Parameters
+    ----------
+    channels : optional
+        Ids, patterns, positions or a mask, as for `find`.
+    network, station, location, channel : str or list of str, optional
+        Codes, with ``?``, ``*`` and ``[ZNE]`` as in file names. "" or "--" is the blank location.
+    component : str or list of str, optional
+        The last letter of the channel code: "Z", or "NE" for either.
+    within : (float, float, float), optional
+        A latitude and a longitude in degrees, and the greatest distance from there in km.
+        Channels without a position are left out, with a warning.
 
     Examples
     --------
     >>> S = sx.SeisData(sx.channel(id=f"UW.SEP..EH{code}") for code in "ZNE")
     >>> S.seis.select("*[NE]").ids
     ['UW.SEP..EHN', 'UW.SEP..EHE']
+    >>> S.seis.select(station="S*", component="Z").ids
+    ['UW.SEP..EHZ']
     """
     ids = ids_of(records)
-    positions = _positions(ids, channels)
+    positions = list(range(len(ids))) if channels is None else _positions(ids, channels)
+    codes = {"network": network, "station": station, "location": location, "channel": channel}
+    codes["component"] = component
+    conditions = []
+    for name, wanted in codes.items():
+        if wanted is not None:
+            positions = _with_code(ids, positions, name, wanted)
+            conditions.append(f"{name}={wanted!r}")
+    if within is not None:
+        positions = _within(records, positions, within)
+        conditions.append(f"within={within!r}")
     result = take(records, positions)
     if ids and not positions:
-        asked = repr(channels) if isinstance(channels, str | re.Pattern | slice) else "the choice"
+        if isinstance(channels, str | re.Pattern | slice):
+            conditions.insert(0, repr(channels))
+        asked = ", ".join(conditions) or "the choice"
         warn(f"Nothing was selected: no channel matches {asked}. The ids are: {listed(ids)}.")
     return result
 
@@ -291,6 +330,59 @@ def some_positions(records: Sequence[Record], channels: Channels) -> list[int]:
         name = records[0].label if is_alone(records) else "the collection"
         raise SeisKeyError(f"No channel of {name} is chosen by {channels!r}.")
     return positions
+
+
+def _with_code(ids: list[str], positions: list[int], name: str, wanted: object) -> list[int]:
+    """Keep the positions whose code of this `name` matches a pattern."""
+    given = wanted.split(",") if isinstance(wanted, str) else wanted
+    patterns = list(given) if isinstance(given, Iterable) else [given]
+    expressions = []
+    for pattern in patterns:
+        if not isinstance(pattern, str):
+            raise SeisTypeError(f"{name} is a code or a list of codes, as text; not {pattern!r}.")
+        pattern = "" if pattern == "--" else pattern.strip()
+        if name == "component":
+            pattern = f"*[{pattern}]" if pattern.isalnum() else f"*{pattern}"
+        expressions.append(fnmatch.translate(pattern))
+    expression = re.compile("|".join(expressions) or "(?!)")
+    place = {"network": 0, "station": 1, "location": 2}.get(name, 3)
+    kept = []
+    for position in positions:
+        codes = split_id(ids[position])
+        if codes is not None and expression.match(codes[place]):
+            kept.append(position)
+    return kept
+
+
+def _within(records: Sequence[Record], positions: list[int], circle: object) -> list[int]:
+    """Keep the positions of the channels in a circle."""
+    if not isinstance(circle, tuple | list | np.ndarray) or len(circle) != 3:
+        raise SeisValueError(f"within is (latitude, longitude, km), not {circle!r}.")
+    lat, lon, radius = circle
+    check_number("The latitude of within", lat, -90, 90)
+    check_number("The longitude of within", lon, -360, 360)
+    check_number("The radius of within (km)", radius, 0)
+    points = lat_lon(records)[positions]
+    is_unplaced = np.isnan(points).any(axis=1)
+    if is_unplaced.any():
+        ids = np.array(ids_of(records))[positions][is_unplaced].tolist()
+        warn(f"select left out channels without a position: {listed(ids)}. Use sx.attach_meta.")
+    is_near = gcdist((lat, lon), points).km <= radius
+    return np.array(positions, int)[is_near].tolist()
+
+
+def lat_lon(records: Sequence[Record]) -> np.ndarray:
+    """Give a row with the latitude and the longitude of each channel; NaN if it has none."""
+    rows = [np.empty((0, 2))]
+    for record in records:
+        if "lat" in record.coords and "lon" in record.coords:
+            points = np.c_[field(record, "lat"), field(record, "lon")].astype(float)
+        else:
+            places = field(record, "loc")
+            pairs = [(getattr(loc, "lat", None), getattr(loc, "lon", None)) for loc in places]
+            points = np.array(pairs, float)
+        rows.append(np.broadcast_to(points, (record.width, 2)))
+    return np.concatenate(rows)
 
 
 def _positions(ids: list[str], channels: Any) -> list[int]:

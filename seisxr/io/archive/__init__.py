@@ -9,8 +9,10 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from seisxr.analysis.anchors import Anchors, Instants
+from seisxr.analysis.cut import Reach, cut_records
 from seisxr.formats import registry
-from seisxr.io.archive import database, indexing, nodal, querying
+from seisxr.io.archive import database, indexing, nodal, querying, windows
 from seisxr.io.assemble.arrays import Channels
 from seisxr.io.assemble.selection import Ids, assemble_within, warn_of_no_id, window_in
 from seisxr.io.assemble.stored import Chunks, sources_of
@@ -24,6 +26,7 @@ from seisxr.model.errors import SeisFileNotFoundError, SeisTypeError, SeisValueE
 from seisxr.model.ids import id_matcher
 from seisxr.model.seisdata import SeisData
 from seisxr.model.time.syntax import Limits, TimeSpec, parse_file_limits, window_text
+from seisxr.processing.windows import Duration
 
 _ALWAYS = Limits(None, None)
 
@@ -224,6 +227,68 @@ class Archive:
                 "coverage(); for files of single channels, use open().to_nodal()."
             )
         return as_array([recording], calibration, chunks)
+
+    def cut(
+        self,
+        times: Instants,
+        before: Duration,
+        after: Duration,
+        *,
+        ids: Ids = None,
+        meta: Meta = None,
+        unscale: bool = False,
+    ) -> xr.DataArray:
+        """Cut many windows lazily. Only the records that hold them are decoded.
+
+        Parameters
+        ----------
+        times, before, after
+            As for ``.seis.cut``: instants, or a table with ``time`` and perhaps ``id``.
+        ids, meta, unscale
+            As for `open`. If `ids` matches no single channel, it names a nodal array.
+
+        Returns
+        -------
+        xarray.DataArray
+            On ``window``, ``channel`` and ``lag`` (s), with NaN where there is no data.
+
+        Examples
+        --------
+        >>> da = sx.channel(np.arange(60), id="XX.A..LHZ", fs=1, start="2024")
+        >>> _ = sx.write(da, "data/a.mseed")
+        >>> picks = {"time": ["2024-01-01T00:00:30"], "id": ["XX.A"]}
+        >>> sx.Archive("data").cut(picks, before=1, after=2).values
+        array([[[29., 30., 31.]]], dtype=float32)
+        """
+        anchors = Anchors.of(times)
+        reach = Reach.of(before, after)
+        matches = id_matcher(ids)
+        is_asked = windows.station_test(anchors)
+        calibration = Calibration.of(meta, unscale)
+        limits = windows.limits_of(anchors, reach)
+        arrays = []
+
+        def is_wanted(id: str, width: int) -> bool:
+            if width and matches(id):
+                arrays.append(id)
+            return not width and is_asked(id) and matches(id)
+
+        selection = querying.select(self.folder, self.index, is_wanted, limits)
+        records = assemble_within(selection.pieces, selection.window)
+        records = windows.needed_files(records, anchors, reach)
+        querying.confirm(selection, sources_of(records))
+        if arrays and not records:
+            selection = querying.select(
+                self.folder, self.index, lambda id, width: bool(width) and id in arrays, _ALWAYS
+            )
+            array = nodal.recording(selection, limits.counted_from(0), None, "N0")
+            records = [] if array is None else [array]
+        if not records:
+            raise SeisValueError(
+                f"Nothing in {self.folder} matches the ids {window_text(limits[:2])}. "
+                "See coverage()."
+            )
+        return cut_records(calibration.apply(records), anchors, reach)
 
     def coverage(
         self, *, ids: Ids = None, start: TimeSpec | None = None, end: TimeSpec | None = None

@@ -26,6 +26,11 @@ class GreatCircle(NamedTuple):
     az: Any
     baz: Any
 
+    @property
+    def km(self) -> Any:
+        """The distance in kilometres, within 0.3% of that on the ellipsoid."""
+        return self.dist * KM_PER_DEGREE
+
 
 def gcdist(source: EQLoc | GeoLoc | ArrayLike, receivers: GeoLoc | ArrayLike) -> GreatCircle:
     """Give the great-circle distance, azimuth and back azimuth from a source to receivers.
@@ -41,8 +46,9 @@ def gcdist(source: EQLoc | GeoLoc | ArrayLike, receivers: GeoLoc | ArrayLike) ->
     Returns
     -------
     dist, az, baz : float or numpy.ndarray
-        In degrees; a degree is about 111.19 km. `az` is the direction of the receiver seen from
-        the source, clockwise from north, and `baz` that of the source seen from the receiver.
+        In degrees. `az` is the direction of the receiver seen from the source, clockwise from
+        north, and `baz` that of the source seen from the receiver. The result's ``km`` is the
+        distance in kilometres.
 
     Examples
     --------
