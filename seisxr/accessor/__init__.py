@@ -14,6 +14,7 @@ from seisxr.analysis.correlate import correlate
 from seisxr.analysis.cut import cut
 from seisxr.analysis.fibre import remove_common_mode, strain_rate
 from seisxr.analysis.fk import fk_filter
+from seisxr.analysis.match import match
 from seisxr.analysis.rotate import rotate
 from seisxr.analysis.spectra import psd, spectrogram
 from seisxr.analysis.sta_lta import sta_lta
@@ -96,6 +97,7 @@ class SeisAccessor(Base[Container]):
     spectrogram = query(spectrogram)
     sta_lta = operation(sta_lta, "da")
     triggers = table(triggers)
+    match = query(match)
     correlate = query(correlate)
 
     rotate = operation(rotate)

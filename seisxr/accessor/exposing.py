@@ -39,7 +39,7 @@ class Base(Generic[Container]):
 
     def _numbered(self, table: pd.DataFrame) -> pd.DataFrame:
         """Make a table's channel positions count in the whole container."""
-        if self._chosen is None or is_array(unwrap(self._data)):
+        if self._chosen is None or "channel" not in table or is_array(unwrap(self._data)):
             return table
         positions = table["channel"].map(dict(enumerate(self._chosen)))
         return table.assign(channel=positions.astype(table["channel"].dtype))

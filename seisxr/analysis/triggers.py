@@ -13,11 +13,12 @@ import pandas as pd
 from seisxr.chunked.pieces import Integers
 from seisxr.chunked.reduce import map_chunks
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
+from seisxr.model.ids import split_id
 from seisxr.model.record import Record
 from seisxr.model.time.syntax import SECOND
 from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
-from seisxr.processing.operation import check_number, float_dtype
+from seisxr.processing.operation import check_count, check_number, float_dtype
 from seisxr.processing.select import ids_of
 
 # A run of samples at or above `off`: where it starts and stops, where it first reaches `on`, and
@@ -29,7 +30,9 @@ _NEVER = np.iinfo(np.int64).max
 _BATCH = 1 << 20  # samples that are searched at once
 
 
-def triggers(records: Sequence[Record], on: float, off: float) -> pd.DataFrame:
+def triggers(
+    records: Sequence[Record], on: float, off: float, stations: int | None = None
+) -> pd.DataFrame:
     """List the stretches in which the samples, such as those from `sta_lta`, are high.
 
     A trigger starts at the first sample that reaches `on`, and ends at the last before one falls
@@ -39,12 +42,18 @@ def triggers(records: Sequence[Record], on: float, off: float) -> pd.DataFrame:
     ----------
     on, off : float
         The thresholds. `off` is at most `on`.
+    stations : int, optional
+        List only the times at which so many stations trigger together. Triggers belong together
+        if each overlaps one before it. The channels of one ``NET.STA`` count as one station.
 
     Returns
     -------
     pandas.DataFrame
         One row a trigger, in order of time: ``channel`` (its position), ``id``, ``start``,
         ``end``, the ``duration`` between them in seconds, the ``peak`` value and ``peak_time``.
+        With `stations`, one row a coincidence: ``start``, ``end``, ``duration``, ``peak`` and
+        ``peak_time`` of all its triggers, the count of ``stations``, and the ``ids`` in the order
+        in which they triggered.
 
     Examples
     --------
@@ -52,9 +61,14 @@ def triggers(records: Sequence[Record], on: float, off: float) -> pd.DataFrame:
     >>> ratio.seis.triggers(3, 1.5)[["id", "start", "duration", "peak"]]
               id               start  duration  peak
     0  XX.A..HHZ 1970-01-01 00:00:02       2.0   6.0
+    >>> network = sx.SeisData([ratio, ratio.seis.update(id="XX.B..HHZ")])
+    >>> network.seis.triggers(3, 1.5, stations=2).ids.tolist()
+    [['XX.A..HHZ', 'XX.B..HHZ']]
     """
     check_number("on", on, -math.inf)
     check_number("off", off, -math.inf)
+    if stations is not None:
+        check_count("stations", stations, 1)
     if off > on:
         raise SeisValueError(f"off ({off}) must not be above on ({on}).")
     for record in records:
@@ -78,7 +92,56 @@ def triggers(records: Sequence[Record], on: float, off: float) -> pd.DataFrame:
     for (record, timeline, first), chunks in zip(searched, found, strict=True):
         runs = _joined(np.concatenate([own for row in chunks for own in row]), timeline)
         tables.append(_table(runs, timeline, ids_of([record]), first))
-    return pd.concat(tables).sort_values(["start", "channel"], kind="stable", ignore_index=True)
+    table = pd.concat(tables).sort_values(["start", "channel"], kind="stable", ignore_index=True)
+    return table if stations is None else _coincidences(table, stations)
+
+
+def _coincidences(table: pd.DataFrame, least: int) -> pd.DataFrame:
+    """Give a row for each chain of triggers on enough stations."""
+    table = table.sort_values(["start", "end", "id"], kind="stable", ignore_index=True)
+    starts = table["start"].to_numpy().view(np.int64).tolist()
+    ends = table["end"].to_numpy().view(np.int64).tolist()
+    ids = table["id"].tolist()
+    peaks = table["peak"].tolist()
+    channels = [id or f"#{position}" for id, position in zip(ids, table["channel"], strict=True)]
+    stations = {channel: (split_id(channel) or (channel,))[:2] for channel in set(channels)}
+    rows = []
+    covered = -_NEVER
+    for first in range(len(table)):
+        members = _chain(first, starts, ends, channels)
+        count = len({stations[channels[member]] for member in members})
+        last = max(members, key=ends.__getitem__)
+        # A chain that ends no later than the one before is only its tail.
+        if count >= least and ends[last] > covered:
+            covered = ends[last]
+            highest = max(members, key=peaks.__getitem__)
+            rows.append((first, last, highest, count, [ids[member] for member in members]))
+    found = pd.DataFrame(rows, columns=["first", "last", "highest", "stations", "ids"])
+
+    def taken(column: str, which: str) -> np.ndarray:
+        return table[column].to_numpy()[found[which].to_numpy(np.int64)]
+
+    result = pd.DataFrame({"start": taken("start", "first"), "end": taken("end", "last")})
+    return result.assign(
+        duration=(result["end"] - result["start"]) / np.timedelta64(1, "s"),
+        peak=taken("peak", "highest"),
+        peak_time=taken("peak_time", "highest"),
+        stations=found["stations"].astype(np.int64),
+        ids=found["ids"],
+    )
+
+
+def _chain(first: int, starts: list[int], ends: list[int], channels: list[str]) -> list[int]:
+    """List a trigger and those that follow without a pause. A channel gives only its first."""
+    members = {channels[first]: first}
+    end = ends[first]
+    for later in range(first + 1, len(starts)):
+        if starts[later] > end:
+            break
+        if channels[later] not in members:
+            members[channels[later]] = later
+            end = max(end, ends[later])
+    return list(members.values())
 
 
 def _block_runs(

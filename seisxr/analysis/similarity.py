@@ -1,0 +1,190 @@
+"""Normalised correlation of a short trace with each window of a long one, on plain arrays."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+SINC_REACH = 8  # lags on each side from which a peak is interpolated
+
+_BATCH = 1 << 16  # samples that are worked on together, and stay in the cache
+_FAINT = 1e-5  # of a channel's usual amplitude: a filter's tail in a dead stretch, and no signal
+# A transform's error follows the amplitude of its whole block. These are the ratios of that to
+# the norm of a window up to which each type keeps a correlation within about 1e-5.
+_SINGLE_RANGE = 10.0
+_DOUBLE_RANGE = 1e10
+_FINE = 16  # points a sample at which a peak is interpolated
+
+
+class Peak(NamedTuple):
+    """The best fit of a trace near one position."""
+
+    lag: float  # samples
+    correlation: float
+    amplitude: float  # the factor on the trace that fits best
+
+
+class Windows:
+    """All windows of `size` samples in one channel, ready to be correlated with many traces.
+
+    It is overlap-save in float32, and in float64 for the blocks that hold something very large.
+    A window that holds NaN, or is dead, is not `live`, and its correlation is 0.
+    """
+
+    def __init__(self, samples: np.ndarray, size: int) -> None:
+        from scipy import fft
+
+        self.length = max(1 << math.ceil(math.log2(5 * size)), 512)  # of a block
+        self.step = self.length - size + 1
+        count = -(-(len(samples) - size + 1) // self.step)
+        padded = np.full(count * self.step + 3 * size, np.nan)
+        padded[: len(samples)] = samples
+        norms = window_norms(padded, size, count * self.step).reshape(count, self.step)
+        some = norms.ravel()[:: max(size // 4, 1)]
+        some = some[some > 0]
+        faint = _FAINT * np.median(some) if len(some) else 0.0
+
+        blocks = sliding_window_view(padded, self.length)[:: self.step][:count]
+        self.spectra = np.empty((count, self.length // 2 + 1), np.complex64)
+        self.weights = np.empty((count, self.step), np.float32)
+        self.precise: dict[int, np.ndarray] = {}  # float64 spectra, by block
+        self.batch = max(_BATCH // self.length // 4 * 4, 4)
+        for first in range(0, count, self.batch):
+            rows = slice(first, first + self.batch)
+            centred, scales = _standardised(blocks[rows])
+            with np.errstate(divide="ignore", invalid="ignore"):
+                weights = scales / norms[rows]
+            weights[~(norms[rows] > np.maximum(faint, scales / _DOUBLE_RANGE))] = 0
+            self.weights[rows] = weights
+            self.spectra[rows] = fft.rfft(centred.astype(np.float32))
+            for row in np.flatnonzero(weights.max(axis=1) > _SINGLE_RANGE).tolist():
+                self.precise[first + row] = fft.rfft(centred[row])
+        self.live = self.weights.ravel() > 0
+
+    def add_correlations(self, trace: np.ndarray, first: int, total: np.ndarray) -> float:
+        """Add those of the windows from `first` on to `total`. `trace` has a mean of 0.
+
+        Returns the mean square of the correlations, estimated from some of the live ones.
+        """
+        from scipy import fft
+
+        spectrum = fft.rfft(trace / (np.linalg.norm(trace) * self.length), self.length).conj()
+        single = spectrum.astype(np.complex64)
+        products = np.empty((self.batch, len(single)), np.complex64)
+        scaled = np.empty((self.batch, self.step), np.float32)
+        squares = 0.0
+        count = 0
+        last = first + len(total)
+        stop = -(-last // self.step)
+        for low in range(first // self.step, stop, self.batch):
+            high = min(low + self.batch, stop)
+            product = np.multiply(self.spectra[low:high], single, products[: high - low])
+            sums = fft.irfft(product, self.length, norm="forward", overwrite_x=True)
+            if self.precise:
+                for block in self.precise.keys() & range(low, high):
+                    exact = self.precise[block] * spectrum
+                    sums[block - low] = fft.irfft(exact, self.length, norm="forward")
+            values = np.multiply(sums[:, : self.step], self.weights[low:high], scaled[: high - low])
+            start = low * self.step
+            begin = max(start, first)
+            end = min(high * self.step, last)
+            values = values.ravel()[begin - start : end - start]
+            total[begin - first : end - first] += values
+            some = values[::37]
+            squares += float(some @ some)
+            count += int(np.count_nonzero(some))
+        return squares / count if squares else 1 / len(trace)
+
+
+def window_norms(samples: np.ndarray, size: int, count: int) -> np.ndarray:
+    """Give the norm about its own mean of each of the first `count` windows.
+
+    `samples` goes on for two windows beyond those. A window is the end of one row of `size`
+    samples plus the start of the next, counted from the last sample of the first row. So no sum
+    holds a sample from outside its window: a spike or NaN reaches no other, and a constant gives 0.
+    """
+    rows = -(-count // size)
+    table = samples[: (rows + 1) * size].reshape(-1, size)
+    norms = np.empty((rows, size))
+    batch = max(_BATCH // 4 // size, 1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        for first in range(0, rows, batch):
+            stop = min(first + batch, rows)
+            pivots = table[first:stop, -1:]
+            sums = _running_sums(table[first:stop, ::-1], pivots)[:, ::-1]
+            sums[:, 1:] += _running_sums(table[first + 1 : stop + 1, :-1], pivots)
+            np.sqrt(sums.imag - np.square(sums.real) / size, norms[first:stop])
+    return norms.ravel()[:count]
+
+
+def best_fit(samples: np.ndarray, trace: np.ndarray, reach: int) -> Peak:
+    """Find the highest peak of the correlation within `reach` lags of the middle of `samples`.
+
+    `samples` is longer than `trace` by `reach` and `SINC_REACH` at each end. Without a peak, the
+    lag is NaN and the rest is that of the middle.
+    """
+    middle = reach + SINC_REACH
+    windows = sliding_window_view(samples.astype(float), len(trace))
+    energy = float(trace @ trace)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        centred = windows - windows.mean(axis=1, keepdims=True)
+        products = np.einsum("ws,s->w", centred, trace)
+        values = products / np.sqrt(np.einsum("ws,ws->w", centred, centred) * energy)
+    lags = np.arange(SINC_REACH, len(values) - SINC_REACH)
+    # A neighbour that is NaN lies in a gap, and does not stand against a peak.
+    is_lower = (values[lags] < values[lags - 1]) | (values[lags] < values[lags + 1])
+    peaks = lags[~is_lower & np.isfinite(values[lags])]
+    if not len(peaks):
+        return Peak(math.nan, float(values[middle]), float(products[middle] / energy))
+    best = int(peaks[values[peaks].argmax()])
+    near = slice(best - SINC_REACH, best + SINC_REACH + 1)
+    if values[best] > 1 - 1e-9 or not np.isfinite(values[near]).all():
+        shift = 0.0 if values[best] > 1 - 1e-9 else _vertex(values[best - 1 : best + 2])
+        return Peak(best - middle + shift, min(values[best], 1.0), products[best] / energy)
+    curve = _interpolator() @ values[near]
+    top = int(curve[1:-1].argmax()) + 1
+    shift = (top + _vertex(curve[top - 1 : top + 2])) / _FINE - 1
+    amplitude = _interpolator()[top] @ products[near] / energy
+    return Peak(best - middle + shift, min(float(curve[top]), 1.0), float(amplitude))
+
+
+def _running_sums(rows: np.ndarray, pivots: np.ndarray) -> np.ndarray:
+    """Give running sums as real parts, and of the squares as imaginary ones: one pass does both."""
+    pairs = np.empty(rows.shape, complex)
+    np.subtract(rows, pivots, pairs.real)
+    np.square(pairs.real, pairs.imag)
+    return np.cumsum(pairs, axis=1, out=pairs)
+
+
+def _standardised(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give blocks with a mean of 0, a variance of 1 and 0 for NaN, and their former deviations."""
+    with np.errstate(invalid="ignore"):
+        means = blocks.mean(axis=1, keepdims=True)
+        centred = blocks - means
+    for row in np.flatnonzero(~np.isfinite(means)):
+        is_finite = np.isfinite(blocks[row])
+        finite = blocks[row, is_finite]
+        centred[row] = 0
+        if len(finite):
+            centred[row, is_finite] = finite - finite.mean()
+    scales = np.sqrt(np.einsum("bs,bs->b", centred, centred) / blocks.shape[1])[:, None]
+    centred *= 1 / np.where(scales > 0, scales, 1)
+    return centred, scales
+
+
+def _vertex(three: np.ndarray) -> float:
+    """Give the top of the parabola through three values, counted from the middle one."""
+    bend = three[0] - 2 * three[1] + three[2]
+    return float((three[0] - three[2]) / (2 * bend)) if bend < 0 else 0.0
+
+
+@functools.cache
+def _interpolator() -> np.ndarray:
+    """Give Lanczos weights from whole lags to the fine ones between -1 and 1."""
+    apart = np.linspace(-1, 1, 2 * _FINE + 1)[:, None] - np.arange(-SINC_REACH, SINC_REACH + 1)
+    weights = np.sinc(apart) * np.sinc(apart / SINC_REACH) ** 2 * (np.abs(apart) < SINC_REACH)
+    return weights / weights.sum(axis=1, keepdims=True)
