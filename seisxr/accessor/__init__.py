@@ -35,15 +35,16 @@ from seisxr.processing import select as selecting
 from seisxr.processing import windows as windowing
 from seisxr.processing.describe import clear_notes, namestrip, note, update
 from seisxr.processing.envelope import env
-from seisxr.processing.filter import filtfilt
+from seisxr.processing.filter import filter, filtfilt
 from seisxr.processing.gain import rescale, unscale
 from seisxr.processing.gaps import nanfill, ungap
 from seisxr.processing.history import changes, history
 from seisxr.processing.instruments import response
 from seisxr.processing.merge import merge
-from seisxr.processing.motion import convert_seis
-from seisxr.processing.resample import resample
-from seisxr.processing.response import remove_resp, translate_resp
+from seisxr.processing.motion import convert_seis, differentiate, integrate
+from seisxr.processing.normalize import normalize, whiten
+from seisxr.processing.resample import align, resample
+from seisxr.processing.response import remove_resp, simulate, translate_resp
 from seisxr.processing.taper import taper
 from seisxr.processing.trend import demean, detrend
 from seisxr.viz import availability, choice, responses, section, spectra, waterfall, waveforms
@@ -61,7 +62,13 @@ class SeisAccessor(Base[Container]):
     detrend = operation(detrend, "da")
     taper = operation(taper, "da")
     filtfilt = operation(filtfilt, "da")
+    filter = operation(filter)
+    normalize = operation(normalize)
+    whiten = operation(whiten)
+    differentiate = operation(differentiate)
+    integrate = operation(integrate)
     resample = operation(resample, "self")
+    align = operation(align)
     ungap = operation(ungap, "da")
     env = operation(env, "da")
     nanfill = operation(nanfill, "da")
@@ -91,6 +98,7 @@ class SeisAccessor(Base[Container]):
     convert_seis = operation(convert_seis, "da")
     remove_resp = operation(remove_resp, "da")
     translate_resp = operation(translate_resp, "da")
+    simulate = operation(simulate)
     response = query(response, "self")
 
     psd = query(psd)

@@ -92,6 +92,7 @@ def _trends(dtype: str) -> None:
 def _filters(dtype: str) -> None:
     for data in _recordings(dtype):
         sx.seis(data).filtfilt(1, 8)
+        sx.seis(data).filter(1, 8)
 
 
 def _resampling(dtype: str) -> None:
@@ -107,6 +108,7 @@ def _cleaning(dtype: str) -> None:
 def _running_sums(dtype: str) -> None:
     for data in _recordings(dtype):
         sx.seis(data).convert_seis("displacement")
+        sx.seis(data).integrate()
         sx.seis(data).sta_lta(0.1, 1)
         sx.seis(data).sta_lta(0.1, 1, method="recursive")
 

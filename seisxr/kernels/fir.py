@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 
@@ -11,49 +12,53 @@ from seisxr.kernels.compiling import kernel
 from seisxr.kernels.lanes import DST, GROUP, N_DST, N_SRC, ROW_IN, TILE, Flat
 from seisxr.kernels.simd import WIDTH, add, load, muladd, splat, store
 
-_HALF_LENGTH = 10  # periods of the lower rate, on each side
-_BETA = 0.1102 * (60 - 8.7)  # Kaiser's formula for 60 dB
+# What a filter of so many periods of the lower rate, on each side, takes off in its stop band.
+_DECIBELS = {10: 60, 16: 90}
 _MOST_PHASES = 1024  # with more, the taps are interpolated between these
 _WINDOW = 2048  # input samples that stay in the second-level cache
 _BASELINE = 1024  # least number of samples that give the trend near an end
 
 
-def half_width(up: int, down: int) -> int:
+def half_width(up: int, down: int, span: int) -> int:
     """Count the input samples on each side of an output that contribute to it."""
-    return _HALF_LENGTH * max(up, down) // up + 1
+    return span * max(up, down) // up + 1
 
 
-def baseline_width(up: int, down: int) -> int:
+def baseline_width(up: int, down: int, span: int) -> int:
     """Count the samples at an end of a segment that decide how it is continued."""
-    return max(_BASELINE, 4 * half_width(up, down))
+    return max(_BASELINE, 4 * half_width(up, down, span))
 
 
 @functools.lru_cache(maxsize=32)
-def design(up: int, down: int) -> np.ndarray:
+def design(up: int, down: int, span: int) -> np.ndarray:
     """Give the taps: row ``p`` is for an output ``p / phases`` of a sample after an input.
 
     It weighs the inputs from ``1 - half`` to ``half`` after that one. Each row sums to one, so
     an offset passes without ripple.
     """
-    phases, half = min(up, _MOST_PHASES), half_width(up, down)
+    phases, half = min(up, _MOST_PHASES), half_width(up, down, span)
     distance = np.arange(1 - half, half + 1) - np.arange(phases + 1)[:, None] / phases
     periods = distance * min(up / down, 1.0)
-    inside = np.maximum(1 - (periods / _HALF_LENGTH) ** 2, 0)
-    taps = np.sinc(periods) * np.i0(_BETA * np.sqrt(inside)) * (inside > 0)
+    inside = np.maximum(1 - (periods / span) ** 2, 0)
+    beta = 0.1102 * (_DECIBELS[span] - 8.7)  # Kaiser's formula
+    taps = np.sinc(periods) * np.i0(beta * np.sqrt(inside)) * (inside > 0)
     return taps / taps.sum(axis=1, keepdims=True)
 
 
-def resample(block: np.ndarray, pieces: np.ndarray, out: np.ndarray, *, up: int, down: int) -> None:
+def resample(
+    block: np.ndarray, pieces: np.ndarray, out: np.ndarray, *, up: int, down: int, span: int
+) -> None:
     """Resample pieces of a (time, channel) block, with straight lines beyond their input.
 
     The first output of a piece lies ``skip + phase / up`` samples into its input. The lines are
     fitted to its first ``head`` and last ``tail`` samples: none, where the filter stays inside.
     """
     source, target = Flat(block), Flat(out, writable=True)
-    taps, half = design(up, down), half_width(up, down)
+    taps, half = design(up, down, span), half_width(up, down, span)
     length = max(max(_WINDOW, 8 * half) * up // down, 1)
-    if up <= 8 * _WINDOW and down <= 8 * _WINDOW:
-        length = -(-length // up) * up  # windows that start in the same phase can share a batch
+    common = math.gcd(up, down)
+    if max(up, down) // common <= 8 * _WINDOW:
+        length += -length % (up // common)  # windows that start in the same phase can share a batch
     owner, offsets, sizes = lanes.split_windows(pieces["n_dst"], length)
     exact = object if max(up, down) >= 2**24 else np.int64
     position = pieces["phase"][owner].astype(exact) + offsets.astype(exact) * down

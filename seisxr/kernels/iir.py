@@ -1,4 +1,4 @@
-"""Zero-phase recursive filtering, equal to SciPy's ``sosfiltfilt`` on each run of samples."""
+"""Recursive filtering, equal to SciPy's ``sosfiltfilt`` or ``sosfilt`` on each run of samples."""
 
 from __future__ import annotations
 
@@ -14,28 +14,35 @@ _AHEAD = np.int64(WIDTH)  # from a row of the buffer to the next
 _LONGEST = 1 << 19  # rows: a buffer of 64 MiB
 
 
-def filtfilt(
-    block: np.ndarray, pieces: np.ndarray, out: np.ndarray, *, sos: np.ndarray, pad: int, reach: int
+def apply(
+    block: np.ndarray,
+    pieces: np.ndarray,
+    out: np.ndarray,
+    *,
+    sos: np.ndarray,
+    pad: int | None,
+    reach: int,
 ) -> None:
     """Filter pieces of a (time, channel) block. NaN stays NaN, and restarts the filter.
 
-    `pad` samples are reflected at each end; the filter forgets within `reach` samples.
+    `pad` samples are reflected at each end, for a pass each way. With None there is one causal
+    pass. The filter forgets within `reach` samples.
     """
     source, target = Flat(block), Flat(out, writable=True)
     length = _window_length(int(pieces["n_dst"].sum()), source.channels, reach)
     owner, offsets, sizes = lanes.split_windows(pieces["n_dst"], length)
     first = pieces["skip"][owner] + offsets
     begin = np.maximum(first - reach, 0)
-    end = np.minimum(first + sizes + reach, pieces["n_src"][owner])
+    end = np.minimum(first + sizes + (0 if pad is None else reach), pieces["n_src"][owner])
     jobs = lanes.make_jobs(
         source,
         target,
         src=pieces["src"][owner] + begin,
         n_src=end - begin,
-        row_in=pad,
+        row_in=pad or 0,
         dst=pieces["dst"][owner] + offsets,
         n_dst=sizes,
-        row_out=pad + first - begin,
+        row_out=(pad or 0) + first - begin,
     )
     spoiled = _run(source, target, jobs, sos, pad)
     if len(spoiled):
@@ -53,7 +60,9 @@ def _window_length(samples: int, channels: int, reach: int) -> int:
     return max(-(-samples // max(windows, 1)), reach, 1024)
 
 
-def _run(source: Flat, target: Flat, jobs: np.ndarray, sos: np.ndarray, pad: int) -> np.ndarray:
+def _run(
+    source: Flat, target: Flat, jobs: np.ndarray, sos: np.ndarray, pad: int | None
+) -> np.ndarray:
     """Run the jobs, and give those whose input was not all finite."""
     finite = np.ones(len(jobs), bool)
     n_long = int((jobs[:, N_SRC] > _LONGEST).sum())  # the jobs are in order of size
@@ -69,10 +78,13 @@ def _run(source: Flat, target: Flat, jobs: np.ndarray, sos: np.ndarray, pad: int
     dc = float(np.prod((1 + sections[:, :2].sum(1)) / (1 - sections[:, 2:].sum(1))))
 
     def run_short(edges: np.ndarray) -> None:
-        buffer = lanes.new_buffer(jobs[n_long + edges[0], N_SRC] + 2 * pad)
+        buffer = lanes.new_buffer(jobs[n_long + edges[0], N_SRC] + 2 * (pad or 0))
         arrays = (source.values, source.step, target.values, target.step, jobs, edges + n_long)
         scratch = lanes.new_buffer(2 + 2 * len(sections))
-        _filter_batches(*arrays, sections, gain, dc, pad, buffer, scratch, finite)
+        if pad is None:
+            _causal_batches(*arrays, sections, gain, dc, buffer, scratch, finite)
+        else:
+            _filter_batches(*arrays, sections, gain, dc, pad, buffer, scratch, finite)
 
     if n_long < len(jobs):
         lanes.run_batches(run_short, jobs[n_long:])
@@ -83,7 +95,9 @@ def _window(flat: Flat, start: int, size: int) -> np.ndarray:
     return flat.values[start : start + size * flat.step : flat.step]
 
 
-def _filter_alone(source: Flat, target: Flat, job: np.ndarray, sos: np.ndarray, pad: int) -> bool:
+def _filter_alone(
+    source: Flat, target: Flat, job: np.ndarray, sos: np.ndarray, pad: int | None
+) -> bool:
     """Filter a window too long for the buffer: a very low corner rings for that long."""
     from scipy import signal
 
@@ -92,9 +106,12 @@ def _filter_alone(source: Flat, target: Flat, job: np.ndarray, sos: np.ndarray, 
         return False
     level = samples[0]  # rounding errors grow with the offset, so filter it apart
     dc = np.prod(sos[:, :3].sum(1) / sos[:, 3:].sum(1))
-    filtered = signal.sosfiltfilt(sos, samples - level, padlen=pad)
+    if pad is None:
+        filtered = signal.sosfilt(sos, samples - level) + dc * level
+    else:
+        filtered = signal.sosfiltfilt(sos, samples - level, padlen=pad) + dc * dc * level
     kept = filtered[job[ROW_OUT] - job[ROW_IN] :][: job[N_DST]]
-    _window(target, job[DST], job[N_DST])[:] = kept + dc * dc * level
+    _window(target, job[DST], job[N_DST])[:] = kept
     return True
 
 
@@ -112,6 +129,44 @@ def _finite_runs(source: Flat, target: Flat, job: np.ndarray) -> np.ndarray:
     runs[:, N_DST] = stop - first
     runs[:, ROW_OUT] = job[ROW_IN] + first - begin
     return runs[stop > first]
+
+
+@kernel
+def _causal_batches(
+    values: np.ndarray,
+    step: int,
+    out: np.ndarray,
+    out_step: int,
+    jobs: np.ndarray,
+    edges: np.ndarray,
+    sections: np.ndarray,
+    gain: float,
+    dc: float,
+    buffer: np.ndarray,
+    scratch: np.ndarray,
+    finite: np.ndarray,
+) -> None:
+    """Run the first pass of `_filter_batches` alone, without padding."""
+    shifts = scratch[:WIDTH]
+    offsets = scratch[WIDTH : 2 * WIDTH]
+    states = scratch[2 * WIDTH :]
+    for number in range(len(edges) - 1):
+        batch = jobs[edges[number] : edges[number + 1]]
+        adjacent = lanes.side_by_side(batch)
+        rows = batch[0, N_SRC]
+        for lane in range(len(batch)):
+            level = np.float64(values[batch[lane, SRC]])
+            shifts[lane] = -level
+            offsets[lane] = gain * dc * level
+        for first in range(0, rows, TILE):
+            stop = min(first + TILE, rows)
+            count = stop - first
+            lanes.gather(values, step, batch, adjacent, buffer, first, stop)
+            _cascade(buffer, first, count, _AHEAD, first == 0, sections, states, shifts, gain)
+            lanes.scatter(out, out_step, batch, adjacent, buffer, first, stop, offsets)
+        for lane in range(len(batch)):
+            last = buffer[(batch[lane, N_SRC] - 1) * WIDTH + lane]
+            finite[edges[number] + lane] = np.isfinite(last)
 
 
 @kernel

@@ -23,7 +23,7 @@ Container = TypeVar("Container", xr.DataArray, xr.Dataset, xr.DataTree, SeisData
 
 
 def unwrap(data: AnyContainer) -> list[Record]:
-    """List the records of a container. Variables without a time axis are none."""
+    """List the records of a container. Of a Dataset, see `_recordings`."""
     if isinstance(data, SeisData):
         return list(data._records)
     if isinstance(data, SeisEvent):
@@ -34,9 +34,8 @@ def unwrap(data: AnyContainer) -> list[Record]:
         raise SeisTypeError(f"Expected channels or a nodal array, not a {type(data).__name__}.")
     records = []
     for path, node in _nodes(data).items():
-        for name, da in node.data_vars.items():
-            if _has_time(da):
-                records.append(Record.of(da, origin=(path, name)))
+        for name, da in _recordings(node).items():
+            records.append(Record.of(da, origin=(path, name)))
     return records
 
 
@@ -70,7 +69,7 @@ def rewrap(model: Container, records: Sequence[Record], *, keeps_picks: bool = F
     variables = _by_node(records)
     nodes = _nodes(model)
     for path, node in nodes.items():
-        if node.attrs or not len(node) or not all(map(_has_time, node.data_vars.values())):
+        if node.attrs or not len(node) or len(_recordings(node)) < len(node):
             variables.setdefault(path, {})
     rebuilt = {path: _dataset_like(nodes[path], own) for path, own in variables.items()}
     return xr.DataTree.from_dict(rebuilt, name=model.name)
@@ -86,7 +85,8 @@ def _only_one(records: Sequence[Record]) -> Record:
         differing = ", which differ in id, rate, loc, resp or units" if records else ""
         raise SeisTypeError(
             f"The result is {len(records)} channels{differing}. "
-            "Start from sx.SeisData([...]) to get a collection."
+            "Start from sx.SeisData([...]) to get a collection. If only their rates differ, "
+            ".seis.align(fs) puts them on one grid."
         )
     return records[0]
 
@@ -105,6 +105,12 @@ def _by_node(records: Sequence[Record]) -> dict[str, dict[Hashable, xr.DataArray
     return variables
 
 
+def _recordings(node: xr.Dataset) -> dict[Hashable, xr.DataArray]:
+    """Give the variables that have a time axis. If there are none, give those on ``lag``."""
+    timed = {name: da for name, da in node.data_vars.items() if _has_time(da)}
+    return timed or {name: da for name, da in node.data_vars.items() if "lag" in da.dims}
+
+
 def _has_time(da: xr.DataArray) -> bool:
     coords = da.coords.variables
     return any(dim in coords and coords[dim].dtype.kind == "M" for dim in da.dims)
@@ -113,12 +119,13 @@ def _has_time(da: xr.DataArray) -> bool:
 def _dataset_like(model: xr.Dataset, arrays: Mapping[Hashable, xr.DataArray]) -> xr.Dataset:
     """Collect arrays. Those whose times now differ get dimensions of their own, and no NaN."""
     leaders: dict[str, xr.DataArray] = {}
-    for da in arrays.values():
+    for da in filter(_has_time, arrays.values()):
         leader = leaders.setdefault(time_dim(da), da)
         if leader is not da and not _share_index(leader, da):
             arrays = dict(datasets.dataset_of(arrays).data_vars)
             break
-    others = {name: da for name, da in model.data_vars.items() if not _has_time(da)}
+    replaced = _recordings(model)
+    others = {name: da for name, da in model.data_vars.items() if name not in replaced}
     return datasets.with_common_gain(xr.Dataset({**arrays, **others}, attrs=model.attrs))
 
 

@@ -98,7 +98,7 @@ class _Matcher:
                 old["id"],
             )
         rates = (old["fs"], epoch.attrs["fs"])
-        is_resampled = _has_step(steps, "resample(")
+        is_resampled = _has_step(steps, "resample(", "align(")
         if all(rates) and not math.isclose(*rates, rel_tol=0.01) and not is_resampled:
             self.doubt("The metadata of {} is for another sampling rate.", old["id"])
         new["name"] = old["name"] or epoch.attrs["name"]

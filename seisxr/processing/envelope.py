@@ -11,12 +11,19 @@ from seisxr.model.fields import field, with_fields
 from seisxr.model.notes import call_text, step_note
 from seisxr.model.record import Record
 from seisxr.model.time.timeline import Timeline
-from seisxr.processing.operation import each_regular, finish, float_dtype
+from seisxr.processing.along import each_along
+from seisxr.processing.operation import finish, float_dtype
 from seisxr.processing.polarity import upright
 
 
-def env(records: Sequence[Record]) -> list[Record]:
+def env(records: Sequence[Record], *, dim: str | None = None) -> list[Record]:
     """Give the envelope of each segment: the magnitude of its analytic signal.
+
+    Parameters
+    ----------
+    dim : str, optional
+        An evenly spaced coordinate to work along, such as "distance". By default ``lag`` if there
+        is one, and otherwise time.
 
     Returns
     -------
@@ -43,7 +50,7 @@ def env(records: Sequence[Record]) -> list[Record]:
         gain = field(result, "gain").astype(float)
         return with_fields(result, gain=abs(gain)) if (gain < 0).any() else result
 
-    return each_regular(records, "env", treat)
+    return each_along(records, dim, "env", treat)
 
 
 def _envelope(samples: np.ndarray, means: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Zero-phase recursive filters."""
+"""Recursive filters: causal, or forward and backward."""
 
 from __future__ import annotations
 
@@ -6,17 +6,19 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from seisxr.chunked.overlap import Step
+from seisxr.chunked.pieces import Ranges, Segments, segment_pieces
 from seisxr.model.errors import SeisValueError
 from seisxr.model.notes import call_text, step_note
 from seisxr.model.options import get_options, or_option
 from seisxr.model.record import Record
 from seisxr.model.time.timeline import Timeline
-from seisxr.processing.operation import check_count, check_number, each_regular, finish, float_dtype
+from seisxr.processing.along import each_along
+from seisxr.processing.operation import check_count, check_number, finish, float_dtype
 
 Design = Literal["butterworth", "chebyshev1", "chebyshev2", "elliptic"]
 
@@ -37,6 +39,7 @@ def filtfilt(
     stop: bool = False,
     ripple: float | None = None,
     attenuation: float | None = None,
+    dim: str | None = None,
 ) -> list[Record]:
     """Filter each segment forward and backward, so that no phase is shifted.
 
@@ -55,6 +58,9 @@ def filtfilt(
         Pass-band ripple of one pass in dB, for "chebyshev1" and "elliptic".
     attenuation : float, default 30
         Stop-band attenuation of one pass in dB, for "chebyshev2" and "elliptic".
+    dim : str, optional
+        An evenly spaced coordinate to work along, such as "distance". By default ``lag`` if there
+        is one, and otherwise time.
 
     Returns
     -------
@@ -73,6 +79,66 @@ def filtfilt(
     >>> round(float(da.seis.filtfilt(1, 8)[1000:5000].max()), 2)
     1.0
     """
+    return _filtered(records, Filtfilt, low, high, order, design, stop, ripple, attenuation, dim)
+
+
+def filter(
+    records: Sequence[Record],
+    low: float | None = None,
+    high: float | None = None,
+    *,
+    order: int | None = None,
+    design: Design | None = None,
+    stop: bool = False,
+    ripple: float | None = None,
+    attenuation: float | None = None,
+    dim: str | None = None,
+) -> list[Record]:
+    """Filter each segment in one causal pass, so that nothing comes before an onset.
+
+    Use it before picking or triggering: `filtfilt` spreads an arrival to earlier times.
+
+    Parameters
+    ----------
+    low, high : float, optional
+        Corner frequencies in Hz. Both give a band-pass, `low` alone a high-pass and `high`
+        alone a low-pass. With neither, the band is 1 to 15 Hz.
+    order, design, stop, ripple, attenuation, dim
+        As for `filtfilt`.
+
+    Returns
+    -------
+    Same type as the input
+        In the same units.
+
+    Notes
+    -----
+    The filter starts as if a segment's first value had always been there, so an offset makes no
+    step. That is SciPy's ``sosfilt`` with ``zi=sosfilt_zi(sos) * x[0]``. NaN samples stay NaN
+    and act as gaps.
+
+    Examples
+    --------
+    >>> pulse = sx.channel([500.0, 500, 500, 501, 500], fs=100)
+    >>> abs(pulse.seis.filter(1).values).round(2)
+    array([0.  , 0.  , 0.  , 0.92, 0.15])
+    """
+    return _filtered(records, Filter, low, high, order, design, stop, ripple, attenuation, dim)
+
+
+def _filtered(
+    records: Sequence[Record],
+    step_type: type[Filter],
+    low: float | None,
+    high: float | None,
+    order: int | None,
+    design: Design | None,
+    stop: bool,
+    ripple: float | None,
+    attenuation: float | None,
+    dim: str | None,
+) -> list[Record]:
+    operation = step_type.__name__.lower()
     if low is None and high is None:
         low, high = get_options().filter_band
     order, design = or_option(order, "filter_order"), or_option(design, "filter_design")
@@ -88,14 +154,14 @@ def filtfilt(
     kind = "lowpass" if low is None else "highpass" if high is None else "bandpass"
     kind = "bandstop" if stop else kind
     shape = {} if name == "butterworth" else {"ripple": ripple, "attenuation": attenuation}
-    call = call_text("filtfilt", low=low, high=high, order=order, design=name, stop=stop, **shape)
-    note = step_note(call, f"zero-phase {kind} filter")
+    call = call_text(operation, low=low, high=high, order=order, design=name, stop=stop, **shape)
+    note = step_note(call, f"{step_type.phase} {kind} filter")
 
     @functools.cache
-    def step_for(dtype: np.dtype, fs: float) -> Filtfilt:
+    def step_for(dtype: np.dtype, fs: float) -> Filter:
         band = _Band(name, kind, corners, int(order), ripple, attenuation, fs)
         _sections(band)  # refuses what cannot be computed
-        return Filtfilt(dtype, band)
+        return step_type(dtype, band)
 
     def treat(record: Record, timeline: Timeline) -> Record:
         if corners[-1] >= timeline.fs / 2:
@@ -105,7 +171,7 @@ def filtfilt(
             )
         return finish(record, record.stepped(step_for(float_dtype(record), timeline.fs)), note)
 
-    return each_regular(records, "filtfilt", treat)
+    return each_along(records, dim, operation, treat)
 
 
 class _Band(NamedTuple):
@@ -121,10 +187,12 @@ class _Band(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Filtfilt(Step):
-    """Filters forward and backward."""
+class Filter(Step):
+    """Filters forward."""
 
     band: _Band
+
+    phase: ClassVar[str] = "causal"
 
     @property
     def pad(self) -> int:
@@ -135,13 +203,34 @@ class Filtfilt(Step):
         radius = _sections(self.band)[1]
         return self.pad + math.ceil(math.log(_FORGOTTEN[self.dtype]) / math.log(radius))
 
+    def pieces(self, segments: Segments, ranges: Ranges) -> np.ndarray:
+        return segment_pieces(segments, ranges, before=self.reach)
+
     def run(
         self, block: np.ndarray, pieces: np.ndarray, out: np.ndarray, values: np.ndarray
     ) -> None:
         from seisxr.kernels import iir
 
         reach = min(self.reach, int(pieces["length"].max()))
-        iir.filtfilt(block, pieces, out, sos=_sections(self.band)[0], pad=self.pad, reach=reach)
+        iir.apply(block, pieces, out, sos=_sections(self.band)[0], pad=None, reach=reach)
+
+
+@dataclass(frozen=True)
+class Filtfilt(Filter):
+    """Filters forward and backward."""
+
+    phase = "zero-phase"
+
+    def pieces(self, segments: Segments, ranges: Ranges) -> np.ndarray:
+        return segment_pieces(segments, ranges, self.reach, self.reach)
+
+    def run(
+        self, block: np.ndarray, pieces: np.ndarray, out: np.ndarray, values: np.ndarray
+    ) -> None:
+        from seisxr.kernels import iir
+
+        reach = min(self.reach, int(pieces["length"].max()))
+        iir.apply(block, pieces, out, sos=_sections(self.band)[0], pad=self.pad, reach=reach)
 
 
 def _checked_corners(low: float | None, high: float | None, stop: bool) -> tuple[float, ...]:

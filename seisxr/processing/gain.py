@@ -22,7 +22,8 @@ from seisxr.model.station import transfer
 from seisxr.model.station.responses import Response
 from seisxr.model.station.units import units2ucum, vucum
 from seisxr.model.wording import listed
-from seisxr.processing.operation import each_regular, finish, float_dtype
+from seisxr.processing.along import along, each_along
+from seisxr.processing.operation import each_filled, finish, float_dtype
 from seisxr.processing.polarity import upright
 from seisxr.processing.polynomials import apply_polynomials
 
@@ -68,8 +69,8 @@ def unscale(records: Sequence[Record], *, irregular: bool = False) -> list[Recor
         return _to_gain(upright(record), 1.0, note)
 
     if irregular:
-        return [treat(record) if record.size else record for record in records]
-    return each_regular(records, "unscale", lambda record, _: treat(record))
+        return along(records, None, lambda own: each_filled(own, "unscale", treat))
+    return each_along(records, None, "unscale", lambda record, _: treat(record))
 
 
 def rescale(records: Sequence[Record], gain: Gain | None = None) -> list[Record]:

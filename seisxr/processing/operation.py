@@ -61,8 +61,8 @@ def refuse_lags(record: Record, operation: str) -> None:
     """Refuse correlations, whose times are those of stacks and not of samples."""
     if record.frame is not None and "lag" in record.dims:
         raise SeisValueError(
-            f"Cannot run {operation} on correlations: it works along time, and their samples lie "
-            "along lag. Process the recordings before correlate, or use SciPy along 'lag'."
+            f"Cannot run {operation} on correlations or cut windows: it works along time, and "
+            "their samples lie along lag. Run it on the recordings, before correlate or cut."
         )
 
 

@@ -1,4 +1,4 @@
-"""Changing the sampling rate."""
+"""Changing the sampling rate, and moving samples to a common grid of times."""
 
 from __future__ import annotations
 
@@ -20,13 +20,18 @@ from seisxr.model.record import Record
 from seisxr.model.time.rates import exact_rate
 from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
+from seisxr.processing.along import coordinate_for, each_along
 from seisxr.processing.operation import each_regular, finish, float_dtype
 
 _LARGEST_STEP = 1024  # the filter grows with the factor, so larger reductions go in stages
 _LARGEST_GROWTH = 100_000
+_ALIGNING_SPAN = 16  # see `Resample.span`
+_PHASES = 1 << 22  # places between two samples at which `align` can start, at least
 
 
-def resample(records: Sequence[Record], fs: float | Fraction | None = None) -> list[Record]:
+def resample(
+    records: Sequence[Record], fs: float | Fraction | None = None, *, dim: str | None = None
+) -> list[Record]:
     """Resample each segment through a filter against aliasing, without shifting it in time.
 
     Parameters
@@ -34,6 +39,9 @@ def resample(records: Sequence[Record], fs: float | Fraction | None = None) -> l
     fs : float or Fraction, optional
         New rate in Hz. Any ratio to the old rate works, and the new rate is exact. By default,
         the lowest rate in the collection.
+    dim : str, optional
+        An evenly spaced coordinate to work along, such as "distance". By default ``lag`` if there
+        is one, and otherwise time. `fs` then counts samples in a unit of it.
 
     Returns
     -------
@@ -55,6 +63,8 @@ def resample(records: Sequence[Record], fs: float | Fraction | None = None) -> l
     (40.0, 400)
     """
     if fs is None:
+        if any(coordinate_for(record, dim) for record in records):
+            raise SeisValueError("Give fs, the new number of samples in a unit of the coordinate.")
         timelines = (record.timeline for record in records)
         fs = min((timeline.rate for timeline in timelines if timeline), default=1)
     rate = exact_rate(fs)
@@ -69,23 +79,82 @@ def resample(records: Sequence[Record], fs: float | Fraction | None = None) -> l
             note = step_note(call, f"resampled from {timeline.fs:g} to {float(rate):g} Hz")
             recipes[key] = _stages(record, timeline.rate, rate, dtype), note
         stages, note = recipes[key]
-        samples = record.samples if stages else scaled(record.samples, 1.0, dtype)
-        times = timeline
-        for stage in stages:
-            segments = Segments(times.bounds, times.starts, (record.label,), (len(times.starts),))
-            times = times.at_rate(stage.rate, stage.sizes(times))
-            samples = Stepped(stage, samples, segments, times.size)
-        if len(times.sizes) < len(timeline.sizes):
-            dropped.extend([record.label] * (len(timeline.sizes) - len(times.sizes)))
+        samples, times = _through(stages, record, timeline)
+        dropped.extend([record.label] * (len(timeline.sizes) - len(times.sizes)))
         return finish(record, samples, note, times)
 
-    results = each_regular(records, "resample", treat)
-    if dropped:
+    results = each_along(records, dim, "resample", treat)
+    _warn_of_dropped("resample", dropped)
+    return results
+
+
+def align(records: Sequence[Record], fs: float | Fraction | None = None) -> list[Record]:
+    """Interpolate each segment to whole multiples of the sampling period since 1970.
+
+    Channels whose clocks are a fraction of a sample apart then share their times, as
+    `SeisData.to_nodal`, `rotate` and the operations across channels need.
+
+    Parameters
+    ----------
+    fs : float or Fraction, optional
+        The rate of the grid in Hz. By default each channel keeps its own.
+
+    Returns
+    -------
+    Same type as the input
+        With the times of the grid that lie within each segment, so one that moves loses a
+        sample. A channel that is on the grid already keeps its values.
+
+    Notes
+    -----
+    The filter is a Kaiser-windowed sinc. Its error is under 0.01% up to 0.8 of the lower Nyquist
+    frequency, and it is 80 dB down from 1.2 of it. It reaches 16 periods of the lower rate. NaN
+    spreads as far, and that near an end the error is larger: see `resample`.
+
+    Examples
+    --------
+    >>> late = sx.channel([0.25, 1.25, 2.25, 3.25], fs=1, start=0.25).seis.align()
+    >>> late.values.round(3), str(late.time.values[0])
+    (array([1., 2., 3.]), '1970-01-01T00:00:01.000000000')
+    """
+    wanted = None if fs is None else exact_rate(fs)
+    call = call_text("align", fs=None if wanted is None else float(wanted))
+    note = step_note(call, "interpolated to whole multiples of the period")
+    recipes: dict[tuple[np.dtype, int, int], list[Resample]] = {}
+    dropped: list[str] = []
+
+    def treat(record: Record, timeline: Timeline) -> Record:
+        dtype = float_dtype(record)
+        key = (dtype, *timeline.rate.as_integer_ratio())
+        if key not in recipes:
+            recipes[key] = _aligning_stages(record, timeline.rate, wanted or timeline.rate, dtype)
+        samples, times = _through(recipes[key], record, timeline)
+        if times.rate == timeline.rate and times.size == timeline.size:  # no segment has moved
+            samples = scaled(record.samples, 1.0, dtype)
+        dropped.extend([record.label] * (len(timeline.sizes) - len(times.sizes)))
+        is_same = times.rate == timeline.rate and times.equals(timeline)
+        return finish(record, samples, note, None if is_same else times.fused())
+
+    results = each_regular(records, "align", treat)
+    _warn_of_dropped("align", dropped)
+    return results
+
+
+def _through(stages: Sequence[Resample], record: Record, times: Timeline) -> tuple[Plan, Timeline]:
+    samples = record.samples if stages else scaled(record.samples, 1.0, float_dtype(record))
+    for stage in stages:
+        segments = Segments(times.bounds, times.starts, (record.label,), (len(times.starts),))
+        times = stage.times(times)
+        samples = Stepped(stage, samples, segments, times.size)
+    return samples, times
+
+
+def _warn_of_dropped(operation: str, labels: list[str]) -> None:
+    if labels:
         warn(
-            f"resample dropped {len(dropped)} segment(s) of {listed(dropped)} shorter than one "
+            f"{operation} dropped {len(labels)} segment(s) of {listed(labels)} shorter than one "
             "new sample."
         )
-    return results
 
 
 @dataclass(frozen=True)
@@ -95,34 +164,37 @@ class Resample(Step):
     up: int
     down: int
     rate: Fraction = dataclasses.field(compare=False)  # of the result
+    span: int = 10  # periods of the lower rate that the filter reaches
 
     @property
     def reach(self) -> int:
         from seisxr.kernels import fir
 
-        return fir.half_width(self.up, self.down)
+        return fir.half_width(self.up, self.down, self.span)
 
-    def sizes(self, timeline: Timeline) -> int | Integers:
-        """Count the new samples of each segment."""
+    def times(self, timeline: Timeline) -> Timeline:
+        """Give the times of the result."""
         if len(timeline.sizes) == 1:
-            return timeline.size * self.up // self.down
-        return _scaled(timeline.sizes, self.up, self.down)[0]
+            return timeline.at_rate(self.rate, timeline.size * self.up // self.down)
+        return timeline.at_rate(self.rate, _scaled(timeline.sizes, self.up, self.down)[0])
 
-    def _bounds(self, segments: Segments) -> Integers:
-        return np.append(0, _scaled(segments.sizes, self.up, self.down)[0].cumsum())
+    def layout(self, segments: Segments) -> tuple[Integers, Integers]:
+        """Give the bounds of the new segments, and how late each starts, in 1 / up old samples."""
+        sizes = _scaled(segments.sizes, self.up, self.down)[0]
+        return np.append(0, sizes.cumsum()), np.zeros_like(sizes)
 
     def pieces(self, segments: Segments, ranges: Ranges) -> np.ndarray:
         from seisxr.kernels import fir
 
-        bounds = self._bounds(segments)
+        bounds, delays = self.layout(segments)
         numbers, parts = ranges.cut(bounds)
         lengths = segments.sizes[numbers]
-        first, phases = _scaled(parts.starts - bounds[numbers], self.down, self.up)
-        last = _scaled(parts.stops - 1 - bounds[numbers], self.down, self.up)[0]
+        first, phases = _scaled(parts.starts - bounds[numbers], self.down, self.up, delays[numbers])
+        last = _scaled(parts.stops - 1 - bounds[numbers], self.down, self.up, delays[numbers])[0]
         begin = first + 1 - self.reach
         end = last + 1 + self.reach
         # Where the filter reaches past an end, the samples there say how to continue it.
-        baseline = np.minimum(fir.baseline_width(self.up, self.down), lengths)
+        baseline = np.minimum(fir.baseline_width(self.up, self.down, self.span), lengths)
         head = np.where(begin < 0, baseline, 0)
         tail = np.where(end > lengths, baseline, 0)
         begin = np.clip(begin, 0, lengths - tail)
@@ -140,10 +212,11 @@ class Resample(Step):
 
     def edges(self, segments: Segments, source: Plan) -> Integers:
         """Let output chunks follow input chunks."""
-        bounds = self._bounds(segments)
+        bounds = self.layout(segments)[0]
         inner = super().edges(segments, source)[1:-1]
         numbers = segments.bounds.searchsorted(inner, side="right") - 1
         moved = bounds[numbers] + _scaled(inner - segments.bounds[numbers], self.up, self.down)[0]
+        moved = np.minimum(moved, bounds[numbers + 1])
         return np.r_[0, np.setdiff1d(moved, [0, bounds[-1]]), bounds[-1]]
 
     def run(
@@ -151,7 +224,50 @@ class Resample(Step):
     ) -> None:
         from seisxr.kernels import fir
 
-        fir.resample(block, pieces, out, up=self.up, down=self.down)
+        fir.resample(block, pieces, out, up=self.up, down=self.down, span=self.span)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Align(Resample):
+    """Makes its samples at whole multiples of the new period."""
+
+    periods: tuple[Fraction, Fraction]  # the old and the new, ns
+
+    def times(self, timeline: Timeline) -> Timeline:
+        first, sizes, _ = self._on_grid(timeline.starts, timeline.sizes)
+        ticks, scale = self.periods[1].as_integer_ratio()
+        exact = first * ticks + scale // 2
+        return Timeline(self.rate, exact // scale, sizes, exact % scale)
+
+    def layout(self, segments: Segments) -> tuple[Integers, Integers]:
+        _, sizes, delays = self._on_grid(segments.starts, segments.sizes)
+        return np.append(0, sizes.cumsum()), delays
+
+    def _on_grid(self, starts: Integers, sizes: Integers) -> tuple[np.ndarray, Integers, Integers]:
+        """Give each segment's first multiple of the period, its new size, and its delay."""
+        old_ticks, old_scale = self.periods[0].as_integer_ratio()
+        ticks, scale = self.periods[1].as_integer_ratio()
+        begins = starts.astype(object) * scale  # in 1 / scale ns, which int64 does not hold
+        rounding = scale - 1  # a label may be nearly a nanosecond from the time that it stands for
+        first = -((rounding - begins) // ticks)
+        late = first * ticks - begins
+        late[late <= rounding] = 0
+        length = (sizes.astype(object) - 1) * old_ticks * scale // old_scale
+        counts = (length - late) // ticks + 1
+        delays = late * old_scale * self.up // (old_ticks * scale)
+        return first, counts.astype(np.int64), delays.astype(np.int64)
+
+
+def _aligning_stages(
+    record: Record, old: Fraction, new: Fraction, dtype: np.dtype
+) -> list[Resample]:
+    stages = _stages(record, old, new, dtype) or [Resample(dtype, 1, 1, new)]
+    *early, last = (dataclasses.replace(stage, span=_ALIGNING_SPAN) for stage in stages)
+    before = early[-1].rate if early else old
+    periods = (Timeline(before, [], []).period, Timeline(new, [], []).period)
+    finer = -(-_PHASES // last.up)
+    up = last.up * finer
+    return [*early, Align(dtype, up, last.down * finer, new, last.span, periods=periods)]
 
 
 def _stages(record: Record, old: Fraction, new: Fraction, dtype: np.dtype) -> list[Resample]:
@@ -173,8 +289,10 @@ def _stages(record: Record, old: Fraction, new: Fraction, dtype: np.dtype) -> li
     return stages
 
 
-def _scaled(counts: Integers, factor: int, divisor: int) -> tuple[Integers, Integers]:
-    """Give ``divmod(counts * factor, divisor)`` without overflow."""
-    fits = int(counts.max(initial=1)) * factor < 2**63
-    products = (counts if fits else counts.astype(object)) * factor
+def _scaled(
+    counts: Integers, factor: int, divisor: int, added: Integers | int = 0
+) -> tuple[Integers, Integers]:
+    """Give ``divmod(counts * factor + added, divisor)`` without overflow; ``added <= factor``."""
+    fits = (int(counts.max(initial=1)) + 1) * factor < 2**63
+    products = (counts if fits else counts.astype(object)) * factor + added
     return (products // divisor).astype(np.int64), (products % divisor).astype(np.int64)

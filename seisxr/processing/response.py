@@ -7,6 +7,7 @@ import functools
 import math
 import numbers
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -23,12 +24,14 @@ from seisxr.model.station import transfer
 from seisxr.model.station.responses import PZResp, Response
 from seisxr.model.station.units import conversion, output_unit
 from seisxr.model.time.timeline import Timeline
+from seisxr.processing.along import each_along
 from seisxr.processing.curves import Corners, filter_by
-from seisxr.processing.instruments import check_response
+from seisxr.processing.instruments import check_response, fctoresp
 from seisxr.processing.motion import needed_conversion
-from seisxr.processing.operation import each_regular, finish, float_dtype
+from seisxr.processing.operation import finish, float_dtype
 from seisxr.processing.polarity import upright
 from seisxr.processing.polynomials import apply_polynomials
+from seisxr.processing.trend import Detrend, Fit
 
 _WELL = 1 / 3  # of its peak: where a sensor's response is higher, it records well
 
@@ -93,7 +96,7 @@ def remove_resp(
             record, by_instrument(record, ("resp", "units"), remove), note, None, **fields
         )
 
-    return each_regular(records, "remove_resp", treat)
+    return each_along(records, None, "remove_resp", treat)
 
 
 def translate_resp(
@@ -145,7 +148,84 @@ def translate_resp(
     def treat(record: Record, timeline: Timeline) -> Record:
         return finish(record, by_instrument(record, ("resp",), translate), note, resp=resp)
 
-    return each_regular(records, "translate_resp", treat)
+    return each_along(records, None, "translate_resp", treat)
+
+
+def simulate(
+    records: Sequence[Record],
+    instrument: Literal["wood-anderson"] = "wood-anderson",
+    *,
+    water_level: float | None = 60.0,
+    pre_filter: Sequence[float] | None = None,
+) -> list[Record]:
+    """Give the trace that a standard seismograph would have drawn, in metres.
+
+    It takes counts with their metadata, or displacement, velocity or acceleration. Call
+    `detrend` and `taper` first, as for `remove_resp`.
+
+    Parameters
+    ----------
+    instrument : "wood-anderson"
+        The instrument of local magnitudes, with IASPEI's constants: a period of 0.8 s, a damping
+        of 0.7 and a magnification of 2080.
+    water_level, pre_filter
+        As for `remove_resp`. The level applies to the quantity to which the sensor is flat.
+
+    Returns
+    -------
+    Same type as the input
+        With a ``gain`` of 1, ``units`` "m", and as ``resp`` the instrument's response to
+        displacement, magnification included.
+
+    Examples
+    --------
+    >>> micrometre = 1e-6 * np.sin(2 * np.pi * 10 * np.arange(6000) / 200)  # at 10 Hz
+    >>> ground = sx.channel(micrometre, fs=200, units="m", resp=sx.PZResp())
+    >>> round(float(ground.seis.simulate("wood-anderson")[2000:4000].std()) * 2**0.5, 5)
+    0.00208
+    """
+    if str(instrument).lower() != "wood-anderson":
+        raise SeisValueError(
+            f"simulate knows 'wood-anderson', not {instrument!r}. For another instrument, pass its "
+            "response to translate_resp."
+        )
+    level = _checked_level(water_level)
+    corners = _checked_corners(pre_filter)
+    call = call_text("simulate", instrument, water_level=water_level, pre_filter=corners)
+    note = step_note(call, "simulated a Wood-Anderson seismograph")
+    fields = {"gain": 1.0, "units": "m", "resp": _wood_anderson(0)}
+    once = Once()
+
+    def draw(part: Record, resp: Response | None, units: str) -> Plan:
+        factor, order = needed_conversion(part, units, "m")
+        fs = float(rate_of(part.times))
+        if resp == fields["resp"] and not (order or corners):
+            return scaled(part.samples, factor / gains(part), float_dtype(part))
+        if resp is None and (gains(part) != 1).any():
+            once.warn("flat", f"{part.label} has no response, so it is taken to be flat.")
+        resp = resp or PZResp()
+        check_response(part, resp, fs, np.empty(0), once)
+        tilt = 0 if order else _tilt(resp, fs)
+        new = _wood_anderson(tilt - order)
+        if not new.z:  # it would pass the offset of an accelerometer
+            means = Fit(0, fs, per_segment=True)
+            part = part.with_samples(part.stepped(Detrend(float_dtype(part), means)))
+        own_level = None if transfer.is_flat(resp) else level
+        correction = _Correction(resp, new, fs, tilt, own_level, corners)
+        return _corrected(part, correction, factor / gains(part), once)
+
+    def treat(record: Record, timeline: Timeline) -> Record:
+        record = upright(apply_polynomials(record, "simulate an instrument from"))
+        return finish(record, by_instrument(record, ("resp", "units"), draw), note, None, **fields)
+
+    return each_along(records, None, "simulate", treat)
+
+
+@functools.cache
+def _wood_anderson(derivatives: int) -> PZResp:
+    """Give its response to displacement, or to so many derivatives of that."""
+    poles = (*fctoresp(1 / 0.8, 0.7).p, *(0,) * (derivatives - 2))
+    return PZResp(2080.0, 20.0, poles, (0,) * (2 - derivatives))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -273,10 +353,15 @@ def _drowned(correction: _Correction, is_length: bool) -> np.ndarray:
 
 def _records_well(resp: Response, freqs: np.ndarray, fs: float, is_length: bool) -> np.ndarray:
     amplitudes = np.abs(transfer.shape(resp, freqs, fs))
-    if is_length:  # pole-zero files state per metre what is flat to velocity or acceleration
-        below, above = np.abs(transfer.shape(resp, [fs / 16, fs / 8], fs))
-        amplitudes /= freqs ** (int(above > 1.4 * below) + int(above > 2.8 * below))
+    if is_length:
+        amplitudes /= freqs ** _tilt(resp, fs)
     return amplitudes >= _WELL * amplitudes[np.isfinite(amplitudes)].max(initial=0)
+
+
+def _tilt(resp: Response, fs: float) -> int:
+    """Count the derivatives to which a response is flat: pole-zero files state all per metre."""
+    below, above = np.abs(transfer.shape(resp, [fs / 16, fs / 8], fs))
+    return int(above > 1.4 * below) + int(above > 2.8 * below)
 
 
 def _checked_level(level: float | None) -> float | None:

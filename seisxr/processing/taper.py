@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,8 +17,9 @@ from seisxr.model.once import Once
 from seisxr.model.record import Record
 from seisxr.model.station.epochs import processing_steps
 from seisxr.model.time.timeline import Timeline
+from seisxr.processing.along import each_along
 from seisxr.processing.offsets import Watch
-from seisxr.processing.operation import check_count, check_number, each_regular, finish, float_dtype
+from seisxr.processing.operation import check_count, check_number, finish, float_dtype
 from seisxr.processing.trend import Fit
 
 _MEAN = Mean()
@@ -28,8 +30,9 @@ def taper(
     records: Sequence[Record],
     alpha: float = 0.05,
     *,
-    max_seconds: float = 10.0,
+    max_seconds: float | None = None,
     min_samples: int = 10,
+    dim: str | None = None,
 ) -> list[Record]:
     """Taper both ends of every segment to the channel's mean, with half a cosine.
 
@@ -40,9 +43,13 @@ def taper(
     alpha : float, default 0.05
         Share of a segment to taper at each end, at most 0.5.
     max_seconds : float, default 10
-        Longest taper, in seconds. Give ``math.inf`` for no limit.
+        Longest taper, in seconds. Give ``math.inf`` for no limit. Along a coordinate other than
+        time or ``lag`` it is in that coordinate's units, and by default there is no limit.
     min_samples : int, default 10
         Segments shorter than this are left as they are.
+    dim : str, optional
+        An evenly spaced coordinate to work along, such as "distance". By default ``lag`` if there
+        is one, and otherwise time.
 
     Returns
     -------
@@ -55,6 +62,8 @@ def taper(
     array([ 0. , -0.5,  1. , -1. ,  1. , -1. ,  1. , -1. ,  0.5,  0. ])
     """
     check_number("alpha", alpha, 0, 0.5)
+    if max_seconds is None:
+        max_seconds = 10.0 if dim in (None, "time", "lag") else math.inf
     check_number("max_seconds", max_seconds, 0)
     check_count("min_samples", min_samples, 0)
     call = call_text("taper", alpha=alpha, max_seconds=max_seconds, min_samples=min_samples)
@@ -75,7 +84,7 @@ def taper(
         step = step_for(float_dtype(record), timeline.fs, level)
         return finish(record, record.stepped(step), note)
 
-    return each_regular(records, "taper", treat)
+    return each_along(records, dim, "taper", treat)
 
 
 def _was_fitted(record: Record) -> bool:

@@ -15,12 +15,17 @@ from seisxr.model.notes import call_text, step_note
 from seisxr.model.once import Once
 from seisxr.model.record import Record
 from seisxr.model.time.syntax import SECOND
+from seisxr.processing.along import along, each_along
 from seisxr.processing.offsets import Probes, Watch, place_probes
-from seisxr.processing.operation import check_count, each_filled, each_regular, finish, float_dtype
+from seisxr.processing.operation import check_count, each_filled, finish, float_dtype
 
 
 def demean(
-    records: Sequence[Record], *, irregular: bool = False, per_segment: bool = False
+    records: Sequence[Record],
+    *,
+    irregular: bool = False,
+    per_segment: bool = False,
+    dim: str | None = None,
 ) -> list[Record]:
     """Subtract each channel's mean, taken across its gaps and ignoring NaN.
 
@@ -31,6 +36,9 @@ def demean(
         so by default they are left alone, with a warning.
     per_segment : bool, default False
         Give each segment its own mean: see `detrend`.
+    dim : str, optional
+        An evenly spaced coordinate to work along, such as "distance". By default ``lag`` if there
+        is one, and otherwise time.
 
     Returns
     -------
@@ -45,12 +53,12 @@ def demean(
     call = call_text("demean", irregular=irregular, **_if_set(per_segment))
     remove = _remover("demean", 0, per_segment, step_note(call, "removed the mean"))
     if irregular:
-        return each_filled(records, "demean", remove)
-    return each_regular(records, "demean", lambda record, _: remove(record))
+        return along(records, dim, lambda own: each_filled(own, "demean", remove))
+    return each_along(records, dim, "demean", lambda record, _: remove(record))
 
 
 def detrend(
-    records: Sequence[Record], degree: int = 1, *, per_segment: bool = False
+    records: Sequence[Record], degree: int = 1, *, per_segment: bool = False, dim: str | None = None
 ) -> list[Record]:
     """Subtract each channel's least-squares polynomial in time, ignoring NaN.
 
@@ -65,6 +73,9 @@ def detrend(
         often comes back from a gap at another level. With False, one polynomial spans the gaps,
         and a warning tells if such a jump leaves a segment far from zero. For lazy data that
         warning comes when the samples are computed.
+    dim : str, optional
+        An evenly spaced coordinate to work along, such as "distance". By default ``lag`` if there
+        is one, and otherwise time.
 
     Returns
     -------
@@ -79,7 +90,8 @@ def detrend(
     check_count("degree", degree, 0, 1000)
     call = call_text("detrend", degree=degree, **_if_set(per_segment))
     note = step_note(call, f"removed a polynomial of degree {degree}")
-    return each_filled(records, "detrend", _remover("detrend", int(degree), per_segment, note))
+    remove = _remover("detrend", int(degree), per_segment, note)
+    return along(records, dim, lambda own: each_filled(own, "detrend", remove))
 
 
 def _if_set(per_segment: bool) -> dict[str, bool]:

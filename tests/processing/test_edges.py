@@ -170,9 +170,7 @@ def test_metadata_leaves_the_orientation_of_rotated_channels(as_array):
 @pytest.mark.parametrize(
     ("step", "arguments"),
     [
-        *((step, ()) for step in ("demean", "detrend", "taper", "env", "nanfill", "ungap", "psd")),
-        ("filtfilt", (1e-4, 1e-3)),
-        ("resample", (1e-3,)),
+        *((step, ()) for step in ("align", "nanfill", "ungap", "psd")),
         ("sta_lta", (100, 300)),
         ("remove_common_mode", ()),
     ],

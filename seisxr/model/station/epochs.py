@@ -18,6 +18,11 @@ _CORRECTIONS = (
     "remove_resp(",
     "translate_resp(",
     "convert_seis(",
+    "differentiate(",
+    "integrate(",
+    "normalize(",
+    "whiten(",
+    "simulate(",
     "strain_rate(",
     "sta_lta(",
 )

@@ -156,6 +156,23 @@ def conversion(source: str, target: str) -> tuple[float, int] | None:
     return (old.size / new.size, new.order - old.order) if is_alike else None
 
 
+@functools.lru_cache(maxsize=1024)
+def differentiated_unit(units: str, order: int) -> str:
+    """Give a unit after so many derivatives in time, or integrals if negative. "" stays unknown."""
+    spelt = units2ucum(units)
+    if not spelt:
+        return ""
+    base = {"s": "1.s", "Hz": "1/s"}.get(spelt, spelt)
+    seconds = re.search(r"([./])s(\d?)$", base)
+    if seconds:
+        base = base[: seconds.start()]
+        order += int(seconds[2] or 1) * (1 if seconds[1] == "/" else -1)
+    if not order:
+        return base
+    power = str(abs(order)) if abs(order) > 1 else ""
+    return f"{base}{'/' if order > 0 else '.'}s{power}".removeprefix("1.")
+
+
 def output_unit(output: str) -> str:
     """Give the unit that a user means by a quantity, such as "velocity", or by a unit."""
     return _QUANTITIES.get(_checked(output).strip().lower()) or units2ucum(output)
