@@ -17,6 +17,22 @@ def run(folder):
     _read(mseed, counts)
     _chain(mseed, counts)
     _sac(sac)
+    _write(folder, trace)
+
+
+def _write(folder, trace):
+    da = sx.channel(trace.data, id="XX.A..HHZ", fs=100)
+    (ours, paths), (in_sds, days), (theirs, _) = timed(
+        lambda: sx.write(da, folder / "ours.mseed", overwrite=True),
+        lambda: sx.write(da, folder / "sds", layout="sds", overwrite=True),
+        lambda: trace.write(str(folder / "theirs.mseed"), "MSEED", reclen=4096, encoding="STEIM2"),
+    )
+    for (path,) in (paths, days):
+        (written,) = obspy.read(path)
+        assert written.stats.mseed.encoding == "STEIM2"
+        assert np.array_equal(written.data, trace.data)
+    report_speed("Write a day of Steim-2", ours, "ObsPy", theirs, "2x")
+    report_speed("The same into an SDS tree", in_sds, "ObsPy", theirs, "")
 
 
 def _read(path, counts):

@@ -12,7 +12,7 @@ import numpy as np
 
 from seisxr.chunked.joining import Joined, Marked, compute_all
 from seisxr.chunked.pieces import Ranges
-from seisxr.chunked.plan import LARGE, Chunks, Held, Plan, as_block, compute
+from seisxr.chunked.plan import LARGE, Chunks, Held, Plan, as_block, compute, concatenated
 
 if TYPE_CHECKING:
     from dask.array import Array
@@ -115,6 +115,21 @@ def computed(plans: Sequence[Plan], **options: object) -> list[np.ndarray]:
 
         from_dask = iter(compute_lazy(lazy, **options))
     return [next(from_dask) if plan.is_lazy else compute(plan) for plan in plans]
+
+
+def in_turn(plans: Sequence[Plan]) -> Iterator[np.ndarray]:
+    """Yield all samples of each plan as one block. Only a few are in memory at a time."""
+    lazy = [plan for plan in plans if plan.is_lazy]
+    chunks: Iterator[np.ndarray] = iter(())
+    if lazy:
+        from seisxr.chunked.schedule import stream_lazy
+
+        chunks = stream_lazy(lazy)
+    for plan in plans:
+        own = [next(chunks) if plan.is_lazy else compute(plan)]
+        while sum(map(len, own)) < plan.size:
+            own.append(next(chunks))
+        yield concatenated(own)
 
 
 def stream(arrays: Sequence[Samples], axis: int = 0) -> Iterator[tuple[int, int, np.ndarray]]:

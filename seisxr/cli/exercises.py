@@ -121,6 +121,7 @@ def _miniseed(dtype: str) -> None:
     for number in range(12):  # enough to be scanned together
         sx.write(_channel(dtype), f"{number}.mseed")
     sx.read(Path())
+    sx.write(sx.channel(np.zeros(1 << 20, dtype), id="XX.A..HHZ", fs=100), "long.mseed")
 
 
 def _text(dtype: str) -> None:

@@ -17,6 +17,8 @@ from seisxr.cli.options import Output, cleaning_options, output_options, time_or
 from seisxr.clients.fdsn import bulk, folders, stations
 from seisxr.clients.fdsn.job import STEPS, Job
 from seisxr.clients.fdsn.parts import Window
+from seisxr.io.days import format_for
+from seisxr.io.files.layouts import Layout
 from seisxr.io.files.progress import showing_progress
 from seisxr.io.files.targets import safe_name
 from seisxr.io.specs import Specification
@@ -73,11 +75,15 @@ def fetch(channels: tuple[str, ...], output: Output, cache: str | None, **option
 
     CHANNELS are such as 'UW.SEP..EH?', or files that list them, perhaps each with its own times.
     An output without an ending is a folder: it gets miniSEED files and stations.xml, and a second
-    run fetches only what is missing. If a request fails, the rest is written, and the exit status
-    is 1.
+    run fetches only what is missing. With --layout, the samples are added to day files. If a
+    request fails, the rest is written, and the exit status is 1.
     """
     is_folder = _is_folder(output)
-    if not is_folder:
+    if "layout" in output.options:
+        format_for(Layout(output.options["layout"]), output.target, output.format)
+        is_folder &= not any(options[step] for step in ("sync", "xml_file", *STEPS))
+        output.options["append"] = not output.options["overwrite"]
+    elif not is_folder:
         _check(output)
     keywords = _as_keywords(options) | {"overwrite": output.options["overwrite"]}
     given = (sx.get_data.__kwdefaults__ or {}) | keywords | {"lazy": "cache"}
@@ -87,7 +93,7 @@ def fetch(channels: tuple[str, ...], output: Output, cache: str | None, **option
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="seisxr-"))
         given["cache"] = cache or scratch
         if is_folder:
-            given |= _for_folder(Path(output.target).expanduser(), given, cache, Path(scratch))
+            given |= _for_folder(output, given, cache, Path(scratch))
         job = Job(given)
         found = job.get(bulk.wanted_of(listed, given["start"], given["end"], job.regions))
         failed = [id for id in found.ids if id.startswith(_FAILURES)]
@@ -122,14 +128,15 @@ def _listed(channels: tuple[str, ...], given: dict[str, Any]) -> Specification |
 
 
 def _for_folder(
-    folder: Path, given: dict[str, Any], cache: str | None, scratch: Path
+    output: Output, given: dict[str, Any], cache: str | None, scratch: Path
 ) -> dict[str, Any]:
     """Check that a folder may be filled, and give the keywords for it."""
     if given["sync"] or any(given[step] for step in STEPS) or given["xml_file"]:
         raise click.UsageError(
             "A folder gets raw counts and stations.xml. Process it afterwards, or name a file."
         )
-    is_ours = (folder / _REPLIES).is_dir() or given["overwrite"]
+    folder = Path(output.target).expanduser()
+    is_ours = (folder / _REPLIES).is_dir() or given["overwrite"] or "layout" in output.options
     for name in ("stations.xml", "waveforms"):
         if (folder / name).exists() and not is_ours:
             raise click.ClickException(f"{folder / name} exists. Pass --overwrite to add to it.")
@@ -153,6 +160,9 @@ def _write_folder(output: Output, data: sx.SeisData, job: Job) -> None:
         known = {(epoch.attrs["id"], stations.span_of(epoch)[0]) for epoch in new}
         kept = [da for da in old if (da.attrs["id"], stations.span_of(da)[0]) not in known]
         sx.write(sx.SeisData(kept + new), metadata, overwrite=True)
+    if "layout" in output.options:
+        output.write(data)
+        return
     files: dict[str, list[xr.DataArray]] = {}
     for da, window in zip(data, job.windows, strict=True):
         files.setdefault(_file_name(da.attrs["id"], window), []).append(da)

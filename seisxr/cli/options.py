@@ -139,6 +139,11 @@ def output_options(command: Command) -> Command:
 
     @click.option("-o", "--output", "target", help="File, folder or URL to write.")
     @click.option("--to", help="Format to write.  [default: from the ending of the output]")
+    @click.option(
+        "--layout",
+        metavar="sds|PATTERN",
+        help="Write day files below the output, named like '{station}/{id}.{year}.{doy}.sac'.",
+    )
     @click.option("--overwrite", is_flag=True, help="Replace an output that exists.")
     @click.option(
         "--write-option", multiple=True, metavar="KEY=VALUE", help="An option of the writer."
@@ -147,6 +152,7 @@ def output_options(command: Command) -> Command:
     def wrapped(
         target: str | None,
         to: str | None,
+        layout: str | None,
         overwrite: bool,
         write_option: tuple[str, ...],
         **rest: Any,
@@ -154,6 +160,8 @@ def output_options(command: Command) -> Command:
         if target is None:
             raise click.UsageError("Name the output with -o.")
         options = {**parse_keywords(write_option), "overwrite": overwrite}
+        if layout is not None:
+            options["layout"] = layout
         return command(output=Output(target, to, options), **rest)
 
     return wrapped

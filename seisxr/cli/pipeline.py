@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -19,8 +20,11 @@ from seisxr.cli.options import (
     output_options,
 )
 from seisxr.cli.plotting import picture_saver
+from seisxr.cli.skipping import fit_for
 from seisxr.demo import write_archive
 from seisxr.io.files.progress import showing_progress
+from seisxr.model.containers import unwrap
+from seisxr.model.errors import SeisValueError
 from seisxr.viz.comparison import before_and_after
 
 Band = tuple[float, float] | None
@@ -76,6 +80,9 @@ def convert(load: Load, output: Output) -> None:
 @click.option("--bandstop", type=(float, float), metavar="LOW HIGH", help="Zero-phase band-stop.")
 @click.option("--order", default=4, show_default=True, help="Poles at each filter corner.")
 @click.option("--resample", type=float, metavar="HZ", help="New sampling rate.")
+@click.option(
+    "--keep-going", is_flag=True, help="Skip, with a warning, channels that a step cannot apply to."
+)
 @click.option("--plot", metavar="FILE", help="Save a picture of before and after.")
 def process(load: Load, output: Output, plot: str | None, **steps: Any) -> None:
     """Process data lazily, and write it. The steps run in the order listed here."""
@@ -129,9 +136,15 @@ def _removal(
     return keywords
 
 
-def _run(load: Load, output: Output, plot: str | None, **steps: Any) -> None:
+def _run(
+    load: Load, output: Output, plot: str | None, keep_going: bool = False, **steps: Any
+) -> None:
     save_plot = None if plot is None else picture_saver(plot, output.options["overwrite"])
     raw = load()
+    if steps.get("meta"):  # once, however often the steps are tried
+        steps["meta"] = sx.read_meta(list(steps["meta"]))
+    if keep_going and isinstance(raw, sx.SeisData):
+        raw = fit_for(functools.partial(_try, steps), raw)
     processed = _processed(raw, **steps)
     paths = output.write(processed)
     if save_plot:
@@ -141,11 +154,18 @@ def _run(load: Load, output: Output, plot: str | None, **steps: Any) -> None:
         click.echo(f"Wrote {plot}")
 
 
+def _try(steps: dict[str, Any], data: sx.SeisData) -> None:
+    """Plan the steps. Counts must not pass for ground motion among channels that are."""
+    for record in unwrap(_processed(data, **steps)):
+        if steps.get("removal") is not None and not record.attrs["units"]:
+            raise SeisValueError(f"{record.label} has no response. Pass its metadata with --meta.")
+
+
 def _processed(
     data: Any,
     *,
     merge: bool = False,
-    meta: tuple[str, ...] = (),
+    meta: sx.SeisData | tuple[()] = (),
     per_segment: bool = False,
     removal: dict[str, Any] | None = None,
     highpass: float | None = None,
@@ -158,8 +178,8 @@ def _processed(
 ) -> Any:
     if merge:
         data = data.seis.merge()
-    if meta:  # before the taper, as a change of epoch makes new ends
-        data = sx.attach_meta(data, sx.read_meta(list(meta)))
+    if isinstance(meta, sx.SeisData):  # before the taper, as a change of epoch makes new ends
+        data = sx.attach_meta(data, meta)
     for name in CLEANING_STEPS:
         if switches.get(name):
             options = {"per_segment": per_segment} if name in ("demean", "detrend") else {}

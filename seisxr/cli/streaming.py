@@ -32,6 +32,7 @@ _GLANCE = 0.5  # seconds between looks at the clock
 @click.argument("channels", nargs=-1)
 @click.option("--server", metavar="HOST[:PORT]", help="Or a name.  [default: EARTHSCOPE]")
 @click.option("-o", "--output", "save_folder", metavar="FOLDER", help="Append to day files there.")
+@click.option("--layout", default="sds", metavar="sds|PATTERN", help="Names of the day files.")
 @click.option("--state", metavar="FILE", help="Keep positions there, and resume from them.")
 @click.option("--mode", type=click.Choice(MODES, case_sensitive=False), help="[default: live]")
 @click.option("--start", help="UTC time, or seconds relative to --end or to this minute.")
@@ -60,6 +61,8 @@ def stream(channels: tuple[str, ...], lists: bool, info: str | None, **options: 
     """
     if not (channels or lists or info):
         raise click.UsageError("Name the channels, or pass --list to see the server's.")
+    if options["layout"] != "sds" and not options["save_folder"]:
+        raise click.UsageError("--layout needs a folder: name it with -o.")
     specs = [spec for text in channels or ["*.*"] for spec in parse_channels(text)]
     access = _access(options)
     if info:

@@ -11,6 +11,8 @@ import xarray as xr
 from seisxr.chunked.samples import is_lazy
 from seisxr.formats import registry
 from seisxr.formats.contract import Format
+from seisxr.io import days
+from seisxr.io.files.layouts import Layout
 from seisxr.io.files.scanning import option_names
 from seisxr.io.files.sources import public_name
 from seisxr.io.files.targets import write_to
@@ -32,6 +34,7 @@ def write(
     format: str | None = None,
     *,
     overwrite: bool = False,
+    layout: str | None = None,
     storage_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> list[str]:
@@ -52,6 +55,11 @@ def write(
     overwrite : bool, default False
         Replace a target that exists, and keep its permissions. Without this, a target that
         appears during the write is an error too.
+    layout : str, optional
+        Write day files of miniSEED (the default) or SAC below the folder `target`. It is "sds",
+        or a pattern of names such as ``"{station}/{id}.{year}.{doy}.sac"``. Then `overwrite`
+        replaces only the days that are written, ``append=True`` adds what they lack, and
+        ``resume=True`` also keeps each finished file if the write is interrupted.
     storage_options : dict, optional
         Passed to fsspec for URLs.
     **options
@@ -74,6 +82,22 @@ def write(
     path = os.fsdecode(target) if isinstance(target, str | os.PathLike) else ""
     if isinstance(obj, Iterator):
         obj = list[Any](obj)  # looking at what it holds must not use it up
+    if layout is not None:
+        if not path:
+            raise SeisValueError("A layout needs a folder as the target.")
+        names = Layout(layout)
+        known = days.format_for(names, path, format)
+        return days.write_days(
+            _content(obj, known),
+            path,
+            known,
+            names,
+            overwrite=overwrite,
+            append=options.pop("append", False),
+            resume=options.pop("resume", False),
+            storage_options=storage_options,
+            options=options,
+        )
     known, role = _choose_writer(obj, path, format)
     writer = getattr(known, role)
     if unknown := set(options) - option_names(writer):

@@ -240,6 +240,17 @@ def test_day_files_are_an_sds_archive(serve):
     assert_holds(sx.read("sds"), IDS[:1])
 
 
+@pytest.mark.parametrize("format", ["mseed", "sac"])
+def test_day_files_follow_a_pattern(serve, format):
+    held = records(IDS[0], SAMPLES[IDS[0]], START - 5)
+    for part in (held[:-1], held[-1:]):
+        fetched(serve(4, part), save_folder="d", layout="{station}.{doy}." + format)
+    paths = sorted(Path("d").iterdir())
+    assert [path.name for path in paths] == [f"A.060.{format}", f"A.061.{format}"]
+    assert sx.guess(paths[0]) == format
+    np.testing.assert_array_equal(sx.read("d")[0], SAMPLES[IDS[0]])
+
+
 def test_codes_cannot_lead_out_of_the_folder(serve):
     (record,) = records("XX.A..HHZ", [1, 2])
     held = [replace(record, data=record.data[:8] + b"../.." + record.data[13:])]

@@ -21,6 +21,7 @@ from seisxr.clients.seedlink.server import Dropped, Refused, Server
 from seisxr.clients.seedlink.subscription import Subscription
 from seisxr.clients.seedlink.windows import WindowProgress
 from seisxr.clients.seedlink.wire import END, INFO, MORE_INFO, Frame
+from seisxr.io.files.layouts import Layout
 from seisxr.model.errors import FormatError
 from seisxr.model.ids import ChannelSpec
 from seisxr.model.wording import listed
@@ -41,6 +42,7 @@ class Settings:
     gap: float
     retries: float
     folder: str | None
+    layout: Layout
     state: str | None
 
 
@@ -74,7 +76,7 @@ class Receiver:
         for station, number in request.sequences.items():
             self.positions.place(station, number)
         self._is_continued = bool(self.positions.by_station()) or request.sequence is not None
-        self._files = DayFiles(settings.folder) if settings.folder else None
+        self._files = DayFiles(settings.folder, settings.layout) if settings.folder else None
         self._parser = Parser(server.url)
         self._matches: dict[tuple[str, str], list[ChannelSpec]] = {}
         self._unheard = dict.fromkeys(request.selection.specs)

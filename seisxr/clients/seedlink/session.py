@@ -17,6 +17,7 @@ from seisxr.clients.seedlink.request import Request
 from seisxr.clients.seedlink.selection import Selection
 from seisxr.clients.seedlink.server import Access, find_server, seconds, whole
 from seisxr.io.assemble.selection import Ids
+from seisxr.io.files.layouts import Layout
 from seisxr.io.files.sources import is_url
 from seisxr.io.specs import Specification
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
@@ -44,6 +45,7 @@ def seedlink(
     sequence: int | str | Mapping[str, int | str] | None = None,
     buffer_bytes: int | None = None,
     save_folder: str | os.PathLike[str] | None = None,
+    layout: str = "sds",
     state: str | os.PathLike[str] | None = None,
     refresh: float | None = None,
     keepalive: float | None = None,
@@ -74,7 +76,9 @@ def seedlink(
     buffer_bytes : int, default 64 MiB
         Bytes of records to keep in memory. The oldest make room.
     save_folder : path, optional
-        Append every record to day files there, in the SDS layout. Default: that option.
+        Append every record to day files there. Default: that option.
+    layout : str, default "sds"
+        The names of those files, as for `sx.write`. A pattern that ends in ``.sac`` gives SAC.
     state : path, optional
         A file of positions, from which the next session resumes.
     refresh, keepalive, gap : float, optional
@@ -128,6 +132,7 @@ def seedlink(
         gap=checked_option(gap, "seedlink_gap", "gap"),
         retries=usual_retries if retries is None else whole("retries", retries, 0),
         folder=_local_path("save_folder", or_option(save_folder, "save_folder")),
+        layout=Layout(layout),
         state=_local_path("state", state),
     )
     capacity = _BUFFER_BYTES if buffer_bytes is None else whole("buffer_bytes", buffer_bytes, 1)

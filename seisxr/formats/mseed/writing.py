@@ -13,7 +13,7 @@ import xarray as xr
 from seisxr.chunked.samples import stream
 from seisxr.formats.common import losses
 from seisxr.formats.contract import Target
-from seisxr.formats.mseed import flags
+from seisxr.formats.mseed import flags, steim2
 from seisxr.formats.mseed.records import rate_of, records_in
 from seisxr.formats.mseed.swapping import to_little_endian
 from seisxr.model import quality
@@ -26,6 +26,8 @@ from seisxr.model.time.rates import exact_rate
 from seisxr.model.time.syntax import SECOND, parse_time
 from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
+
+Packed = bytes | memoryview  # whole records
 
 _NAME = "miniSEED"
 # Each encoding's code, the type that it must fit, and libmseed's letter for its samples.
@@ -43,6 +45,7 @@ _LONG = 4096  # bytes in a record
 _SHORT = 512
 _POOL = 1000  # samples
 _MANY = 100  # changes of facts
+_KERNEL = 1 << 20  # samples below which libmseed is done before a kernel has loaded
 _TICK = 100_000  # ns; the clock of version 2 without blockette 1001
 # libmseed writes blockette 100 only for a rate that is far from any factor and multiplier, as this.
 _ODD_RATE = 65537.0
@@ -73,7 +76,7 @@ def write(
     for packer, timeline in zip(packers, timelines, strict=False):
         packer.set_rate(timeline)
 
-    def all_records() -> Iterator[bytes]:
+    def all_records() -> Iterator[Packed]:
         for number, position, block in stream([da.data for da in channels]):
             own = list(quality.clipped(stretches[number], position, position + len(block)))
             starts = timelines[number].labels(np.array([part.first for part in own], np.int64))
@@ -88,7 +91,9 @@ def write(
 
     with target.open() as file:
         for records in all_records():
-            file.write(to_little_endian(records, length) if byte_order == "little" else records)
+            file.write(
+                to_little_endian(bytes(records), length) if byte_order == "little" else records
+            )
         for text, labels in lost.items():
             warn(text.format(listed(labels)))
 
@@ -217,20 +222,20 @@ class _Packer:
     def _lose(self, text: str) -> None:
         self._lost.setdefault(text, []).append(label_of(self._da))
 
-    def pack(self, start: int, samples: np.ndarray, encoding: str | None, facts: Facts) -> bytes:
+    def pack(self, start: int, samples: np.ndarray, encoding: str | None, facts: Facts) -> Packed:
         """Give the records of gap-free samples."""
         name = encoding or _natural_encoding(samples)
         code, dtype, letter = _ENCODINGS[name]
         converted, is_exact = losses.cast(samples, dtype)
         if not is_exact and name == "float32":
             self._lose("The samples of {} were rounded to float32.")
-        elif not (is_exact and _steps_fit(converted, name)):
+        elif not (is_exact and (encoding is None or _steps_fit(converted, name))):
             cause = f"its samples do not fit the encoding {name}. Pass encoding='float64'."
             raise losses.refuse(_NAME, self._da, cause)
         contiguous = np.ascontiguousarray(converted, np.int32 if letter == "i" else dtype)
         return self.records(start, code, contiguous, letter, facts)
 
-    def records(self, start: int, code: int, samples: Any, letter: str, facts: Facts) -> bytes:
+    def records(self, start: int, code: int, samples: Any, letter: str, facts: Facts) -> Packed:
         """Give the records of samples or text in the encoding `code`."""
         self._record.encoding = code
         if facts.get(flags.OTHER_BLOCKETTES):
@@ -242,7 +247,7 @@ class _Packer:
         self._record.flags, extra = flags.flags_3(facts)
         return self._generate(samples, letter, extra)
 
-    def _records_2(self, start: int, samples: Any, letter: str, facts: Facts) -> bytes:
+    def _records_2(self, start: int, samples: Any, letter: str, facts: Facts) -> Packed:
         version = quality.version_of(facts.get("quality"))
         if version > 4:
             self._lose(f"{_NAME} 2 has no letter for the publication version of {{}}. {_USE_3}")
@@ -253,8 +258,13 @@ class _Packer:
         timing = facts.get("timing_quality")
         if timing is None and self._needs_100:
             timing = 0  # for the microseconds, which are in the same blockette
-        packed = bytearray(self._generate(samples, letter, flags.timing_2(timing)))
-        records = np.frombuffer(packed, np.uint8).reshape(-1, self._length)
+        extra = flags.timing_2(timing)
+        if self._packs_itself(len(samples)):
+            model = self._generate(samples[:1], letter, extra)
+            records = steim2.records_like(model, samples, int(SECOND / self._rate) // _TICK)
+        else:
+            packed = bytearray(self._generate(samples, letter, extra))
+            records = np.frombuffer(packed, np.uint8).reshape(-1, self._length)
         records[:, 36:39] = list(flags.flags_2(facts))
         has_1001 = records[:, 39].max(initial=0) > 1 + self._needs_100
         if self._needs_100 or (has_1001 and self._omits_1001):
@@ -264,7 +274,13 @@ class _Packer:
                 f"{_NAME} 2 holds the microseconds of {{}} only beside a timing quality, so 0 is "
                 "written for an unknown one. Pass version=3 to leave it out."
             )
-        return bytes(packed)
+        return records.reshape(-1).data
+
+    def _packs_itself(self, size: int) -> bool:
+        """Tell a long run of Steim-2 whose records differ by whole ticks, so share a header."""
+        if self._record.encoding != _ENCODINGS["steim2"][0] or self._needs_100 or size < _KERNEL:
+            return False
+        return steim2.can_pack(self._length) and SECOND / self._rate % _TICK == 0
 
     def _restamp(self, records: np.ndarray, start: int) -> None:
         """Set the times, rate and blockettes of records where libmseed has no way to."""

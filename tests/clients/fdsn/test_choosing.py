@@ -163,6 +163,16 @@ def test_a_file_is_only_replaced_by_a_fuller_one(server):
     assert sizes[0] < sizes[1] == sizes[2] == 2 * 8640 + 1
 
 
+def test_runs_that_meet_add_to_the_same_day_files(server):
+    for start, end in (("01T12", "02T06"), ("02T06", "03T00"), ("01T00", "02T00")):
+        line = f"fetch XX.S..VHZ --server {server.url} -o sds --layout sds"
+        line += f" --start 2024-03-{start}:00 --end 2024-03-{end}:00"
+        assert CliRunner().invoke(main, line.split(), catch_exceptions=False).exit_code == 0
+    days = obspy.read("sds/2024/XX/S/VHZ.D/*").sort()
+    assert [trace.stats.npts for trace in days] == [8640, 8640, 1]
+    assert obspy.read_inventory("sds/stations.xml").get_contents()["channels"] == ["XX.S..VHZ"]
+
+
 def test_the_command_takes_a_bulk_file(server):
     line = f"fetch {BULKS['post']()} --server {server.url} -o out"
     assert CliRunner().invoke(main, line.split()).exit_code == 0
