@@ -10,10 +10,12 @@ import xarray as xr
 
 from seisxr.accessor.exposing import Base, described, operation, query, table, view
 from seisxr.accessor.obspy_names import no_such_method
+from seisxr.analysis.beamform import beamform
 from seisxr.analysis.correlate import correlate
 from seisxr.analysis.cut import cut
 from seisxr.analysis.fibre import remove_common_mode, strain_rate
 from seisxr.analysis.fk import fk_filter
+from seisxr.analysis.fk_spectrum import fk_spectrum
 from seisxr.analysis.match import match
 from seisxr.analysis.rotate import rotate
 from seisxr.analysis.spectra import psd, spectrogram
@@ -48,6 +50,7 @@ from seisxr.processing.response import remove_resp, simulate, translate_resp
 from seisxr.processing.taper import taper
 from seisxr.processing.trend import demean, detrend
 from seisxr.viz import availability, choice, responses, section, spectra, waterfall, waveforms
+from seisxr.viz.arrays import plot_beamform, plot_fk_spectrum
 
 
 class SeisAccessor(Base[Container]):
@@ -109,6 +112,8 @@ class SeisAccessor(Base[Container]):
     correlate = query(correlate)
 
     rotate = operation(rotate)
+    beamform = query(beamform)
+    fk_spectrum = query(fk_spectrum)
     fk_filter = operation(fk_filter)
     remove_common_mode = operation(remove_common_mode)
     strain_rate = operation(strain_rate)
@@ -119,6 +124,8 @@ class SeisAccessor(Base[Container]):
     plot_section = view(section.plot_section, shows_picks=True)
     plot_spectrogram = view(spectra.plot_spectrogram)
     plot_psd = view(spectra.plot_psd)
+    plot_beamform = view(plot_beamform)
+    plot_fk_spectrum = view(plot_fk_spectrum)
     plot_coverage = view(availability.plot_coverage)
     plot_response = view(responses.plot_response)
 

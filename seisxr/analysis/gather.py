@@ -15,9 +15,10 @@ from seisxr.chunked.placing import placed
 from seisxr.chunked.plan import Plan
 from seisxr.chunked.pointwise import scaled
 from seisxr.model.errors import SeisValueError
+from seisxr.model.nodal import channels_of
 from seisxr.model.record import Record
 from seisxr.model.time.timeline import Timeline
-from seisxr.processing.operation import float_dtype
+from seisxr.processing.operation import float_dtype, refuse_lags
 
 
 class Track(NamedTuple):
@@ -51,6 +52,17 @@ class Gather(NamedTuple):
         starts = np.concatenate([track.runs.starts for track in self.tracks])
         stops = np.concatenate([track.runs.stops for track in self.tracks])
         return Ranges(starts, stops).united()
+
+
+def by_id(records: Sequence[Record], operation: str) -> dict[str, list[Record]]:
+    """Sort the channels that have regular samples by id."""
+    for record in records:
+        refuse_lags(record, operation)
+    channels: dict[str, list[Record]] = {}
+    for record in channels_of(records):
+        if record.size and record.timeline is not None:
+            channels.setdefault(record.id, []).append(record)
+    return channels
 
 
 def gather(columns: Sequence[Sequence[Record]], operation: str, margin: int = 0) -> Gather:

@@ -13,16 +13,15 @@ import numpy as np
 import pandas as pd
 
 from seisxr.analysis.framing import sample_count
-from seisxr.analysis.gather import Gather, gather
+from seisxr.analysis.gather import Gather, by_id, gather
 from seisxr.analysis.similarity import SINC_REACH, Peak, Windows, best_fit
 from seisxr.analysis.templates import Template, Templates, prepare
 from seisxr.chunked.pieces import Integers, Ranges
 from seisxr.chunked.spans import map_spans
 from seisxr.kernels.threads import run_all
-from seisxr.model.nodal import channels_of
 from seisxr.model.record import Record
 from seisxr.model.time.syntax import SECOND
-from seisxr.processing.operation import check_number, refuse_lags
+from seisxr.processing.operation import check_number
 from seisxr.processing.windows import Duration
 
 _HOUR = 3600
@@ -115,7 +114,7 @@ def match(
     ([10, 40], [1.0, 3.0])
     """
     check_number("threshold (in median absolute deviations)", threshold, 1e-9, 1e9)
-    channels = by_id(records)
+    channels = by_id(records, "match")
     prepared = prepare(templates, {id: epochs[0] for id, epochs in channels.items()})
     ids = sorted({trace.id for template in prepared for trace in template.traces})
     first = channels[ids[0]][0]
@@ -150,17 +149,6 @@ def match(
         for kept in _best_within(positions, totals, search.separation):
             rows.append(_row(detections[kept], search, data))
     return _table(rows)
-
-
-def by_id(records: Sequence[Record]) -> dict[str, list[Record]]:
-    """Sort the channels that have regular samples by id."""
-    for record in records:
-        refuse_lags(record, "match")
-    channels: dict[str, list[Record]] = {}
-    for record in channels_of(records):
-        if record.size and record.timeline is not None:
-            channels.setdefault(record.id, []).append(record)
-    return channels
 
 
 def _extent(template: Template, rate: float) -> int:

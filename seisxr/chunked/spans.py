@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
+from seisxr.chunked.frames import FAN_IN
 from seisxr.chunked.joining import Marked
 from seisxr.chunked.pieces import Ranges
 from seisxr.chunked.plan import LARGE, Plan, compute
 from seisxr.chunked.samples import Samples
-from seisxr.kernels.threads import run_all
+from seisxr.kernels.threads import core_count, run_all
 
 if TYPE_CHECKING:
     from dask.array import Array
@@ -56,6 +57,23 @@ def rows_of_spans(
     if plan.is_lazy:
         return _tasks(function, plan, spans, (tuple(rows), (width,)), np.dtype(float))
     return np.concatenate(map_spans(function, plan, spans))
+
+
+def summed_spans(
+    function: Callable[[np.ndarray, Argument], np.ndarray],
+    plan: Plan,
+    spans: Sequence[tuple[Ranges, Argument]],
+    width: int,
+) -> Samples:
+    """Add up results that are each one float64 row, holding few at once; lazily if the plan is."""
+    if plan.is_lazy:
+        rows = _tasks(function, plan, spans, ((1,) * len(spans), (width,)), np.dtype(float))
+        return rows.sum(axis=0, keepdims=True, split_every=FAN_IN)
+    total = np.zeros((1, width))
+    for first in range(0, len(spans), core_count()):
+        for row in map_spans(function, plan, spans[first : first + core_count()]):
+            total += row
+    return total
 
 
 def _tasks(
