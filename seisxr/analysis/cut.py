@@ -163,7 +163,9 @@ def cut_records(
         for name, column in anchors.columns.items():
             if name not in coords and name not in ("units", "fs", "resp"):
                 coords[name] = xr.Variable("window", column)
-    return xr.DataArray(values, coords, ("window", "channel", "lag"), attrs=attrs)
+    windows = xr.DataArray(values, coords, ("window", "channel", "lag"), attrs=attrs)
+    windows.name = None  # xarray took that of the dask array
+    return windows
 
 
 def pieces_around(timeline: Timeline, times: Integers, reach: Reach) -> np.ndarray:

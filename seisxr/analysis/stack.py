@@ -157,7 +157,8 @@ def _stack_array(record: Record, dim: str, method: Method, order: float, call: s
     result = _combined(values.data, shifted, axis, method, order).astype(dtype)
     dims = [name for name in values.dims if name != dim]
     attrs = with_notes(da.attrs, step_note(call, f"stacked {da.sizes[dim]}"))
-    stacked = xr.DataArray(result, dims=dims, name=da.name, attrs=attrs)
+    stacked = xr.DataArray(result, dims=dims, attrs=attrs)
+    stacked.name = da.name
     return stacked.assign_coords(da.coords.to_dataset()[list(coords)].coords).assign_coords(kept)
 
 

@@ -117,7 +117,7 @@ def test_what_is_assumed_or_left_is_reported():
 @pytest.mark.parametrize(
     ("channels", "options", "message"),
     [
-        (sensor(UPRIGHT), {"to": "LQT"}, "'ZNE' or 'ZRT'"),
+        (sensor(UPRIGHT), {"to": "UVW"}, "'ZRT' or 'LQT'"),
         (sensor(UPRIGHT), {"to": "ZRT"}, "without a back azimuth"),
         (sensor(UPRIGHT), {"to": "ZRT", "back_azimuth": np.nan}, "must be a number"),
         (sensor(UPRIGHT), {"back_azimuth": 5}, "no bearing"),
