@@ -17,6 +17,7 @@ import numpy as np
 import xarray as xr
 
 import seisxr as sx
+from seisxr.accessor import SeisAccessor
 from seisxr.kernels import notice
 from seisxr.kernels.threads import core_count
 
@@ -74,30 +75,30 @@ def _channel(dtype: str) -> xr.DataArray:
     return sx.channel(samples, id="XX.A..HHZ", fs=100, units="m/s")
 
 
-def _recordings(dtype: str) -> list[xr.DataArray | sx.SeisData]:
+def _accessors(dtype: str) -> list[SeisAccessor]:
     """Give each memory layout: a channel, a collection's read-only one, and arrays both ways."""
     samples = _channel(dtype).values
     array = sx.nodal(np.column_stack([samples] * 20), fs=100, units="m/s")
     transposed = array.T.copy(data=np.ascontiguousarray(array.T))
-    return [_channel(dtype), sx.SeisData(_channel(dtype)), array, transposed]
+    return [_channel(dtype).seis, sx.SeisData(_channel(dtype)).seis, array.seis, transposed.seis]
 
 
 def _trends(dtype: str) -> None:
-    for data in _recordings(dtype):
-        sx.seis(data).demean()
-        sx.seis(data).detrend()
-        sx.seis(data).taper()
+    for seis in _accessors(dtype):
+        seis.demean()
+        seis.detrend()
+        seis.taper()
 
 
 def _filters(dtype: str) -> None:
-    for data in _recordings(dtype):
-        sx.seis(data).filtfilt(1, 8)
-        sx.seis(data).filter(1, 8)
+    for seis in _accessors(dtype):
+        seis.filtfilt(1, 8)
+        seis.filter(1, 8)
 
 
 def _resampling(dtype: str) -> None:
-    for data in _recordings(dtype):
-        sx.seis(data).resample(20)
+    for seis in _accessors(dtype):
+        seis.resample(20)
 
 
 def _cleaning(dtype: str) -> None:
@@ -106,11 +107,11 @@ def _cleaning(dtype: str) -> None:
 
 
 def _running_sums(dtype: str) -> None:
-    for data in _recordings(dtype):
-        sx.seis(data).convert_seis("displacement")
-        sx.seis(data).integrate()
-        sx.seis(data).sta_lta(0.1, 1)
-        sx.seis(data).sta_lta(0.1, 1, method="recursive")
+    for seis in _accessors(dtype):
+        seis.convert_seis("displacement")
+        seis.integrate()
+        seis.sta_lta(0.1, 1)
+        seis.sta_lta(0.1, 1, method="recursive")
 
 
 def _hdf5(dtype: str) -> None:
