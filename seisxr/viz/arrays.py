@@ -153,7 +153,7 @@ def plot_fk_spectrum(
         reach = frequencies[-1] / speed
         fan = [frequencies[-1], 0, frequencies[-1]]
         axes.plot([-reach, 0, reach], fan, color="white", linewidth=0.8, linestyle="--")
-        end = 0.85 * min(reach, wavenumbers[-1])
+        end = 0.7 * min(reach, wavenumbers[-1])
         axes.annotate(f" {speed:g} m/s", (end, end * speed), color="white", size="small", va="top")
     canvas.colour_bar(axes, image, f"Power ({wording.decibels(power.attrs.get('units', ''))})")
     return canvas.figure_of(axes)
