@@ -291,12 +291,25 @@ def _deviations(
         sizes = sizes[scatter > 0] / scatter[scatter > 0]
     if not len(sizes):
         return np.zeros_like(total)
-    sizes.partition(len(sizes) // 2)
-    deviation = float(sizes[len(sizes) // 2])
+    deviation = _median(sizes)
     if len(sizes) < _FEW * size:
         white = _MAD * math.sqrt(len(lives) / size / sum(variances))
         deviation = max(deviation, white)
     return deviation * scatter if changing else np.broadcast_to(deviation * scatter, len(total))
+
+
+def _median(values: np.ndarray) -> float:
+    """Give the middle value. A sample brackets it first, so that few need to be put in order."""
+    rank = len(values) // 2
+    some = np.sort(values[::101])
+    low = some[len(some) * 46 // 100]
+    high = some[len(some) * 54 // 100]
+    is_above = values >= low
+    below = len(values) - np.count_nonzero(is_above)
+    near = values[is_above & (values <= high)]
+    if not below <= rank < below + len(near):
+        return float(np.partition(values, rank)[rank])
+    return float(np.partition(near, rank - below)[rank - below])
 
 
 def _best_within(positions: Integers, values: np.ndarray, reach: int) -> list[int]:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import collections
+import itertools
 from collections.abc import Hashable, Mapping, Sequence
-from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -37,12 +37,19 @@ class Template(NamedTuple):
 
     name: Hashable
     traces: list[Trace]
-    start: int  # the time of its first sample, ns
 
     @property
     def longest(self) -> int:
         """The samples in its longest trace."""
         return max(len(trace.samples) for trace in self.traces)
+
+
+class _Window(NamedTuple):
+    id: str
+    key: str
+    start: int  # ns
+    record: int
+    rows: slice
 
 
 def prepare(templates: Templates, data: Mapping[str, Record]) -> list[Template]:
@@ -84,6 +91,30 @@ def _named(templates: Templates) -> dict[Hashable, list[Record]]:
     return named
 
 
+def trace_delays(records: Sequence[Record]) -> dict[str, tuple[str, int]]:
+    """Give, by key, the id of each trace of a template and its ns after the first sample."""
+    windows = _windows(records)
+    return {one.key: (one.id, one.start - windows[0].start) for one in windows}
+
+
+def _windows(records: Sequence[Record]) -> list[_Window]:
+    """List the segments of a template, earliest first."""
+    segments = []
+    for number, record in enumerate(records):
+        timeline = record.timeline
+        if timeline is not None:
+            bounds = itertools.pairwise(timeline.bounds.tolist())
+            for start, rows in zip(timeline.starts.tolist(), bounds, strict=True):
+                segments.append((start, record.id, number, rows))
+    seen: collections.Counter[str] = collections.Counter()
+    windows = []
+    for start, id, number, rows in sorted(segments):
+        seen[id] += 1
+        key = id if seen[id] == 1 else f"{id}#{seen[id]}"
+        windows.append(_Window(id, key, start, number, slice(*rows)))
+    return windows
+
+
 def _template(
     name: Hashable,
     records: Sequence[Record],
@@ -91,42 +122,34 @@ def _template(
     data: Mapping[str, Record],
     problems: dict[str, list[str]],
 ) -> Template:
-    windows = []
-    starts = []
-    for record, values in zip(records, samples, strict=True):
-        timeline = record.timeline
-        if timeline is None:
+    for record in records:
+        if record.timeline is None:
             problems["left out irregular channels of templates"].append(record.label)
-            continue
-        starts.append(int(timeline.starts.min()))
+    windows = _windows(records)
+    traces = []
+    for window in windows:
+        record = records[window.record]
         if record.id not in data:
             problems["left out channels of templates that the data lacks"].append(record.label)
             continue
         float_dtype(record)  # refuses samples that are not real
-        _check_rate(name, record, timeline.rate, data[record.id])
-        values = values.astype(float) * _scale(record, data[record.id], problems)
-        for segment, start in enumerate(timeline.starts.tolist()):
-            own = values[timeline.bounds[segment] : timeline.bounds[segment + 1]]
-            if len(own) < _SHORTEST or not np.isfinite(own).all() or not np.ptp(own):
-                problem = "left out traces that are flat, too short or hold NaN"
-                problems[problem].append(f"{record.label} of template {name}")
-            else:
-                windows.append((start, record.id, own - own.mean()))
-    first = min(starts, default=0)
-    seen: collections.Counter[str] = collections.Counter()
-    traces = []
-    for start, id, own in sorted(windows, key=lambda window: window[:2]):
-        seen[id] += 1
-        key = id if seen[id] == 1 else f"{id}#{seen[id]}"
-        traces.append(Trace(id, key, own, start - first))
-    return Template(name, traces, first)
+        _check_rate(name, record, data[record.id])
+        own = samples[window.record][window.rows].astype(float)
+        if len(own) < _SHORTEST or not np.isfinite(own).all() or not np.ptp(own):
+            problem = "left out traces that are flat, too short or hold NaN"
+            problems[problem].append(f"{record.label} of template {name}")
+            continue
+        own = (own - own.mean()) * _scale(record, data[record.id], problems)
+        traces.append(Trace(window.id, window.key, own, window.start - windows[0].start))
+    return Template(name, traces)
 
 
-def _check_rate(name: Hashable, record: Record, rate: Fraction, channel: Record) -> None:
+def _check_rate(name: Hashable, record: Record, channel: Record) -> None:
+    assert record.timeline is not None
     assert channel.timeline is not None
-    if rate != channel.timeline.rate:
+    if record.timeline.rate != channel.timeline.rate:
         raise SeisValueError(
-            f"{record.label} is at {float(rate):.10g} Hz in template {name}, and at "
+            f"{record.label} is at {record.timeline.fs:.10g} Hz in template {name}, and at "
             f"{channel.timeline.fs:.10g} Hz in the data. Call .seis.resample first."
         )
 

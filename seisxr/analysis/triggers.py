@@ -52,8 +52,8 @@ def triggers(
         One row a trigger, in order of time: ``channel`` (its position), ``id``, ``start``,
         ``end``, the ``duration`` between them in seconds, the ``peak`` value and ``peak_time``.
         With `stations`, one row a coincidence: ``start``, ``end``, ``duration``, ``peak`` and
-        ``peak_time`` of all its triggers, the count of ``stations``, and the ``ids`` in the order
-        in which they triggered.
+        ``peak_time`` of all its triggers, the count of ``stations``, and lists of their ``ids``
+        and ``onsets``, earliest first.
 
     Examples
     --------
@@ -96,6 +96,11 @@ def triggers(
     return table if stations is None else _coincidences(table, stations)
 
 
+def station_of(id: str) -> tuple[str, ...]:
+    """Give the network and station of an id. An id of another form is a station by itself."""
+    return (split_id(id) or (id,))[:2]
+
+
 def _coincidences(table: pd.DataFrame, least: int) -> pd.DataFrame:
     """Give a row for each chain of triggers on enough stations."""
     table = table.sort_values(["start", "end", "id"], kind="stable", ignore_index=True)
@@ -104,7 +109,7 @@ def _coincidences(table: pd.DataFrame, least: int) -> pd.DataFrame:
     ids = table["id"].tolist()
     peaks = table["peak"].tolist()
     channels = [id or f"#{position}" for id, position in zip(ids, table["channel"], strict=True)]
-    stations = {channel: (split_id(channel) or (channel,))[:2] for channel in set(channels)}
+    stations = {channel: station_of(channel) for channel in set(channels)}
     rows = []
     covered = -_NEVER
     for first in range(len(table)):
@@ -115,8 +120,10 @@ def _coincidences(table: pd.DataFrame, least: int) -> pd.DataFrame:
         if count >= least and ends[last] > covered:
             covered = ends[last]
             highest = max(members, key=peaks.__getitem__)
-            rows.append((first, last, highest, count, [ids[member] for member in members]))
-    found = pd.DataFrame(rows, columns=["first", "last", "highest", "stations", "ids"])
+            own = [ids[member] for member in members]
+            onsets = [np.datetime64(starts[member], "ns") for member in members]
+            rows.append((first, last, highest, count, own, onsets))
+    found = pd.DataFrame(rows, columns=["first", "last", "highest", "stations", "ids", "onsets"])
 
     def taken(column: str, which: str) -> np.ndarray:
         return table[column].to_numpy()[found[which].to_numpy(np.int64)]
@@ -128,6 +135,7 @@ def _coincidences(table: pd.DataFrame, least: int) -> pd.DataFrame:
         peak_time=taken("peak_time", "highest"),
         stations=found["stations"].astype(np.int64),
         ids=found["ids"],
+        onsets=found["onsets"],
     )
 
 

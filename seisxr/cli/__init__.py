@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from seisxr import __version__
+from seisxr.cli.detecting import detect
 from seisxr.cli.exercises import compile_kernels
 from seisxr.cli.fetching import fetch
 from seisxr.cli.inspecting import index, info
@@ -32,6 +33,7 @@ _AS_FLAGS = {
     "See the channels XX.FAIL and XX.FMT, or pass errors='raise'.": "",
     "attach_meta=False": "--no-meta",
     "stop_on_error=False": "--keep-going",
+    "Call .seis.resample first": "Pass --resample",
     "tls=True": "--tls",
     "tls=False": "--no-tls",
     "sx.seedlink_streams": "seisxr stream --list",
@@ -77,4 +79,5 @@ def main() -> None:
 
 for _command in (info, index, convert, process, plot, fetch, stream, demo):
     main.add_command(_command)
+main.add_command(detect)
 main.add_command(compile_kernels)
