@@ -51,6 +51,9 @@ from seisxr.processing.taper import taper
 from seisxr.processing.trend import demean, detrend
 from seisxr.viz import availability, choice, responses, section, spectra, waterfall, waveforms
 from seisxr.viz.arrays import plot_beamform, plot_fk_spectrum
+from seisxr.viz.day import plot_day
+from seisxr.viz.maps import plot_map
+from seisxr.viz.triggers import plot_triggers
 
 
 class SeisAccessor(Base[Container]):
@@ -122,6 +125,9 @@ class SeisAccessor(Base[Container]):
     plot_waveforms = view(waveforms.plot_waveforms, shows_picks=True)
     plot_waterfall = view(waterfall.plot_waterfall, shows_picks=True)
     plot_section = view(section.plot_section, shows_picks=True)
+    plot_day = view(plot_day)
+    plot_triggers = view(plot_triggers)
+    plot_map = view(plot_map)
     plot_spectrogram = view(spectra.plot_spectrogram)
     plot_psd = view(spectra.plot_psd)
     plot_beamform = view(plot_beamform)

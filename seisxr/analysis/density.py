@@ -7,12 +7,35 @@ import numpy as np
 from seisxr.analysis.labels import product_unit
 from seisxr.chunked.samples import Samples, is_lazy
 from seisxr.model.channel import rate_of
-from seisxr.model.fields import field, gains
+from seisxr.model.fields import distinct, field, gains
 from seisxr.model.record import Record
 from seisxr.model.station import transfer
 from seisxr.model.station.units import output_unit
 from seisxr.processing.instruments import check_response
 from seisxr.processing.motion import needed_conversion
+
+_STEEP = 10 ** (-10 / 20)  # a fall in the top half octave that only a filter against aliasing has
+_CORNER = 10 ** (-3 / 20)
+_LOST = 10 ** (-20 / 20)  # of the peak
+
+
+def response_ends(record: Record, frequencies: np.ndarray) -> np.ndarray:
+    """Give the highest frequency that each response passes, or one for all.
+
+    Above it, dividing by the response only raises the digitiser's noise.
+    """
+    fs = float(rate_of(record.times))
+    grid = np.union1d(np.geomspace(*frequencies[[1, -1]], 200), np.linspace(0.3, 0.5, 101) * fs)
+    is_top = grid >= 0.35 * fs
+    ends = dict.fromkeys(distinct(record, "resp"), np.inf)
+    for resp in ends:
+        gain = np.nan_to_num(np.abs(transfer.shape(resp, grid, fs)), posinf=0)
+        least = _LOST * gain.max()
+        if gain[is_top].min() < _STEEP * gain[is_top].max():
+            least = max(least, _CORNER * gain[is_top].max())
+        if gain[-1] < least:
+            ends[resp] = grid[gain >= least][-1]
+    return np.array([ends[resp] for resp in field(record, "resp").tolist()])
 
 
 def calibrated(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -13,7 +13,7 @@ import xarray as xr
 
 from seisxr.analysis import framing as frames
 from seisxr.analysis import labels
-from seisxr.analysis.density import calibrated
+from seisxr.analysis.density import calibrated, response_ends
 from seisxr.analysis.framing import Batch, Framing
 from seisxr.chunked.frames import map_frames
 from seisxr.chunked.pieces import Integers, Ranges, coarser, make_pieces
@@ -82,7 +82,8 @@ def psd(
         channel's own ``units``.
     remove_resp : bool, default True
         Divide by the response, if there is one, and not only by the gain. There is no water
-        level: the result is NaN where the response is 0.
+        level: the result is NaN where the response is 0. If the response falls away before the
+        Nyquist frequency, the result's ``response_end`` says where, in Hz. Plots stop there.
 
     Returns
     -------
@@ -263,7 +264,7 @@ def _psd(record: Record, settings: _Settings) -> xr.DataArray:
     values = values.reshape(*record.across.values(), -1)
     attrs = labels.derived_attrs(record, settings.call("psd"), plan.description)
     result = xr.DataArray(values, dims=(*dims, "frequency"), name=record.name, attrs=attrs)
-    return _labelled(result, record, plan, units)
+    return _labelled(result, record, plan, units, settings)
 
 
 def _spectrogram(record: Record, settings: _Settings) -> xr.DataArray:
@@ -282,14 +283,29 @@ def _spectrogram(record: Record, settings: _Settings) -> xr.DataArray:
     values = values.reshape(*record.across.values(), *values.shape[1:])
     attrs = labels.derived_attrs(record, settings.call("spectrogram"), plan.description)
     result = make_array(values.swapaxes(-1, -2), dims, times, attrs, name=record.name)
-    return _labelled(result, record, plan, units)
+    return _labelled(result, record, plan, units, settings)
 
 
-def _labelled(result: xr.DataArray, record: Record, plan: _Frames, units: Any) -> xr.DataArray:
+def _labelled(
+    result: xr.DataArray, record: Record, plan: _Frames, units: Any, settings: _Settings
+) -> xr.DataArray:
     frequency = xr.Variable("frequency", plan.frequencies, {"units": "Hz"})
     result = result.assign_coords(labels.timeless_coords(record) | {"frequency": frequency})
     result.attrs["long_name"] = "power spectral density"
-    return labels.with_units(result, result.dims[: record.ndim - 1], units)
+    dims = result.dims[: record.ndim - 1]
+    if settings.remove_resp:
+        result = _with_ends(result, dims, response_ends(record, plan.frequencies))
+    return labels.with_units(result, dims, units)
+
+
+def _with_ends(result: xr.DataArray, dims: tuple[Hashable, ...], ends: np.ndarray) -> xr.DataArray:
+    """State where responses end, if any does: as a coordinate if they differ."""
+    if np.isinf(ends).all():
+        return result
+    if (ends == ends[0]).all():
+        return result.assign_attrs(response_end=float(ends[0]))
+    column = ends.reshape(result.shape[: len(dims)])
+    return result.assign_coords(response_end=(dims, column, {"units": "Hz"}))
 
 
 def _stacked(
@@ -313,6 +329,8 @@ def _stacked(
     attrs = {key: spectra[0].attrs[key] for key in ("long_name", "notes")}
     values = values.rechunk({1: -1}) if is_lazy(values) else values
     result = xr.DataArray(values, coords, ("channel", "frequency"), attrs=attrs)
+    ends = np.array([da.attrs.get("response_end", np.inf) for da in spectra])
+    result = _with_ends(result, ("channel",), ends)
     return labels.with_units(result, "channel", [da.attrs["units"] for da in spectra])
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import os
 from collections.abc import Callable
@@ -14,8 +15,18 @@ from seisxr.cli.cluster import cluster_options
 from seisxr.cli.options import Input, channel_slice, input_options, nodal_options, parse_keywords
 from seisxr.io.files.targets import staging
 
-_KINDS = ("waveforms", "waterfall", "section", "spectrogram", "psd", "coverage", "response")
-_WITH_PICKS = (None, "waveforms", "waterfall", "section")
+_KINDS = (
+    "waveforms",
+    "waterfall",
+    "section",
+    "day",
+    "map",
+    "spectrogram",
+    "psd",
+    "coverage",
+    "response",
+)
+_WITH_PICKS = (None, "waveforms", "waterfall", "section", "day", "map")
 
 
 @click.command()
@@ -47,7 +58,7 @@ def plot(
 ) -> None:
     """Draw files of any size, reading them chunk by chunk.
 
-    For --kind response the sources are station metadata, unless --meta names it.
+    For --kind response or map the sources are station metadata, unless --meta names it.
     """
     from matplotlib import pyplot
 
@@ -60,7 +71,10 @@ def plot(
     if event is not None:
         if kind not in _WITH_PICKS:
             raise click.UsageError(f"--kind {kind} does not draw an --event.")
-        options["event"] = _one_event(event)
+        if kind in ("day", "map"):
+            options["events"] = sx.read_events(event, lazy=True)
+        else:
+            options["event"] = _one_event(event)
     figure = _drawn(_loaded(source, kind, **steps), kind, options)
     if save is None:
         pyplot.show()
@@ -111,12 +125,15 @@ def _loaded(
     bandpass: tuple[float, float] | None,
 ) -> Any:
     is_array = nodal or channels is not None
-    if kind in ("coverage", "response") and (detrend or bandpass):
+    if kind in ("coverage", "response", "map") and (detrend or bandpass):
         raise click.UsageError(f"--kind {kind} reads no samples, so there is nothing to filter.")
     if kind == "coverage" and not is_array:
         return sx.coverage(source.sources, source.format, **source.selection)
     if kind == "response" and not meta:
         return sx.read_meta(source.sources, source.format, **source.selection)
+    if kind == "map" and not meta and not is_array:
+        with contextlib.suppress(sx.FormatError):  # else they are waveforms with positions
+            return sx.read_meta(source.sources, source.format, **source.selection)
     data: Any = source.open_nodal(channel_slice(channels)) if is_array else source.open_as_stored()
     if meta:
         data = sx.attach_meta(data, sx.read_meta(list(meta)))
@@ -132,9 +149,9 @@ def _drawn(data: Any, kind: str | None, options: dict[str, Any]) -> Any:
     try:
         return method(**options)
     except (AttributeError, TypeError, ValueError) as error:
-        if isinstance(error, sx.SeisError) or not options.keys() - {"event"}:
+        if isinstance(error, sx.SeisError) or not options.keys() - {"event", "events"}:
             raise
-        own = set(inspect.signature(method).parameters) - {"ax", "event", "style"}
+        own = set(inspect.signature(method).parameters) - {"ax", "event", "events", "style"}
         takes = f" Its own are {', '.join(sorted(own))}." if own else ""
         cause = " ".join(str(error).split())[:200]
         raise click.UsageError(f"A --plot-option does not suit {kind}: {cause}.{takes}") from None

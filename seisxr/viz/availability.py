@@ -59,6 +59,8 @@ def plot_coverage(data: Any, *, ax: Axes | None = None) -> Figure:
         earliest = min(span[0], int(_times(report.gaps["start"]).min()))
         span = (earliest, max(span[1], int(_times(report.gaps["end"]).max())))
 
+    from seisxr.viz.labels import Arranger, Spot, name_rows
+
     (axes,) = canvas.panels(ax, [0.4 + len(table) * (0.34 if len(table) < 20 else 0.2)])
     for place, row in enumerate(table.itertuples()):
         band = (place - 0.32, 0.64)
@@ -80,12 +82,13 @@ def plot_coverage(data: Any, *, ax: Axes | None = None) -> Figure:
                 canvas.as_days(_times(own["time"])), [place] * len(own), label=_RATE_CHANGE, **look
             )
         where = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
-        axes.annotate(_share(row), (1, place), (5, 0), va="center", fontsize="small", **where)
+        share = axes.annotate(_share(row), (1, place), (5, 0), fontsize="small", **where)
+        Arranger.of(axes).add(share, [Spot(5, 0, "left", "center", is_outside=True)])
     names = [
         wording.plain(row.id) + f" ({row.width:,} channels)" * (row.width > 1)
         for row in table.itertuples()
     ]
-    axes.set_yticks(range(len(table)), [name.strip() for name in names], fontsize="small")
+    name_rows(axes, [name.strip() for name in names])
     axes.tick_params(axis="y", length=0)
     axes.set(ylim=(len(table) - 0.4, -0.6), axisbelow=True)
     axes.grid(axis="x", color=canvas.RULE, linewidth=0.7)

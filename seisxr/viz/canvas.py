@@ -24,6 +24,7 @@ Panels: TypeAlias = "Axes | Sequence[Axes] | np.ndarray"
 WIDTH = 11  # inches
 INK, FAINT, NO_DATA, RULE = "#1e3a5f", "#8b93a1", "#b4b9c2", "#d9dce1"
 BREAK_COLOURS = {"gap": "#f0a202", "overlap": "#a0459b"}
+BEHIND_TEXT = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 1.5}
 
 _DPI = 120
 _FINEST_MARK = 1 / 3000  # of the span; marks that are closer together are drawn as one
@@ -89,6 +90,21 @@ def as_days(nanoseconds: Any) -> Any:
     return np.asarray(nanoseconds) / DAY + dates.date2num(np.datetime64(0, "s"))
 
 
+def as_x(nanoseconds: Any, zero: int | None) -> Any:
+    """Give times as seconds after `zero`, or without one as matplotlib counts them."""
+    return as_days(nanoseconds) if zero is None else (np.asarray(nanoseconds) - zero) / SECOND
+
+
+def seconds_axis(rows: Sequence[Any], since: str) -> None:
+    """Give axes a time axis in seconds. The last one gets the label."""
+    for axes in rows:
+        for sibling in axes.get_shared_x_axes().get_siblings(axes):
+            sibling.set_xmargin(0)
+        axes.autoscale(axis="x")
+        axes.ticklabel_format(axis="x", useOffset=False)
+    rows[-1].set_xlabel(f"Time (s after {since})")
+
+
 def time_axis(rows: Sequence[Any], span: Span) -> None:
     """Give axes a UTC axis, whatever matplotlib's time zone is. The last one gets the label."""
     from matplotlib import dates
@@ -125,19 +141,21 @@ def split_breaks(before: Any, after: Any, missing: Any) -> dict[str, tuple[Integ
     return {"gap": (before[is_gap], after[is_gap]), "overlap": overlaps}
 
 
-def bars(starts: Integers, ends: Integers, span: Span) -> np.ndarray:
-    """Give (start, width) in days for times in order, joining those that no eye could part."""
+def bars(starts: Integers, ends: Integers, span: Span, zero: int | None = None) -> np.ndarray:
+    """Give (start, width) on the axis for times in order, joining those that no eye could part."""
     reach = np.maximum.accumulate(ends)
     fresh = np.r_[True, starts[1:] - reach[:-1] > (span[1] - span[0]) * _FINEST_MARK]
     first, last = starts[fresh], reach[np.r_[fresh[1:], True]]
-    return np.c_[as_days(first), (last - first) / DAY]
+    return np.c_[as_x(first, zero), (last - first) / (DAY if zero is None else SECOND)]
 
 
-def mark_breaks(axes: Any, breaks: Mapping[str, Any], span: Span, *, shade: bool = True) -> None:
+def mark_breaks(
+    axes: Any, breaks: Mapping[str, Any], span: Span, *, shade: bool = True, zero: int | None = None
+) -> None:
     """Put a bar over each gap and overlap. Its edge keeps even the shortest one visible."""
     for kind, (starts, ends) in breaks.items():
         if len(starts):
-            spans = bars(starts, ends, span)
+            spans = bars(starts, ends, span, zero)
             style = {"transform": axes.get_xaxis_transform(), "color": BREAK_COLOURS[kind]}
             if shade:
                 axes.broken_barh(spans, (0, 1), alpha=0.22, linewidth=0.8, zorder=0, **style)
@@ -153,7 +171,19 @@ def add_key(rows: Sequence[Any], labels: Iterable[str] = BREAK_COLOURS) -> None:
     if shown := [label for label in labels if label in found]:
         style = {"frameon": False, "fontsize": "small", "handlelength": 1, "borderpad": 0.1}
         place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
-        rows[0].legend([found[label] for label in shown], shown, ncols=8, **style, **place)
+        key = rows[0].legend([found[label] for label in shown], shown, ncols=6, **style, **place)
+        _lift_title(rows[0], key.get_window_extent())
+
+
+def _lift_title(axes: Any, key: Any) -> None:
+    """Put the title above the key, unless both are sure to fit on one line."""
+    title = axes.get_title("left")
+    if not title:
+        return
+    width = axes.set_title(title, loc="left", fontsize="medium").get_window_extent().width
+    if width + key.width > 0.9 * axes.bbox.width:
+        pad = 6 + key.height * 72 / axes.figure.dpi
+        axes.set_title(title, loc="left", fontsize="medium", pad=pad)
 
 
 def colour_bar(axes: Any, image: Any, label: str, extend: str = "both") -> None:
@@ -169,4 +199,15 @@ def log_grid(axes: Any) -> None:
     """Rule axes whose horizontal scale is logarithmic, and label it in plain numbers."""
     axes.grid(which="major", color=RULE, linewidth=0.7)
     axes.grid(which="minor", axis="x", color=RULE, linewidth=0.3)
-    axes.xaxis.set_major_formatter("{x:g}")
+    plain_log_labels(axes.xaxis)
+
+
+def plain_log_labels(axis: Any) -> None:
+    """Label a logarithmic axis in plain numbers, and as densely as they fit."""
+    from matplotlib import ticker
+
+    from seisxr.viz.ticks import PlainLogLocator
+
+    axis.set_major_locator(PlainLogLocator())
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(ticker.NullFormatter())

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from seisxr.model.containers import arrays_of
+from seisxr.viz import gathers
 from seisxr.viz.canvas import Panels
+from seisxr.viz.section import plot_section
 from seisxr.viz.spectra import is_spectral, plot_psd, plot_spectrogram
 from seisxr.viz.waterfall import plot_waterfall
 from seisxr.viz.waveforms import plot_waveforms
@@ -20,7 +22,8 @@ def plot(data: Any, *, ax: Panels | None = None, **options: Any) -> Figure:
     """Draw the plot that suits the data. Lazy data of any size is read chunk by chunk.
 
     Channels go to `plot_waveforms`, a nodal array to `plot_waterfall`, and the results of `psd`
-    and `spectrogram` to `plot_psd` and `plot_spectrogram`.
+    and `spectrogram` to `plot_psd` and `plot_spectrogram`. Correlations and the windows from `cut`
+    go to `plot_section`, or if there are over 60 to `plot_waterfall`.
 
     Parameters
     ----------
@@ -38,6 +41,9 @@ def plot(data: Any, *, ax: Panels | None = None, **options: Any) -> Figure:
     >>> da = sx.channel(np.arange(600), id="XX.A..HHZ", fs=10, start="2024-03-01")
     >>> da.seis.plot(color="black").savefig("channel.png")
     """
+    if gathers.has_lags(data):
+        is_few = gathers.count_of(data) <= gathers.FEW
+        return (plot_section if is_few else plot_waterfall)(data, ax=ax, **options)  # type: ignore[arg-type]
     arrays = arrays_of(data)
     draw: Any = plot_waveforms
     if arrays and all(map(is_spectral, arrays)):

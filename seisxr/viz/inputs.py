@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import xarray as xr
 
+from seisxr.analysis.anchors import NO_TIME, event_times, is_name
 from seisxr.model.channel import label_of
 from seisxr.model.containers import arrays_of
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
@@ -15,8 +16,16 @@ from seisxr.model.events.event import as_events
 from seisxr.model.events.phases import arrival_time, as_phases, phase_name
 from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
-from seisxr.model.time.syntax import EARLIEST, LATEST, parse_time
+from seisxr.model.time.syntax import (
+    EARLIEST,
+    LATEST,
+    Instant,
+    format_time,
+    parse_time,
+    to_datetime64,
+)
 from seisxr.model.wording import listed
+from seisxr.viz.wording import plain
 
 Item = TypeVar("Item")
 Event = SeisEvent | SeisHdr
@@ -32,7 +41,8 @@ def recordings(data: Any) -> list[xr.DataArray]:
     for da in arrays:
         if da.ndim not in (1, 2) or {"lag", "frequency"} & set(da.dims):
             raise SeisValueError(
-                f"{label_of(da)}, on {da.dims}, is no recording. Draw it with xarray's own .plot()."
+                f"{label_of(da)}, on {da.dims}, is no recording. Draw it with .seis.plot(), or "
+                "with xarray's own .plot()."
             )
     return arrays
 
@@ -97,6 +107,35 @@ def picks_of(channels: Sequence[xr.DataArray], event: SeisEvent | None) -> list[
         names = listed(untimed)
         warn(f"The picks of {names} count from an origin time. Pass event= to draw them.")
     return found
+
+
+def zeros_of(
+    channels: Sequence[xr.DataArray], relative_to: Instant, event: SeisEvent | None
+) -> tuple[list[int | None], str]:
+    """Give the time (ns) that each channel counts from, if it has one, and the name of that."""
+    if not is_name(relative_to):
+        zero = parse_time(relative_to)
+        to_datetime64(zero)  # refuses a time that no sample can be near
+        return [zero] * len(channels), f"{format_time(zero)} UTC"
+    name = str(relative_to)
+    if event is None and (name == "origin" or not any(da.attrs.get("pha") for da in channels)):
+        raise SeisValueError(f"relative_to={name!r} needs an event. Pass event=.")
+    picked = (event or SeisEvent()).with_data(SeisData(channels))
+    times = event_times(picked, name, [da.attrs["id"] for da in channels]).tolist()
+    unpicked = [label_of(da) for da, time in zip(channels, times, strict=True) if time == NO_TIME]
+    if len(unpicked) == len(channels):
+        raise SeisValueError(f"There is no {name} pick for {listed(unpicked)}.")
+    if unpicked:
+        warn(f"The plot leaves out channels without a {name} pick: {listed(unpicked)}.")
+    zeros = [None if time == NO_TIME else time for time in times]
+    return zeros, "the origin" if name == "origin" else plain(name, 12)
+
+
+def refuse_on_lags(**options: object) -> None:
+    """Refuse the options that need times, for waveforms that have lags."""
+    for name, value in options.items():
+        if value is not None:
+            raise SeisValueError(f"{name} has no bearing on waveforms along lag. Leave it out.")
 
 
 def pick_colour(name: str) -> str:

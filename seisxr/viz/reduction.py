@@ -123,6 +123,12 @@ def computed(items: Sequence[Reduced]) -> list[Reduced]:
     return done
 
 
+def midline(values: np.ndarray) -> np.ndarray:
+    """Average neighbours: the median of least and greatest values in turn could be either."""
+    means = (values[1:] + values[:-1]) / 2
+    return means if np.isfinite(means).any() else values
+
+
 def _reduce(
     da: xr.DataArray, times: Times, firsts: Integers, columns: Integers, groups: Integers
 ) -> Reduced:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -15,16 +14,17 @@ from seisxr.model.channel import hollow, label_of, span_of, time_dim, times_of
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
-from seisxr.model.time.syntax import SECOND, format_time, parse_time
+from seisxr.model.time.syntax import SECOND, Instant, format_time, parse_time
 from seisxr.model.wording import listed
 from seisxr.processing import windows as windowing
 from seisxr.processing.operation import check_number
 from seisxr.processing.polarity import polarities
-from seisxr.viz import canvas, inputs, wording
+from seisxr.viz import canvas, gathers, inputs, wording
 from seisxr.viz.inputs import Event
 from seisxr.viz.placing import By, Places, places_of
-from seisxr.viz.reduction import computed, for_lines
+from seisxr.viz.reduction import computed, for_lines, midline
 from seisxr.viz.waveforms import dots
+from seisxr.viz.wiggles import Trace, draw_wiggles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,24 +35,12 @@ _COLUMNS = 1500
 _NAME_HEIGHT = 9  # points that the name of a trace needs
 
 
-@dataclass
-class _Trace:
-    """A channel as it is drawn."""
-
-    name: str
-    place: float
-    zero: int  # the time (ns) at 0 on the horizontal axis
-    picks: inputs.Picks
-    seconds: Any = None
-    values: Any = None
-    marks: Any = None
-
-
 def plot_section(
     data: Any,
     by: By | ArrayLike = "auto",
     *,
     event: Event | None = None,
+    relative_to: Instant | None = None,
     window: tuple[float, float] | None = None,
     velocity: float | None = None,
     normalize: Literal["trace", "all"] = "trace",
@@ -64,7 +52,8 @@ def plot_section(
     """Draw a record section: each channel about its median, at its distance, with its picks.
 
     Time counts from the origin of the event, or else from the earliest sample. Of more than 300
-    channels, every second, third and so on is drawn, with a warning.
+    channels, every second, third and so on is drawn, with a warning. Correlations, and the windows
+    from `cut`, are drawn against their lag.
 
     Parameters
     ----------
@@ -74,6 +63,9 @@ def plot_section(
         channel. "auto" is the distance if there is any, and else the order of the channels.
     event : SeisEvent or SeisHdr, optional
         Gives the origin time, the epicentre and picks. ``event.seis`` passes its own.
+    relative_to : "origin", a phase or a time, optional
+        Count seconds from the origin of the event, from each channel's pick of that phase, or
+        from an instant.
     window : (float, float), optional
         The seconds to show, on the section's own time axis. Only these are read and normalised.
     velocity : float, optional
@@ -103,6 +95,9 @@ def plot_section(
         raise SeisValueError(f"normalize is 'trace' or 'all', not {normalize!r}.")
     check_number("scale", scale, 0, 1e12)
     limits, event = _checked_window(window), inputs.as_event(event)
+    if gathers.has_lags(data):
+        inputs.refuse_on_lags(event=event, relative_to=relative_to, velocity=velocity)
+        return gathers.draw_section(data, by, limits, normalize, scale, fill, ax, style)
     arrays = inputs.recordings(data)
     inputs.with_samples(arrays)
     facts = inputs.with_picks(list(SeisData(map(hollow, arrays))), event)
@@ -113,26 +108,28 @@ def plot_section(
     origin = span_of(times_of(facts[n]) for n in chosen)[0] if ot is None else parse_time(ot)
     delays = _delays(places, velocity)
     picks = inputs.picks_of([facts[n] for n in chosen], event)
-    traces = {
-        n: _Trace(facts[n].attrs["id"], places.values[n], origin + round(delays[n] * SECOND), own)
-        for n, own in zip(chosen, picks, strict=True)
-    }
+    zeros: Sequence[int | None] = [origin] * len(chosen)
+    since = f"{format_time(origin)} UTC" if ot is None else "the origin"
+    if relative_to is not None:
+        zeros, since = inputs.zeros_of([facts[n] for n in chosen], relative_to, event)
+    traces = {}
+    for n, zero, own in zip(chosen, zeros, picks, strict=True):
+        if zero is not None:
+            delayed = zero + round(delays[n] * SECOND)
+            traces[n] = Trace(facts[n].attrs["id"], places.values[n], delayed, own)
     _read(arrays, facts, traces, limits)
     shown = [trace for trace in traces.values() if trace.seconds is not None and len(trace.seconds)]
     if not shown:
-        raise SeisValueError(
-            f"No samples lie in the window {window}. It counts from {format_time(origin)}."
-        )
+        raise SeisValueError(f"No samples lie in the window {window}. It counts from {since}.")
     if normalize == "all" and len({facts[n].attrs["units"] for n in chosen}) > 1:
         warn("The channels differ in their units, so their amplitudes cannot be compared.")
 
     (axes,) = canvas.panels(ax, [min(max(0.45 * len(shown), 3), 7.2)])
-    reach = _draw(axes, shown, normalize, scale, fill, style)
+    reach = draw_wiggles(axes, shown, normalize, scale, fill, style)
     if window is None:
         limits = (min(np.min(t.seconds) for t in shown), max(np.max(t.seconds) for t in shown))
     axes.set_xlim(limits if limits[1] > limits[0] else (limits[0] - 1, limits[0] + 1))
     _label_places(axes, shown, places, reach)
-    since = f"{format_time(origin)} UTC" if ot is None else "the origin"
     reduction = "" if velocity is None else f" - distance / {_speed(velocity)}"
     axes.set_xlabel(f"Time{reduction} (s after {since})")
     if event is not None:
@@ -182,7 +179,7 @@ def _speed(velocity: float) -> str:
 def _read(
     arrays: Sequence[xr.DataArray],
     facts: Sequence[xr.DataArray],
-    traces: dict[int, _Trace],
+    traces: dict[int, Trace],
     limits: tuple[float, float],
 ) -> None:
     """Give the traces their points. An array is reduced as a whole, and all in one graph."""
@@ -214,48 +211,12 @@ def _read(
             values = (
                 values[inside] / (facts[n].attrs["gain"] or 1) * polarities(Record.of(facts[n]))
             )
-            middle = np.nanmedian(_midline(values)) if np.isfinite(values).any() else 0
+            middle = np.nanmedian(midline(values)) if np.isfinite(values).any() else 0
             trace.seconds, trace.values = seconds[inside], values - middle
             trace.marks = dots(values, item)
 
 
-def _midline(values: np.ndarray) -> np.ndarray:
-    """Average neighbours: the median of least and greatest values in turn could be either."""
-    means = (values[1:] + values[:-1]) / 2
-    return means if np.isfinite(means).any() else values
-
-
-def _draw(
-    axes: Any, traces: list[_Trace], normalize: str, scale: float, fill: bool, style: dict[str, Any]
-) -> float:
-    """Draw the traces, and give how far a peak reaches at a scale of 1."""
-    places = np.unique([trace.place for trace in traces])
-    reach = (
-        np.ptp(places) / (len(places) - 1) * (0.5 if len(places) < 12 else 0.75)
-        if len(places) > 1
-        else 0.5
-    )
-    peaks = np.array([np.nanmax(np.abs(trace.values), initial=0) for trace in traces])
-    peaks = np.full_like(peaks, peaks.max()) if normalize == "all" else peaks
-    style = canvas.styled(style, color=canvas.INK, linewidth=0.6 if len(traces) < 60 else 0.4)
-    for trace, peak in zip(traces, peaks, strict=True):
-        heights = trace.place + trace.values / (peak or 1) * (reach * scale)
-        axes.plot(trace.seconds, heights, **trace.marks | style)
-        if fill:
-            x, y = _with_crossings(trace.seconds, heights - trace.place)
-            look = {"color": style["color"], "linewidth": 0}
-            axes.fill_between(x, trace.place, trace.place + np.maximum(y, 0), **look)
-    return float(reach)
-
-
-def _with_crossings(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Add the points where a line crosses zero. matplotlib would make a polygon of each swing."""
-    before = np.flatnonzero(y[:-1] * y[1:] < 0)
-    where = x[before] + (x[before + 1] - x[before]) * y[before] / (y[before] - y[before + 1])
-    return np.insert(x, before + 1, where), np.insert(y, before + 1, 0)
-
-
-def _draw_picks(axes: Any, traces: list[_Trace], reach: float) -> list[str]:
+def _draw_picks(axes: Any, traces: list[Trace], reach: float) -> list[str]:
     found: dict[str, list[tuple[float, float]]] = {}
     for trace in traces:
         for name, time in trace.picks:
@@ -271,7 +232,7 @@ def _draw_picks(axes: Any, traces: list[_Trace], reach: float) -> list[str]:
     return [wording.plain(name, 12) for name in found]
 
 
-def _label_places(axes: Any, traces: list[_Trace], places: Places, reach: float) -> None:
+def _label_places(axes: Any, traces: list[Trace], places: Places, reach: float) -> None:
     ordered = sorted(traces, key=lambda trace: trace.place)
     low, high = ordered[0].place - 1.4 * reach, ordered[-1].place + 1.4 * reach
     axes.set(ylim=(low, high), ylabel=places.label)

@@ -65,7 +65,8 @@ def plot_spectrogram(
     output, remove_resp
         As for `psd`.
     band : (float, float), optional
-        The frequencies to show, in Hz. Only these set the colour scale.
+        The frequencies to show, in Hz. Only these set the colour scale. By default they end
+        where the response does.
     log : bool, default False
         Make the frequency axis logarithmic.
     ax : matplotlib Axes, one for each channel, optional
@@ -97,7 +98,7 @@ def plot_spectrogram(
             _spectrogram(da, *_framing(da, length, overlap, log), output, remove_resp)
             for da in channels
         ]
-    bins = [_in_band(da, band, log) for da in grams]
+    bins = [_in_band(da, _band_of(da, band), log) for da in grams]
     span = span_of(map(times_of, [*grams, *channels]))
     waves = channels if ax is None else []
     height = 3.8 if len(grams) == 1 else 2.0
@@ -148,7 +149,7 @@ def plot_psd(
     length, output, remove_resp
         As for `psd`.
     band : (float, float), optional
-        The frequencies to show, in Hz.
+        The frequencies to show, in Hz. By default each spectrum ends where its response does.
     period : bool, default False
         Label the axis in seconds.
     ax : matplotlib Axes, optional
@@ -174,7 +175,7 @@ def plot_psd(
         spectra = power.psd(unwrap(data), length, output=output, remove_resp=remove_resp)
     if spectra.ndim > 2 or "time" in spectra.dims:
         raise SeisValueError(f"Spectra are on frequency and channel, not on {spectra.dims}.")
-    spectra = _in_band(spectra, band, log=True)[0].transpose(..., "frequency")
+    spectra = _in_band(spectra, _band_of(spectra, band), log=True)[0].transpose(..., "frequency")
     if spectra.ndim == 2:
         spectra = spectra[: len(inputs.first_few(range(len(spectra)), _MOST_SPECTRA))]
     each = _each_channel(spectra.compute())
@@ -193,7 +194,9 @@ def plot_psd(
             else {"label": name}
         )
         look = canvas.styled(style, linewidth=0.8, **look)
-        axes.semilogx(1 / frequencies if period else frequencies, _decibels(da.values), **look)
+        shown = frequencies <= (_band_of(da, None)[1] if band is None else math.inf)
+        x = 1 / frequencies if period else frequencies
+        axes.semilogx(x[shown], _decibels(da.values[shown]), **look)
     axes.set_xlabel("Period (s)" if period else "Frequency (Hz)")
     axes.set_ylabel(f"Power ({wording.decibels('' if is_mixed else units[0])})")
     axes.set_xmargin(0)
@@ -256,6 +259,14 @@ def _name(da: xr.DataArray) -> str:
     return str(da["id"].item()) if "id" in da.coords else Record.of(da).id
 
 
+def _band_of(da: xr.DataArray, band: Any) -> Any:
+    """Give the user's band, or else the frequencies up to where the response ends."""
+    if band is not None:
+        return band
+    ends = da.coords.get("response_end", da.attrs.get("response_end", math.inf))
+    return 0, max(float(np.max(ends)), da["frequency"].values[:3].max())
+
+
 def _in_band(da: xr.DataArray, band: Any, log: bool) -> tuple[xr.DataArray, np.ndarray]:
     """Keep the frequencies to show, and give the limits of their bins."""
     frequencies = da["frequency"].values
@@ -303,7 +314,7 @@ def _draw_levels(
     levels = np.maximum(levels, -1000)  # silence is the lowest colour, and no gap
     if log:
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:g}")
+        canvas.plain_log_labels(axes.yaxis)
         image = axes.pcolormesh(days, hertz, levels, **{"rasterized": True} | style)
     else:
         image = axes.pcolorfast(days, hertz, levels, **style)

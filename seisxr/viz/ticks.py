@@ -28,6 +28,19 @@ class UtcLocator(dates.AutoDateLocator):
         return ticks[:: math.ceil(needed / max(room, 1))]
 
 
+class PlainLogLocator(ticker.LogLocator):
+    """Ticks the decades, and round numbers between them where there are too few to read by."""
+
+    def __call__(self) -> Sequence[float]:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        if low <= 0 or high / low > 60:
+            return super().__call__()
+        if high / low > 6:
+            return ticker.LogLocator(subs=(1, 2, 5), numticks=9).tick_values(low, high)
+        return ticker.MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high)
+
+
 class UtcFormatter(ticker.Formatter):
     """Writes dates or times of day. Times of day get every date in view, at the axis' end."""
 
@@ -56,4 +69,9 @@ class UtcFormatter(ticker.Formatter):
         first, last = sorted(axis.get_view_interval())
         inset = (last - first) / 500  # a last sample at midnight brings in no new day
         days = (f"{dates.num2date(day, dt.UTC):%Y-%m-%d}" for day in (first + inset, last - inset))
-        return " to ".join(dict.fromkeys(days))
+        text = " to ".join(dict.fromkeys(days))
+        size = axis.offsetText.get_fontsize()
+        room = axis.axes.bbox.width * 72 / axis.axes.figure.dpi / 2
+        is_narrow = (len(text) + len(axis.get_label_text()) / 2) * _DIGIT * size > room
+        # In narrow axes the date goes below the label of the axis.
+        return "\n\n" + text if is_narrow and axis.get_label_text() else text

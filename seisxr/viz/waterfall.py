@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import xarray as xr
 
+from seisxr.analysis.anchors import is_name
 from seisxr.chunked.pieces import Integers
 from seisxr.model.channel import hollow, span_of, times_of
 from seisxr.model.errors import SeisValueError
@@ -15,9 +16,10 @@ from seisxr.model.events import SeisEvent
 from seisxr.model.nodal import as_nodal
 from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
+from seisxr.model.time.syntax import Instant
 from seisxr.model.wording import plural
 from seisxr.processing.operation import check_number
-from seisxr.viz import canvas, inputs, wording
+from seisxr.viz import canvas, gathers, inputs, wording
 from seisxr.viz.inputs import Event
 from seisxr.viz.reduction import Reduced, Span, column_edges, computed, even_groups, for_image
 
@@ -37,13 +39,15 @@ def plot_waterfall(
     show: Show = "auto",
     percentile: float = 99.0,
     event: Event | None = None,
+    relative_to: Instant | None = None,
     ax: Axes | None = None,
     **style: Any,
 ) -> Figure:
     """Draw an array as an image of time against distance, or against channel. Gaps are grey.
 
     It is reduced chunk by chunk to about one cell a pixel. Each cell shows its sample that is
-    furthest from zero, so a spike of one sample in one channel shows.
+    furthest from zero, so a spike of one sample in one channel shows. Correlations, and the
+    windows from `cut`, are drawn against their lag, each scaled to its own peak.
 
     Parameters
     ----------
@@ -54,6 +58,8 @@ def plot_waterfall(
         The share of the cells, in percent, that lie within the colour scale.
     event : SeisEvent or SeisHdr, optional
         Its picks are marked on the channels with their ids.
+    relative_to : "origin" or a time, optional
+        Count seconds from the origin of the event, or from an instant.
     ax : matplotlib Axes, optional
         Where to draw.
     **style
@@ -72,11 +78,22 @@ def plot_waterfall(
     if show not in ("auto", "signed", "peak"):
         raise SeisValueError(f"show is 'auto', 'signed' or 'peak', not {show!r}.")
     check_number("percentile", percentile, 0, 100)
+    if gathers.has_lags(data):
+        inputs.refuse_on_lags(event=event, relative_to=relative_to)
+        return gathers.draw_image(data, show, percentile, ax, style)
     event, arrays = inputs.as_event(event), inputs.with_samples(inputs.recordings(data))
     is_one = len(arrays) == 1 and arrays[0].ndim == 2
     da = as_nodal(Record.of(arrays[0])).array() if is_one else SeisData(arrays).to_nodal()
+    if is_name(relative_to) and relative_to != "origin":
+        raise SeisValueError(
+            f"The rows of a waterfall share their times. Call .seis.cut({relative_to!r}, before, "
+            "after) on the event, and draw that."
+        )
     (axes,) = canvas.panels(ax, [5.6])
     fall = Waterfall.of(da, axes, span_of([times_of(da)]))
+    if relative_to is not None:
+        first = SeisData(hollow(da).isel(channel=[0]))[0]
+        (fall.zero,), fall.since = inputs.zeros_of([first], relative_to, event)
     fall.draw(computed([fall.reduced])[0], show, percentile, style)
     name = wording.plain(da.attrs.get("name") or da.name or "")
     title = ", ".join(filter(None, [name, fall.size_text()]))
@@ -101,6 +118,8 @@ class Waterfall:
     span: Span
     edges: Integers
     reduced: Reduced
+    zero: int | None = None  # the time that seconds count from, in place of UTC
+    since: str = ""  # and its name
 
     @classmethod
     def of(cls, da: xr.DataArray, axes: Any, span: Span) -> Waterfall:
@@ -133,11 +152,15 @@ class Waterfall:
         count, groups = self.da.sizes["channel"], reduced.groups
         stop = len(groups) * (groups[1] if len(groups) > 1 else count)
         rows = first + step * (np.array([0, stop, count]) - 0.5)
-        extent = (*canvas.as_days(self.edges[[0, -1]]), *rows[:2])
+        extent = (*canvas.as_x(self.edges[[0, -1]], self.zero), *rows[:2])
         image = self.axes.imshow(values, extent=extent, origin="lower", aspect="auto", **style)
         self.axes.set_facecolor(canvas.NO_DATA)
-        canvas.mark_breaks(self.axes, canvas.breaks_of(reduced.times), self.span, shade=False)
-        canvas.time_axis([self.axes], self.span)
+        breaks = canvas.breaks_of(reduced.times)
+        canvas.mark_breaks(self.axes, breaks, self.span, shade=False, zero=self.zero)
+        if self.zero is None:
+            canvas.time_axis([self.axes], self.span)
+        else:
+            canvas.seconds_axis([self.axes], self.since)
         self.axes.set_ylim(sorted(rows[[0, 2]]))
         units = units or wording.sample_units(self.da)
         label = units if is_signed else "peak amplitude" + f" ({units})" * (units != "amplitude")
@@ -151,7 +174,7 @@ class Waterfall:
             for name, time in picks:
                 if self.span[0] <= time <= self.span[1]:
                     points.setdefault(name, []).append(
-                        (canvas.as_days(time), first + step * number)
+                        (canvas.as_x(time, self.zero), first + step * number)
                     )
         for name, own in points.items():
             style = {"color": inputs.pick_colour(name), "edgecolors": "white", "linewidths": 0.5}
@@ -186,6 +209,8 @@ def _channel_axis(axes: Any, da: xr.DataArray) -> tuple[float, float]:
     """Label the vertical axis. Give the place of the first channel on it, and their spacing."""
     from matplotlib import ticker
 
+    from seisxr.viz.labels import RowLocator
+
     count = da.sizes["channel"]
     if "distance" in da.coords and da["distance"].dims == ("channel",):
         values = da["distance"].values
@@ -208,6 +233,6 @@ def _channel_axis(axes: Any, da: xr.DataArray) -> tuple[float, float]:
 
     # Channels that are not evenly spaced still get a row each, with their own label.
     few = count <= _MOST_NAMES
-    locator = ticker.FixedLocator(range(count)) if few else ticker.MaxNLocator(integer=True)
+    locator = RowLocator(range(count)) if few else ticker.MaxNLocator(integer=True)
     axes.yaxis.set(major_locator=locator, major_formatter=ticker.FuncFormatter(name))
     return 0.0, 1.0

@@ -10,7 +10,7 @@ import xarray as xr
 
 from seisxr.model.channel import span_of, times_of
 from seisxr.model.events import SeisEvent
-from seisxr.model.time.syntax import parse_time
+from seisxr.model.time.syntax import Instant, parse_time
 from seisxr.viz import canvas, inputs, wording
 from seisxr.viz.canvas import Panels
 from seisxr.viz.inputs import Event, Picks
@@ -20,14 +20,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_ROWS = 24
+_PICK_LEVELS = 8
 _TOO_MANY = "Select some, or use plot_section or plot_waterfall"
-_BEHIND_TEXT = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 1.5}
 
 
 def plot_waveforms(
     data: Any,
     *,
     event: Event | None = None,
+    relative_to: Instant | None = None,
     equal_scale: bool = False,
     ax: Panels | None = None,
     **style: Any,
@@ -41,6 +42,9 @@ def plot_waveforms(
     ----------
     event : SeisEvent or SeisHdr, optional
         Its origin time and its picks are marked. ``event.seis`` passes its own.
+    relative_to : "origin", a phase or a time, optional
+        Count seconds from the origin of the event, from each channel's pick of that phase, or
+        from an instant.
     equal_scale : bool, default False
         Give the rows that have the same units the same range of amplitudes, each about its own
         middle.
@@ -61,9 +65,17 @@ def plot_waveforms(
     """
     event = inputs.as_event(event)
     rows = _rows(inputs.single_channels(data, _MOST_ROWS, _TOO_MANY))
+    zeros: list[int | None] = [None] * len(rows)
+    if relative_to is not None:
+        zeros, since = inputs.zeros_of([row[0] for row in rows], relative_to, event)
+        rows = [row for row, zero in zip(rows, zeros, strict=True) if zero is not None]
+        zeros = [zero for zero in zeros if zero is not None]
     channels = inputs.with_picks([da for row in rows for da in row], event)
     span = span_of(map(times_of, channels))
-    lines = computed([for_lines(da, span) for da in channels])
+    spans = [span] * len(channels)
+    if relative_to is not None:  # rows that are far apart in time may lie on top of each other
+        spans = [span_of(map(times_of, row)) for row in rows for _ in row]
+    lines = computed([for_lines(da, own) for da, own in zip(channels, spans, strict=True)])
     drawn = zip(lines, inputs.picks_of(channels, event), strict=True)
 
     is_overlay = ax is not None and np.size(ax) == 1 < len(rows)  # type: ignore[arg-type]
@@ -79,12 +91,17 @@ def plot_waveforms(
                 "label": f" {name}" + f" ({units[number]})" * (len(set(units)) > 1),
             }
         for _, (line, picks) in zip(row, drawn, strict=False):
-            draw_line(axes, line, span, canvas.styled(style, **own))
-            _draw_picks(axes, picks, span)
+            draw_line(axes, line, span, canvas.styled(style, **own), zeros[number])
+            _draw_picks(axes, picks, span, zeros[number])
             own.pop("label", None)
         if not is_overlay:
             label_row(axes, name, units[number])
-    canvas.time_axis(panels, span)
+    if relative_to is None:
+        canvas.time_axis(panels, span)
+    else:
+        canvas.seconds_axis(panels, since)
+    if event is not None:
+        _mark_origin(panels, event, span, zeros)
     if is_overlay:
         panels[0].set_ylabel(units[0] if len(set(units)) == 1 else "mixed units")
         panels[0].legend(loc="upper left", fontsize="small")
@@ -92,19 +109,19 @@ def plot_waveforms(
         canvas.add_key(panels)
         if equal_scale:
             _equalise(panels, units)
-    if event is not None:
-        _mark_origin(panels, event, span)
     if ax is None:
         canvas.figure_of(panels[0]).align_ylabels()
     return canvas.figure_of(panels[0])
 
 
-def draw_line(axes: Any, reduced: Reduced, span: Span, style: dict[str, Any]) -> None:
+def draw_line(
+    axes: Any, reduced: Reduced, span: Span, style: dict[str, Any], zero: int | None = None
+) -> None:
     """Draw one channel and its breaks."""
     times, values = reduced.line()
     style = {"color": canvas.INK, "linewidth": 0.6} | dots(values, reduced) | style
-    axes.plot(canvas.as_days(times), values, **style)
-    canvas.mark_breaks(axes, canvas.breaks_of(reduced.times), span)
+    axes.plot(canvas.as_x(times, zero), values, **style)
+    canvas.mark_breaks(axes, canvas.breaks_of(reduced.times), span, zero=zero)
 
 
 def dots(values: np.ndarray, reduced: Reduced) -> dict[str, Any]:
@@ -118,7 +135,7 @@ def dots(values: np.ndarray, reduced: Reduced) -> dict[str, Any]:
 def label_row(axes: Any, name: str, units: str) -> None:
     """Name a row in its corner, and give its units."""
     place = {"xycoords": "axes fraction", "xytext": (6, -7), "textcoords": "offset points"}
-    text = axes.annotate(name, (0, 1), va="top", bbox=_BEHIND_TEXT, zorder=4, **place)
+    text = axes.annotate(name, (0, 1), va="top", bbox=canvas.BEHIND_TEXT, zorder=4, **place)
     text.set(fontsize="small", fontweight="bold", in_layout=False)
     axes.set_ylabel(units)
     axes.ticklabel_format(axis="y", scilimits=(-3, 6), useOffset=False)
@@ -145,23 +162,32 @@ def _is_apart(da: xr.DataArray, others: Sequence[xr.DataArray]) -> bool:
     return all(last < start or end < first for start, end in spans)
 
 
-def _draw_picks(axes: Any, picks: Picks, span: Span) -> None:
-    for number, (name, time) in enumerate(sorted(picks, key=lambda pick: pick[1])):
+def _draw_picks(axes: Any, picks: Picks, span: Span, zero: int | None) -> None:
+    from seisxr.viz.labels import Arranger, Spot
+
+    spots = []
+    for level in range(_PICK_LEVELS):  # close picks take turns
+        spots.append(Spot(-2, 3 + 12 * level, "right", "bottom"))
+        spots.append(Spot(2, 3 + 12 * level, "left", "bottom"))
+    for name, time in sorted(picks, key=lambda pick: pick[1]):
         if span[0] <= time <= span[1]:
-            day, colour = canvas.as_days(time), inputs.pick_colour(name)
-            axes.axvline(day, color=colour, linewidth=1)
+            x = canvas.as_x(time, zero)
+            colour = inputs.pick_colour(name)
+            axes.axvline(x, color=colour, linewidth=1)
             place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
-            shift = (-2, 3 + 10 * (number % 2) * (len(picks) > 2))  # close picks take turns
-            text = axes.annotate(wording.plain(name, 12), (day, 0), shift, ha="right", **place)
-            text.set(color=colour, fontsize="small", fontweight="bold", in_layout=False)
+            text = axes.annotate(wording.plain(name, 12), (x, 0), (0, 0), **place)
+            text.set(color=colour, fontsize="small", fontweight="bold")
+            Arranger.of(axes).add(text, spots)
 
 
-def _mark_origin(panels: Sequence[Any], event: SeisEvent, span: Span) -> None:
+def _mark_origin(
+    panels: Sequence[Any], event: SeisEvent, span: Span, zeros: Sequence[int | None]
+) -> None:
     panels[0].set_title(wording.event_title(event.hdr), loc="left", fontsize="medium")
     if event.hdr.ot is not None and span[0] <= parse_time(event.hdr.ot) <= span[1]:
-        for axes in panels:
-            day = canvas.as_days(parse_time(event.hdr.ot))
-            axes.axvline(day, color=canvas.FAINT, linewidth=1, linestyle="--")
+        for axes, zero in zip(panels, zeros, strict=False):
+            x = canvas.as_x(parse_time(event.hdr.ot), zero)
+            axes.axvline(x, color=canvas.FAINT, linewidth=1, linestyle="--")
 
 
 def _equalise(panels: Sequence[Any], units: Sequence[str]) -> None:

@@ -78,7 +78,7 @@ def _headers(known: Format, file: File, origin: Origin) -> list[Header]:
     return headers
 
 
-@functools.lru_cache(maxsize=32)
+@functools.lru_cache(maxsize=1024)
 def _memo(origin: Origin) -> dict[str, list[Header]]:
-    """Keep recent headers, so that a file of many chunks is not scanned for each of them."""
+    """Keep recent headers, so that a file is not scanned again for each task that reads it."""
     return {}
