@@ -2,6 +2,7 @@
 
 from seisxr import asdf, codes, dates, random
 from seisxr.accessor import seis
+from seisxr.analysis.noise_models import noise_models
 from seisxr.clients.fdsn.event_data import get_event_data
 from seisxr.clients.fdsn.events import get_events
 from seisxr.clients.fdsn.servers import ServerError, fdsn_servers
@@ -117,6 +118,7 @@ __all__ = [
     "has_stream",
     "header",
     "nodal",
+    "noise_models",
     "open",
     "open_nodal",
     "random",

@@ -17,6 +17,7 @@ from seisxr.analysis.fibre import remove_common_mode, strain_rate
 from seisxr.analysis.fk import fk_filter
 from seisxr.analysis.fk_spectrum import fk_spectrum
 from seisxr.analysis.match import match
+from seisxr.analysis.ppsd import ppsd
 from seisxr.analysis.rotate import rotate
 from seisxr.analysis.spectra import psd, spectrogram
 from seisxr.analysis.sta_lta import sta_lta
@@ -53,6 +54,7 @@ from seisxr.viz import availability, choice, responses, section, spectra, waterf
 from seisxr.viz.arrays import plot_beamform, plot_fk_spectrum
 from seisxr.viz.day import plot_day
 from seisxr.viz.maps import plot_map
+from seisxr.viz.ppsd import plot_ppsd
 from seisxr.viz.triggers import plot_triggers
 
 
@@ -109,6 +111,7 @@ class SeisAccessor(Base[Container]):
 
     psd = query(psd)
     spectrogram = query(spectrogram)
+    ppsd = query(ppsd)
     sta_lta = operation(sta_lta, "da")
     triggers = table(triggers)
     match = query(match)
@@ -132,6 +135,7 @@ class SeisAccessor(Base[Container]):
     plot_psd = view(spectra.plot_psd)
     plot_beamform = view(plot_beamform)
     plot_fk_spectrum = view(plot_fk_spectrum)
+    plot_ppsd = view(plot_ppsd)
     plot_coverage = view(availability.plot_coverage)
     plot_response = view(responses.plot_response)
 

@@ -14,6 +14,7 @@ from seisxr.cli.fetching import fetch
 from seisxr.cli.inspecting import index, info
 from seisxr.cli.pipeline import convert, demo, process
 from seisxr.cli.plotting import plot
+from seisxr.cli.quality import qc
 from seisxr.cli.streaming import stream
 from seisxr.model.errors import SeisError
 
@@ -80,4 +81,5 @@ def main() -> None:
 for _command in (info, index, convert, process, plot, fetch, stream, demo):
     main.add_command(_command)
 main.add_command(detect)
+main.add_command(qc)
 main.add_command(compile_kernels)
