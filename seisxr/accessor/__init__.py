@@ -13,6 +13,7 @@ from seisxr.accessor.obspy_names import no_such_method
 from seisxr.analysis.beamform import beamform
 from seisxr.analysis.correlate import correlate
 from seisxr.analysis.cut import cut
+from seisxr.analysis.dvv import dvv
 from seisxr.analysis.fibre import remove_common_mode, strain_rate
 from seisxr.analysis.fk import fk_filter
 from seisxr.analysis.fk_spectrum import fk_spectrum
@@ -116,6 +117,7 @@ class SeisAccessor(Base[Container]):
     triggers = table(triggers)
     match = query(match)
     correlate = query(correlate)
+    dvv = view(dvv)
 
     rotate = operation(rotate)
     beamform = query(beamform)

@@ -13,13 +13,16 @@ import xarray as xr
 
 from seisxr.analysis import labels
 from seisxr.analysis.framing import Framing
+from seisxr.analysis.paths import Paths, Places
 from seisxr.chunked.pieces import Integers, spread
+from seisxr.chunked.plan import Plan
 from seisxr.model.containers import is_alone
 from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError, SeisValueError
 from seisxr.model.nodal import channels_of
 from seisxr.model.record import Record
 from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
+from seisxr.processing.operation import check_number
 from seisxr.processing.select import ids_of
 
 Key: TypeAlias = int | str
@@ -33,6 +36,7 @@ class Pairing(NamedTuple):
     second: Integers
     dim: Any  # that lists the pairs; None for one channel against another
     coords: dict[Any, Any]
+    paths: Paths | None = None
 
     def widths(self) -> list[int]:
         """Count the channels of each array."""
@@ -43,29 +47,66 @@ class Pairing(NamedTuple):
         return np.arange(len(self.arrays)).repeat(self.widths())
 
 
+class Windows(NamedTuple):
+    """Samples, and for each of their windows: its number, its first sample, and by what part of
+    a sample that is late. The channels of one sensor come with the matrix that turns them."""
+
+    samples: Plan
+    rows: Integers
+    positions: Integers
+    late: np.ndarray
+    to_zne: np.ndarray | None = None
+
+    def among(self, shared: Integers) -> Windows:
+        """Keep the windows in `shared`, and number them by their places there."""
+        kept = np.isin(self.rows, shared)
+        rows = shared.searchsorted(self.rows[kept])
+        return self._replace(rows=rows, positions=self.positions[kept], late=self.late[kept])
+
+
 class Grid(NamedTuple):
-    """Windows at regular times: number ``k`` starts ``k * step`` samples after `origin` (ns)."""
+    """Windows at regular times from `origin` (ns). They start anew with each `cycle`, if any."""
 
     origin: int
     period: Fraction  # ns
     framing: Framing
+    cycle: int = 0  # samples, such as those of a day
 
-    def windows_in(self, timeline: Timeline) -> tuple[Integers, Integers, np.ndarray]:
-        """Give the windows that one segment fills: their numbers, their first samples, and by
-        what part of a sample those are late."""
+    @property
+    def in_cycle(self) -> int:
+        """The windows that fit a cycle."""
         size, step = self.framing
+        return (self.cycle - size) // step + 1 if self.cycle else 1
+
+    def windows_in(self, record: Record) -> Windows:
+        """Give the windows that one segment fills."""
+        timeline = labels.needed_timeline(record, "correlate")
+        size, step = self.framing
+        cycle = self.cycle or step
+        count = self.in_cycle
         exact = [(start - self.origin) / self.period for start in timeline.starts.tolist()]
         nearest = [math.floor(place + Fraction(1, 2)) for place in exact]
         late = np.array([float(a - b) for a, b in zip(exact, nearest, strict=True)])
         begins = np.array(nearest, np.int64)
-        first = np.maximum(-(-begins // step), 0)
-        counts = np.maximum((begins + timeline.sizes - size) // step + 1 - first, 0)
+
+        def starting_before(places: Integers) -> Integers:
+            cycles, rest = np.divmod(np.maximum(places, 0), cycle)
+            return cycles * count + np.minimum(-(-rest // step), count)
+
+        first = starting_before(begins)
+        counts = np.maximum(starting_before(begins + timeline.sizes - size + 1) - first, 0)
         numbers = spread(first, counts)
-        positions = numbers * step + (timeline.bounds[:-1] - begins).repeat(counts)
-        return numbers, positions, late.repeat(counts)
+        offsets = numbers // count * cycle + numbers % count * step
+        positions = offsets + (timeline.bounds[:-1] - begins).repeat(counts)
+        return Windows(record.samples, numbers, positions, late.repeat(counts))
 
 
-def pair_up(records: Sequence[Record], reference: Key | xr.DataArray | None, pairs: Any) -> Pairing:
+def pair_up(
+    records: Sequence[Record],
+    reference: Key | xr.DataArray | None,
+    pairs: Any,
+    max_distance: float | None,
+) -> Pairing:
     """Pair each channel with `reference`; or give the `pairs` asked for; or else all pairs."""
     if reference is not None and pairs is not None:
         raise SeisValueError("Give either a reference or pairs to correlate, not both.")
@@ -73,17 +114,28 @@ def pair_up(records: Sequence[Record], reference: Key | xr.DataArray | None, pai
     arrays = channels_of(records) if data is None else [data]
     ids = ids_of(arrays)
     if pairs is not None:
-        first, second = _positions(ids, pairs).T
+        pairing = _listing(data, arrays, ids, *_positions(ids, pairs).T)
     else:
-        usable = range(len(ids)) if data else labels.regular_only(arrays, "correlate")
+        usable = np.array(
+            range(len(ids)) if data else labels.regular_only(arrays, "correlate"), int
+        )
         if reference is not None:
-            return _against(data, arrays, ids, np.array(usable, int), reference)
-        if len(usable) < 2:
+            pairing = _against(data, arrays, ids, usable, reference)
+        elif len(usable) < 2:
             raise SeisValueError(
                 "One channel makes no pair. Give another as the reference, as in "
                 "a.seis.correlate(b, max_lag=10); a itself gives the autocorrelation."
             )
-        first, second = np.array(usable)[np.array(np.triu_indices(len(usable), 1))]
+        else:
+            pairing = _listing(
+                data, arrays, ids, *usable[np.array(np.triu_indices(len(usable), 1))]
+            )
+    return _without_unused(_with_paths(pairing, max_distance))
+
+
+def _listing(
+    data: Record | None, arrays: list[Record], ids: list[str], first: Integers, second: Integers
+) -> Pairing:
     names = np.array(ids)
     coords = {"source": names[first], "receiver": names[second]}
     coords |= {"source_channel": first, "receiver_channel": second}
@@ -92,7 +144,55 @@ def pair_up(records: Sequence[Record], reference: Key | xr.DataArray | None, pai
     variables = {key: xr.Variable("pair", values) for key, values in coords.items()}
     if distance is not None:
         variables["offset"].attrs = dict(distance.attrs)
-    return _without_unused(Pairing(arrays, first, second, "pair", variables))
+    return Pairing(arrays, first, second, "pair", variables)
+
+
+def _with_paths(pairing: Pairing, max_distance: float | None) -> Pairing:
+    """Add distances and directions, and leave out the pairs that are too far apart."""
+    places = Places.of(pairing.arrays)
+    paths = places.paths(pairing.first, pairing.second)
+    found = {"distance": paths.distance, "azimuth": paths.azimuth}
+    found["back_azimuth"] = paths.back_azimuth
+    is_apart = paths.distance > 0
+    if is_apart.any() and np.isnan(paths.azimuth[is_apart]).all():  # along a fibre
+        found = {"distance": paths.distance}
+    for end, numbers in (("source", pairing.first), ("receiver", pairing.second)):
+        found[f"{end}_lat"], found[f"{end}_lon"] = places.geographic[numbers].T
+    coords = dict(pairing.coords)
+    for name, values in found.items():
+        if name not in coords and np.isfinite(values).any():
+            units = {"units": "km" if name == "distance" else "degrees"}
+            own = (pairing.dim, values) if pairing.dim else ((), values[0])
+            coords[name] = xr.Variable(*own, units)
+    pairing = pairing._replace(coords=coords, paths=paths)
+    if max_distance is None:
+        return pairing
+    check_number("max_distance (km)", max_distance, 0)
+    require_places(pairing, paths.distance, "max_distance")
+    near = paths.distance <= max_distance
+    if not near.any():
+        raise SeisValueError(
+            f"No pair lies within {max_distance:g} km: the nearest is "
+            f"{paths.distance.min():.4g} km apart. Raise max_distance."
+        )
+    for name, variable in coords.items():
+        coords[name] = variable.isel({pairing.dim: near}, missing_dims="ignore")
+    paths = Paths(*(values[near] for values in paths))
+    return pairing._replace(first=pairing.first[near], second=pairing.second[near], paths=paths)
+
+
+def require_places(pairing: Pairing, measures: np.ndarray, purpose: str) -> None:
+    """Refuse pairs whose distance or azimuth is not known."""
+    unknown = np.isnan(measures)
+    if not unknown.any():
+        return
+    ends = np.union1d(pairing.first[unknown], pairing.second[unknown])
+    unplaced = ends[~Places.of(pairing.arrays).is_known[ends]]
+    owners = pairing.owners()[unplaced if len(unplaced) else ends]
+    raise SeisValueError(
+        f"{purpose} needs the positions of {listed(pairing.arrays[n].label for n in owners)}, as "
+        "latitude and longitude or on one grid. Call sx.attach_meta first."
+    )
 
 
 def checked_timelines(arrays: list[Record]) -> list[Timeline]:
@@ -118,7 +218,8 @@ def _against(
     if data is not None:
         dim, coords = data.channel_dim if data.is_nodal else None, labels.timeless_coords(data)
     else:
-        dim, coords = "channel", labels.channel_coords([arrays[n] for n in usable], usable.tolist())
+        dim = "channel"
+        coords = {dim: xr.Variable(dim, usable), "id": xr.Variable(dim, np.array(ids)[usable])}
     distance, source = _distances(data), len(ids)
     if isinstance(reference, xr.DataArray):
         if reference.ndim != 1:
@@ -132,7 +233,7 @@ def _against(
     coords["source"] = xr.Variable((), name)
     if distance is not None and here is not None:
         coords["offset"] = distance.copy(data=distance.values - here)
-    return _without_unused(Pairing(arrays, np.full(len(usable), source), usable, dim, coords))
+    return Pairing(arrays, np.full(len(usable), source), usable, dim, coords)
 
 
 def _without_unused(pairing: Pairing) -> Pairing:

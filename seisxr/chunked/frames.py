@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -54,32 +54,46 @@ def map_frames(
     return graph.map_jobs(function, plan, jobs, ("column", "job", None), chunks, dtype)
 
 
-def sum_groups(
+class Term(NamedTuple):
+    """A function of some chunks of rows, each given by its array's number and its own."""
+
+    function: Callable[..., np.ndarray]
+    inputs: Sequence[tuple[int, int]]
+
+
+class Assembly(NamedTuple):
+    """A chunk of a result, and the function that makes it from the sums with some numbers."""
+
+    chunk: tuple[int, ...]
+    function: Callable[..., np.ndarray]
+    sums: Sequence[int]
+
+
+def sum_tiles(
     parts: Sequence[Array],
-    functions: Sequence[Sequence[Callable[..., np.ndarray]]],
-    finish: Callable[[np.ndarray], np.ndarray],
+    sums: Sequence[Sequence[Term]],
+    assemblies: Sequence[Assembly],
     chunks: tuple[tuple[int, ...], ...],
     dtype: np.dtype,
 ) -> Array:
-    """Combine the channels of arrays from `map_frames`, whose chunks of rows are the same.
-
-    Each function takes the next chunk of rows of all the channels. The results of each list of
-    functions are added up and finished, and make one chunk along the middle dimension.
-    """
+    """Combine the channels of arrays from `map_frames`: add up terms, and assemble the sums."""
     from dask.task_spec import TaskRef
 
     from seisxr.chunked.graph import Builder, in_task
 
-    builder = Builder("correlate", parts, [part.name for part in parts], functions, finish)
-    strips = [(part.name, number) for part in parts for number in range(part.numblocks[0])]
-    rows = itertools.count()
-    for chunk, own in enumerate(functions):
-        sums = []
-        for function in own:
-            row = next(rows)
-            blocks = [TaskRef((*strip, row, 0)) for strip in strips]
-            sums.append(builder.add_inner("cross", in_task, function, *blocks))
-        builder.add((0, chunk, 0), finish, builder.combined(_total, sums, FAN_IN))
+    builder = Builder("correlate", parts, sums, assemblies, [part.name for part in parts])
+    totals = []
+    for terms in sums:
+        results = []
+        for function, inputs in terms:
+            blocks = []
+            for number, row in inputs:
+                part = parts[number]
+                blocks += [TaskRef((part.name, n, row, 0)) for n in range(part.numblocks[0])]
+            results.append(builder.add_inner("cross", in_task, function, *blocks))
+        totals.append(builder.combined(_total, results, 2))
+    for chunk, function, numbers in assemblies:
+        builder.add(chunk, function, *(totals[number] for number in numbers))
     return builder.array(chunks, dtype)
 
 
@@ -108,4 +122,4 @@ def _frames(
 
 
 def _total(*sums: np.ndarray) -> np.ndarray:
-    return np.sum(sums, axis=0)
+    return functools.reduce(np.add, sums)
