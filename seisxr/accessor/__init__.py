@@ -37,6 +37,7 @@ from seisxr.model.tables import gap_table
 from seisxr.model.time.syntax import TimeSpec
 from seisxr.processing import select as selecting
 from seisxr.processing import windows as windowing
+from seisxr.processing.apply import apply
 from seisxr.processing.describe import clear_notes, namestrip, note, update
 from seisxr.processing.envelope import env
 from seisxr.processing.filter import filter, filtfilt
@@ -78,6 +79,7 @@ class SeisAccessor(Base[Container]):
     integrate = operation(integrate)
     resample = operation(resample, "self")
     align = operation(align)
+    apply = operation(apply)
     ungap = operation(ungap, "da")
     env = operation(env, "da")
     nanfill = operation(nanfill, "da")

@@ -195,9 +195,14 @@ def token_of(*identity: object) -> str:
         content = pickle.dumps(identity, 5, buffer_callback=buffers.append)
     except (pickle.PicklingError, AttributeError):  # a lambda, or a local function
         content = b"__main__"
+    except TypeError:  # a user's function may hold a lock or an open file, and still run on threads
+        return uuid.uuid4().hex
     if b"__main__" in content:  # a name there may come to mean other code
         buffers.clear()
-        content = cloudpickle.dumps(identity, 5, buffer_callback=buffers.append)
+        try:
+            content = cloudpickle.dumps(identity, 5, buffer_callback=buffers.append)
+        except (pickle.PicklingError, TypeError):
+            return uuid.uuid4().hex
     digest = hashlib.sha256(content)
     for buffer in buffers:
         digest.update(buffer.raw())

@@ -8,20 +8,21 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from seisxr.chunked.overlap import Step, stepped
 from seisxr.chunked.pieces import Integers, Ranges, Segments, finer, make_pieces, spread
 from seisxr.chunked.plan import LARGE, Plan
 from seisxr.chunked.reduce import Mean, Summary
 
-Filler = Literal["mean"] | float | None
+Filler = Literal["mean", "interpolate"] | float | None
 
 
 @dataclass(frozen=True, eq=False)
 class Place(Step):
-    """Copies runs to their places. Each recording of a batch also has a run of fill, first."""
+    """Copies runs to their places. A recording's run of fill comes first, under the others."""
 
-    runs: np.ndarray  # src, dst, n_dst, owner; a run of fill has no n_src
+    runs: np.ndarray  # see `_table`
     sizes: tuple[int, int]  # of the source and of the result
     fill: Filler
     average: bool
@@ -56,9 +57,10 @@ class Place(Step):
         pieces = self.runs.repeat(counts)
         first = np.maximum(pieces["dst"], ranges.starts[numbers])
         sizes = np.minimum(ends.repeat(counts), ranges.stops[numbers]) - first
-        is_copy = pieces["n_src"] > 0
-        pieces["src"] += (first - pieces["dst"]) * is_copy
-        pieces["n_src"] = sizes * is_copy
+        is_copy = (pieces["n_src"] > 0) & (pieces["steps"] == 0)
+        pieces["skip"] = first - pieces["dst"]
+        pieces["src"] += pieces["skip"] * is_copy
+        pieces["n_src"][is_copy] = sizes[is_copy]
         pieces["dst"] = ranges.locate(first)
         pieces["n_dst"] = sizes
         return pieces
@@ -71,8 +73,13 @@ class Place(Step):
     def run(
         self, block: np.ndarray, pieces: np.ndarray, out: np.ndarray, values: np.ndarray
     ) -> None:
-        for src, n_src, dst, n_dst, owner in pieces.tolist():
-            if n_src:
+        for src, n_src, dst, n_dst, owner, steps, skip in pieces.tolist():
+            if steps:
+                before, after = block[src : src + 2].astype(float)
+                shares = np.arange(skip + 1, skip + 1 + n_dst)[:, None] / steps
+                with np.errstate(invalid="ignore"):
+                    out[dst : dst + n_dst] = before + shares * (after - before)
+            elif n_src:
                 out[dst : dst + n_dst] = block[src : src + n_src]
             elif self.fill is not None:
                 out[dst : dst + n_dst] = values[owner] if self.fill == "mean" else self.fill
@@ -93,18 +100,42 @@ def placed(
     """Copy `runs` of a source to the positions `dst` among `size` samples.
 
     Where runs meet, the one that comes later in the list wins, or with `average` their finite
-    values are averaged. Elsewhere the result is `fill`: a number, or each channel's mean.
+    values are averaged. Elsewhere the result is `fill`: a number, each channel's mean, or a
+    straight line. For lines, `dst` rises and the runs reach both ends.
     """
     kept = runs.sizes > 0
-    table = make_pieces(
-        src=np.append(0, runs.starts[kept]),
-        n_src=np.append(0, runs.sizes[kept]),
-        dst=np.append(0, dst[kept]),
-        n_dst=np.append(size, runs.sizes[kept]),
-        owner=0,
+    sizes = runs.sizes[kept]
+    dst = dst[kept]
+    if fill == "interpolate":
+        return _interpolated(source, Ranges(runs.starts[kept], runs.stops[kept]), dst, dtype)
+    table = np.concatenate(
+        [_table([0], 0, [0], size), _table(runs.starts[kept], sizes, dst, sizes)]
     )
-    step = Place(dtype, table, (source.size, size), fill, average)
-    return dataclasses.replace(stepped(step, source), size=size)
+    return _with_step(source, Place(dtype, table, (source.size, size), fill, average))
+
+
+def _table(
+    src: ArrayLike, n_src: ArrayLike, dst: ArrayLike, n_dst: ArrayLike, steps: ArrayLike = 0
+) -> np.ndarray:
+    """List runs. One of fill has no source, and a line takes `steps` between two samples."""
+    return make_pieces(src=src, n_src=n_src, dst=dst, n_dst=n_dst, owner=0, steps=steps, skip=0)
+
+
+def _with_step(source: Plan, step: Place) -> Plan:
+    return dataclasses.replace(stepped(step, source), size=step.sizes[1])
+
+
+def _interpolated(source: Plan, runs: Ranges, dst: Integers, dtype: np.dtype) -> Plan:
+    """Close the gaps first, which makes neighbours of the two samples that each line joins."""
+    covered = Ranges(dst, dst + runs.sizes).united()
+    closed = covered.locate(dst)
+    if covered.total != source.size or not np.array_equal(closed, runs.starts):
+        source = placed(source, runs, closed, covered.total, dtype)
+    missing = covered.starts[1:] - covered.stops[:-1]
+    copies = _table(covered.offsets, covered.sizes, covered.starts, covered.sizes)
+    lines = _table(covered.offsets[1:] - 1, 2, covered.stops[:-1], missing, missing + 1)
+    sizes = (source.size, int(covered.stops[-1]))
+    return _with_step(source, Place(dtype, np.concatenate([copies, lines]), sizes, None, False))
 
 
 def _average_overlaps(block: np.ndarray, pieces: np.ndarray, out: np.ndarray) -> None:

@@ -16,12 +16,14 @@ from seisxr.io.calibrating import Calibration, Meta
 from seisxr.io.files.scanning import recognise
 from seisxr.io.files.sources import SourceLike, resolve
 from seisxr.model.errors import FormatError
+from seisxr.model.fills import Fill, checked_fill
 from seisxr.model.nodal import channels_of
 from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData, settled
-from seisxr.model.stacking import stack_channels
+from seisxr.model.stacking import common_rate, stack_channels
 from seisxr.model.tables import segment_table
 from seisxr.model.time.syntax import TimeSpec
+from seisxr.processing import resample
 from seisxr.processing.select import ids_of
 
 
@@ -132,6 +134,9 @@ def read_nodal(
     start: TimeSpec | None = None,
     end: TimeSpec | None = None,
     network: str = "N0",
+    trim: bool = False,
+    align: bool = False,
+    fill: Fill | None = None,
     meta: Meta = None,
     unscale: bool = False,
     storage_options: Mapping[str, Any] | None = None,
@@ -154,6 +159,9 @@ def read_nodal(
         is seconds from it. Numbers alone count from the first sample of the first file.
     network : str, default "N0"
         Network code for the ids, if the files have none.
+    trim, align, fill
+        As for `SeisData.to_nodal`. The channels of a file that holds an array share their times,
+        so only `align` changes those.
 
     Returns
     -------
@@ -179,7 +187,7 @@ def read_nodal(
     )
     calibration = Calibration.of(meta, unscale, options)
     records = request.loaded()
-    return as_array(records, calibration)
+    return as_array(_one_array(records, trim, align, fill), calibration)
 
 
 def open_nodal(
@@ -191,6 +199,9 @@ def open_nodal(
     end: TimeSpec | None = None,
     network: str = "N0",
     chunks: Chunks = "auto",
+    trim: bool = False,
+    align: bool = False,
+    fill: Fill | None = None,
     meta: Meta = None,
     unscale: bool = False,
     storage_options: Mapping[str, Any] | None = None,
@@ -202,6 +213,8 @@ def open_nodal(
     ----------
     source, format, channels, start, end, network, meta, unscale, storage_options, **options
         As for `read_nodal`.
+    trim, align, fill
+        As for `SeisData.to_nodal`.
     chunks : int, "auto" or dict, default "auto"
         Time steps in a dask chunk, or sizes by dimension, such as ``{"time": 60_000,
         "channel": 256}``; -1 is the whole dimension. See docs/scaling.md.
@@ -229,7 +242,7 @@ def open_nodal(
     )
     calibration = Calibration.of(meta, unscale, options)
     records = request.records()
-    return as_array(records, calibration, chunks)
+    return as_array(_one_array(records, trim, align, fill), calibration, chunks)
 
 
 def scan(
@@ -300,9 +313,19 @@ def as_collection(
     return SeisData._of(settled(calibration.apply(channels_of(records))))
 
 
+def _one_array(records: list[Record], trim: bool, align: bool, fill: Fill | None) -> list[Record]:
+    """Give the array that a reader found, or make one of the single channels that it found."""
+    if fill is not None:
+        checked_fill(fill)
+    if align:
+        records = resample.align(records, common_rate(records))
+    if records[0].is_nodal:
+        return records
+    return [stack_channels(records, trim=trim, fill=fill, is_aligned=align)]
+
+
 def as_array(
     records: Sequence[Record], calibration: Calibration, chunks: Chunks = "auto"
 ) -> xr.DataArray:
-    """Give what a reader found as one nodal array. Single channels are aligned."""
-    array = records[0] if records[0].is_nodal else stack_channels(records)
-    return settled(calibration.apply([with_chunks(array, chunks)]))[0].array()
+    """Give what a reader found as a DataArray."""
+    return settled(calibration.apply([with_chunks(records[0], chunks)]))[0].array()

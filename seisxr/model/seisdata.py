@@ -15,9 +15,10 @@ from seisxr.chunked.plan import Held, Plan
 from seisxr.model import datasets, display
 from seisxr.model.comparing import in_order, same_channel
 from seisxr.model.errors import SeisIndexError, SeisKeyError, SeisTypeError, warn
+from seisxr.model.fills import Fill
 from seisxr.model.nodal import channels_of
 from seisxr.model.record import Record
-from seisxr.model.stacking import stack_channels
+from seisxr.model.stacking import common_rate, stack_channels
 from seisxr.model.tables import gap_table, segment_table
 from seisxr.model.wording import listed
 
@@ -132,7 +133,9 @@ class SeisData:
         """
         return datasets.to_datatree(self._records)
 
-    def to_nodal(self, *, trim: bool = False) -> xr.DataArray:
+    def to_nodal(
+        self, *, trim: bool = False, align: bool = False, fill: Fill | None = None
+    ) -> xr.DataArray:
         """Align the channels into one array with dimensions (channel, time).
 
         They must have one rate and the same segments, to within a twentieth of a sample.
@@ -141,7 +144,14 @@ class SeisData:
         Parameters
         ----------
         trim : bool, default False
-            Keep only the times that all channels cover, instead of refusing.
+            Keep only the times that all channels cover, instead of refusing. With `fill`, only
+            the ends are cut.
+        align : bool, default False
+            Interpolate to one grid, as ``.seis.align`` does. That can cost a sample at each end
+            of a segment. Rates within 0.1% of each other become the simplest of them.
+        fill : float, "nan" or "mean", optional
+            What stands where a channel has no data and another has. A gap in all of them stays
+            a gap. Integers that cannot hold it become floats that hold every count.
 
         Examples
         --------
@@ -149,7 +159,9 @@ class SeisData:
         >>> S.to_nodal().shape
         (2, 50)
         """
-        return settled([stack_channels(self._records, trim=trim)])[0].array()
+        channels = self.seis.align(common_rate(self._records)) if align else self
+        array = stack_channels(channels._records, trim=trim, fill=fill, is_aligned=align)
+        return settled([array])[0].array()
 
     @property
     def ids(self) -> list[str]:

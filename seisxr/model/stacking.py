@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,16 @@ import xarray as xr
 
 from seisxr.chunked.joining import Stacked, side_by_side
 from seisxr.chunked.pieces import Integers, Ranges
+from seisxr.chunked.placing import Filler, placed
 from seisxr.chunked.plan import Plan
 from seisxr.chunked.samples import window
-from seisxr.model.channel import Attrs
+from seisxr.model.channel import Attrs, rate_of
 from seisxr.model.comparing import same_times
 from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.fields import facts
+from seisxr.model.fills import Fill, checked_fill
 from seisxr.model.nodal import ALWAYS_COORDS, GEO_COORDS, GRID_COORDS, as_nodal, nodal_record
-from seisxr.model.notes import make_note
+from seisxr.model.notes import call_text, make_note
 from seisxr.model.record import Record
 from seisxr.model.station.epochs import processing_steps
 from seisxr.model.station.locations import GeoLoc, NodalLoc
@@ -26,16 +29,29 @@ from seisxr.model.time.timeline import Timeline
 from seisxr.model.values import equal_values
 
 _TOLERANCE = 0.05  # of a sample: the jitter of clocks, far below what shifts a phase
+_WANDER = 1e-3  # rates that differ by a larger share are different settings
 
 
-def stack_channels(channels: Sequence[Record], *, trim: bool = False) -> Record:
-    """Give the channels as rows of one array, on the times of the first."""
+def stack_channels(
+    channels: Sequence[Record],
+    *,
+    trim: bool = False,
+    fill: Fill | None = None,
+    is_aligned: bool = False,
+) -> Record:
+    """Give the channels as rows of one array. `is_aligned` tells that `align` has just run."""
     if not channels:
         raise SeisValueError("There are no channels to make an array from.")
-    samples, timeline = aligned_samples(channels, trim=trim)
+    if fill is None:
+        is_nearly_even = is_aligned and _within_a_sample(_checked_timelines(channels))
+        samples, timeline = aligned_samples(channels, trim=trim or is_nearly_even)
+    else:
+        samples, timeline = _filled(channels, checked_fill(fill), trim)
     every = [record.attrs for record in channels]
     coords, attrs = split_facts(every)
-    attrs["notes"] = _notes(every)
+    attrs["notes"] = _notes(
+        every, call_text("to_nodal", **({} if fill is None else {"fill": fill}))
+    )
     return nodal_record(samples, ("channel", "time"), timeline, coords, attrs)
 
 
@@ -49,6 +65,16 @@ def aligned_samples(channels: Sequence[Record], *, trim: bool) -> tuple[Plan, Ti
         if timeline is not timelines[0]:
             _check_same_times(channels[0], timelines[0], record, timeline)
     return side_by_side(rows), timelines[0]
+
+
+def common_rate(channels: Sequence[Record]) -> Fraction | None:
+    """Give the rate to align channels at: the simplest, if only their clocks make them differ."""
+    rates = {record.timeline.rate: record for record in channels if record.timeline is not None}
+    if not rates:
+        return None
+    if max(rates) > min(rates) * (1 + _WANDER):
+        raise _rate_refusal(rates[min(rates)], rates[max(rates)])
+    return min(rates, key=lambda rate: (rate.denominator, rate))
 
 
 def join_arrays(parts: Sequence[Record]) -> Record:
@@ -101,6 +127,22 @@ def _refusal(cause: str) -> SeisValueError:
     return SeisValueError(f"Cannot align the channels into one array: {cause}")
 
 
+def _rate_refusal(first: Record, second: Record) -> SeisValueError:
+    return _refusal(
+        f"{first.label} is at {float(rate_of(first.times)):.10g} Hz and {second.label} at "
+        f"{float(rate_of(second.times)):.10g} Hz. Call .seis.resample first, or .seis.align(fs), "
+        "which also puts their samples at the same times."
+    )
+
+
+def _off_grid_refusal(record: Record, other: Record, time: int, fraction: float) -> SeisValueError:
+    return _refusal(
+        f"from {format_time(time)} the samples of {record.label} fall {fraction:.2f} of a sample "
+        f"from those of {other.label}, so their times would change. Interpolate them with "
+        ".seis.align() or to_nodal(align=True), or leave that channel out."
+    )
+
+
 def _checked_timelines(channels: Sequence[Record]) -> list[Timeline]:
     timelines: list[Timeline] = []
     for record in channels:
@@ -109,10 +151,7 @@ def _checked_timelines(channels: Sequence[Record]) -> list[Timeline]:
             kind = "is irregularly sampled" if record.size else "has no samples"
             raise _refusal(f"{record.label} {kind}. Leave it out.")
         if timelines and timeline.rate != timelines[0].rate:
-            raise _refusal(
-                f"{channels[0].label} is at {float(timelines[0].rate):.10g} Hz and "
-                f"{record.label} at {float(timeline.rate):.10g} Hz. Call .seis.resample first."
-            )
+            raise _rate_refusal(channels[0], record)
         if not timeline.increasing:
             raise _refusal(f"{record.label} overlaps itself. Call .seis.merge first.")
         timelines.append(timeline)
@@ -128,15 +167,82 @@ def _check_same_times(first: Record, ours: Timeline, record: Record, theirs: Tim
     lags = (theirs.starts[:count] - ours.starts[:count]) / period
     worst = int(np.abs(lags - np.rint(lags)).argmax())
     if (fraction := abs(lags[worst] - round(lags[worst]))) > _TOLERANCE:
-        raise _refusal(
-            f"from {format_time(theirs.starts[worst])} the samples of {record.label} fall "
-            f"{fraction:.2f} of a sample from those of {first.label}, so their times would "
-            "change. Keep them as SeisData, or leave that channel out."
-        )
+        raise _off_grid_refusal(record, first, theirs.starts[worst], fraction)
     raise _refusal(
         f"they cover different times. {first.label}: {ours!r}. {record.label}: {theirs!r}. "
-        "Call to_nodal(trim=True) to keep what all cover, or fill with .seis.ungap and .seis.sync."
+        "Call to_nodal(trim=True) to keep what all cover, or to_nodal(fill=np.nan) to keep all."
     )
+
+
+def _within_a_sample(timelines: list[Timeline]) -> bool:
+    """Tell whether segments differ only by the sample at an end that interpolation costs."""
+    if len({len(timeline.sizes) for timeline in timelines}) > 1:
+        return False
+    limits = np.array([(timeline.starts, timeline.ends) for timeline in timelines])
+    return bool(np.ptp(limits, axis=0).max() < 1.5 * timelines[0].period)
+
+
+def _filled(channels: Sequence[Record], fill: Filler, trim: bool) -> tuple[Plan, Timeline]:
+    """Put channels on the times that any covers; with `trim`, from the last start to first end."""
+    timelines = _checked_timelines(channels)
+    union, places = _union(channels, timelines)
+    dtype = np.result_type(*{record.dtype for record in channels})
+    if not _holds(dtype, fill):
+        dtype = np.result_type(dtype, np.float32)  # which holds every count
+    rows = []
+    for record, timeline, dst in zip(channels, timelines, places, strict=True):
+        row = record.samples
+        if row.size < union.size or row.dtype != dtype:
+            runs = Ranges(timeline.bounds[:-1], timeline.bounds[1:])
+            row = placed(row, runs, dst, union.size, dtype, fill=fill)
+        rows.append(row)
+    if trim:
+        first = max(int(dst[0]) for dst in places)
+        stop = min(int(dst[-1] + own.sizes[-1]) for dst, own in zip(places, timelines, strict=True))
+        if stop <= first:
+            raise _refusal("one ends before another starts. Look at .segments.")
+        rows = [window(row, Ranges.of(first, stop)) for row in rows]
+        union = union.part(first, stop)
+    return side_by_side(rows), union
+
+
+def _holds(dtype: np.dtype, fill: Filler) -> bool:
+    if dtype.kind not in "iu":
+        return dtype.kind != "b"
+    limits = np.iinfo(dtype)
+    return isinstance(fill, float) and fill.is_integer() and limits.min <= fill <= limits.max
+
+
+def _union(
+    channels: Sequence[Record], timelines: list[Timeline]
+) -> tuple[Timeline, list[Integers]]:
+    """Give the times that any channel covers, and where among them each one's segments begin."""
+    if all(timelines[0].equals(timeline) for timeline in timelines):
+        return timelines[0], [timeline.bounds[:-1] for timeline in timelines]
+    counts = [len(timeline.sizes) for timeline in timelines]
+    columns = zip(*((own.starts, own.sizes, own.phases) for own in timelines), strict=True)
+    starts, sizes, phases = map(np.concatenate, columns)
+    order = starts.argsort(kind="stable")
+    every = Timeline(timelines[0].rate, starts[order], sizes[order], phases[order])
+    period = float(every.period)
+
+    covered = np.maximum.accumulate(every.ends)
+    is_head = np.r_[True, every.starts[1:] - covered[:-1] > (1 + _TOLERANCE) * period]
+    heads = np.flatnonzero(is_head)
+    stretches = is_head.cumsum() - 1
+    lags = (every.starts - every.starts[heads][stretches]) / period
+    offsets = np.rint(lags).astype(np.int64)
+    errors = np.abs(lags - offsets)
+    worst = int(errors.argmax())
+    if errors[worst] > _TOLERANCE:
+        owners = np.arange(len(channels)).repeat(counts)[order]
+        leader = channels[owners[heads[stretches[worst]]]]
+        raise _off_grid_refusal(channels[owners[worst]], leader, every.starts[worst], errors[worst])
+
+    union = every.runs(heads, 0, np.maximum.reduceat(offsets + every.sizes, heads))
+    places = np.empty_like(offsets)
+    places[order] = union.bounds[stretches] + offsets
+    return union, np.split(places, np.cumsum(counts)[:-1])
 
 
 def _trimmed(rows: list[Plan], timelines: list[Timeline]) -> tuple[list[Plan], list[Timeline]]:
@@ -194,11 +300,11 @@ def _positions(places: list[Any]) -> dict[str, Any]:
     return columns if is_complete else columns | {"loc": _objects(places)}
 
 
-def _notes(every: list[dict[Any, Any]]) -> list[str]:
+def _notes(every: list[dict[Any, Any]], call: str) -> list[str]:
     """Keep the first channel's history: that of thousands would be thousands of lines."""
     if len({tuple(processing_steps(attrs["notes"])) for attrs in every}) > 1:
         warn("The channels were processed differently; the array keeps the notes of the first.")
-    return [*every[0]["notes"], make_note("processing", "to_nodal()", f"{len(every)} channels")]
+    return [*every[0]["notes"], make_note("processing", call, f"{len(every)} channels")]
 
 
 def _objects(values: list[Any]) -> np.ndarray:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 
@@ -15,14 +14,13 @@ from seisxr.chunked.placing import Filler, placed
 from seisxr.chunked.pointwise import scaled
 from seisxr.chunked.reduce import Mean, Summary
 from seisxr.model.errors import SeisValueError, warn
+from seisxr.model.fills import Fill, checked_fill
 from seisxr.model.notes import call_text, step_note
 from seisxr.model.record import Record
 from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
 from seisxr.processing import taper as tapers
 from seisxr.processing.operation import each_filled, each_regular, finish, float_dtype
-
-Fill: TypeAlias = Literal["mean", "nan"] | float
 
 # A bad clock can put two records years apart. Filling may always add as much as there is data,
 # and beyond that this many samples: in memory 4 GB of float32; lazily, 300 years at 100 Hz.
@@ -32,7 +30,9 @@ _FILL_A_SAMPLE = 10**5
 _CHANNEL_FILL = 10**8
 
 
-def ungap(records: Sequence[Record], fill: Fill = "mean", *, taper: bool = False) -> list[Record]:
+def ungap(
+    records: Sequence[Record], fill: Fill | Literal["interpolate"] = "mean", *, taper: bool = False
+) -> list[Record]:
     """Fill the gaps, so that each channel is one segment.
 
     Each segment moves to the nearest sample of the earliest one's grid, by half a sample at
@@ -40,8 +40,8 @@ def ungap(records: Sequence[Record], fill: Fill = "mean", *, taper: bool = False
 
     Parameters
     ----------
-    fill : {"mean", "nan"} or float, default "mean"
-        The channel's mean, NaN, or this value.
+    fill : {"mean", "nan", "interpolate"} or float, default "mean"
+        The channel's mean, NaN, a straight line between the samples on either side, or this value.
     taper : bool, default False
         Taper the segments first, as `taper` does by default.
 
@@ -56,7 +56,7 @@ def ungap(records: Sequence[Record], fill: Fill = "mean", *, taper: bool = False
     >>> da.seis.ungap().values
     array([1., 2., 2., 2., 3.], dtype=float32)
     """
-    filler = checked_fill(fill)
+    filler = checked_fill(fill, ("mean", "nan", "interpolate"))
     call = call_text("ungap", fill=fill, taper=taper)
     hidden: dict[str, int] = {}
 
@@ -137,16 +137,6 @@ class Nanfill(Step):
             own = out[first : first + size]
             fill = values[owner] if self.fill == "mean" else np.asarray(self.fill)
             np.copyto(own, fill, "same_kind", where=np.isnan(own))
-
-
-def checked_fill(fill: object, words: tuple[str, ...] = ("mean", "nan")) -> Filler:
-    """Give "mean" or a number. Refuse a fill that is neither a number nor one of `words`."""
-    if isinstance(fill, numbers.Real):
-        return float(fill)
-    if not isinstance(fill, str) or fill not in words:
-        choices = ", ".join(map(repr, words))
-        raise SeisValueError(f"fill must be {choices} or a number, not {fill!r}.")
-    return "mean" if fill == "mean" else np.nan
 
 
 def _grid_positions(timeline: Timeline, order: Integers) -> Integers:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -34,13 +34,17 @@ from seisxr.model.wording import listed
 from seisxr.processing.operation import check_count, finish, float_dtype
 from seisxr.processing.select import as_array, is_array
 
+Keep = Literal["mean", "first", "last"]
+
 _MUST_AGREE = ("loc", "resp", "units")
 _WANDER = 1e-3  # rates that differ by a larger share are different settings
 _PROBE = 1024  # samples at the start of an overlap that decide whether the clock was off
 _TOLERANCE = 1e-6  # of the signal's range: room for the rounding of a change of gain
 
 
-def merge(records: Sequence[Record], *others: AnyContainer, max_shift: int = 4) -> list[Record]:
+def merge(
+    records: Sequence[Record], *others: AnyContainer, max_shift: int = 4, keep: Keep = "mean"
+) -> list[Record]:
     """Merge channels that record the same thing, and resolve their overlaps.
 
     Channels merge if they agree in id, rate, ``loc``, ``resp`` and ``units``; an unset
@@ -48,7 +52,7 @@ def merge(records: Sequence[Record], *others: AnyContainer, max_shift: int = 4) 
     sample to half a period. Channels are scaled to the gain of the one that ends last; counts
     without gain, units or response take the gain of the rest, with a warning. Segments are
     sorted, and joined where they meet to within half a sample. Where they overlap, the better
-    miniSEED quality wins; then repeated samples are kept once, and differing ones are averaged.
+    miniSEED quality wins; then repeated samples are kept once, and `keep` settles the rest.
     Logs are joined, other empty channels go, and the rest are sorted by id.
 
     Parameters
@@ -61,6 +65,10 @@ def merge(records: Sequence[Record], *others: AnyContainer, max_shift: int = 4) 
         says is moved there, with a warning. Finding out reads the overlapping samples now,
         even from lazy data. With 0 nothing moves, and only irregular samples that share a
         time are read.
+    keep : {"mean", "first", "last"}, default "mean"
+        Where overlapping samples differ, average them, or keep those of the piece that starts
+        first or last. Pieces that start together count in the order given. Irregular samples
+        that share a time and differ all stay with "mean".
 
     Returns
     -------
@@ -76,8 +84,10 @@ def merge(records: Sequence[Record], *others: AnyContainer, max_shift: int = 4) 
     array([1, 2, 3, 4])
     """
     check_count("max_shift", max_shift, 0, 100)
+    if keep not in ("mean", "first", "last"):
+        raise SeisValueError(f"keep must be 'mean', 'first' or 'last', not {keep!r}.")
     added = [unwrap(other) for other in others]
-    job = _Job(max_shift)
+    job = _Job(max_shift, keep)
     if not added and (is_alone(records) or any(record.ndim > 1 for record in records)):
         results = [_merged([record], rate_of(record.times), job) for record in records]
     elif is_array(records):
@@ -85,16 +95,22 @@ def merge(records: Sequence[Record], *others: AnyContainer, max_shift: int = 4) 
         results = [_merged(arrays, rate, job).with_origin(records[0].origin)]
     else:
         channels = [channel for own in (records, *added) for channel in whole_channels(own)]
-        results = [_merged(members, rate, job) for rate, members in _groups(channels)]
+        given = {id(channel): number for number, channel in enumerate(channels)}
+        results = []
+        for rate, members in _groups(channels):
+            if keep != "mean":  # the order given settles ties
+                members.sort(key=lambda channel: given[id(channel)])
+            results.append(_merged(members, rate, job))
     job.report()
     return results
 
 
 @dataclass
 class _Job:
-    """The option of one call, and what it has to warn of."""
+    """The options of one call, and what it has to warn of."""
 
     max_shift: int
+    keep: Keep
     moved: list[str] = field(default_factory=list)  # a channel's name for each segment
     assumed_gains: dict[str, float] = field(default_factory=dict)
 
@@ -225,8 +241,10 @@ def _same_channels(given: Sequence[Record]) -> _Group:
         raise SeisValueError(
             f"Cannot merge nodal arrays that differ in {listed(differing)}. Start from "
             "sx.SeisData(array) to merge channel by channel."
+            + " .seis.align(fs) puts arrays of different rates on one grid."
+            * (len(groups) > 1)
         )
-    return groups[0]
+    return groups[0][0], arrays
 
 
 def _array_facts(record: Record) -> dict[str, Any]:
@@ -245,7 +263,8 @@ def _stated(record: Record) -> dict[str, Any]:
 
 def _merged(members: Sequence[Record], rate: Fraction, job: _Job) -> Record:
     """Merge arrays into one, with the gain and the name of the one that ends last."""
-    call = call_text("merge", max_shift=job.max_shift)
+    chosen = {} if job.keep == "mean" else {"keep": job.keep}
+    call = call_text("merge", max_shift=job.max_shift, **chosen)
     description = f"merged {len(members)} channel(s)"
     logs = [record for record in members if not record.size]
     members = [record for record in members if record.size]
@@ -256,7 +275,8 @@ def _merged(members: Sequence[Record], rate: Fraction, job: _Job) -> Record:
             logs[-1].with_attrs(_combined_attrs(logs)), None, step_note(call, description)
         )
 
-    members.sort(key=lambda record: span_of([record.times])[1])
+    given = np.argsort([span_of([record.times])[1] for record in members], kind="stable")
+    members = [members[number] for number in given]
     latest = members[-1]
     attrs = _combined_attrs([*logs, *members])
     gains = _gains(members, job)
@@ -275,7 +295,10 @@ def _merged(members: Sequence[Record], rate: Fraction, job: _Job) -> Record:
     axes: list[Any] = [record.times for record in members]
     times: Times
     if not rate:
-        data, times = _sorted_union(data, np.concatenate(axes))
+        if job.keep == "mean":
+            data, times = _sorted_union(data, np.concatenate(axes))
+        else:
+            data, times = _one_for_each_time(data, axes, given, job.keep)
         return finish(latest.with_attrs(attrs), data, step_note(call, description), times)
 
     best = _best_stretches(members, axes)
@@ -290,7 +313,14 @@ def _merged(members: Sequence[Record], rate: Fraction, job: _Job) -> Record:
     if any(own.rate != rate for own in axes):
         description += f"; took their rates as {float(rate)!r} Hz"
     times, dst = _merged_times(segments, layout)
-    data = _placed(data, layout, dst, times.size, dtype, job.max_shift)
+    if job.keep == "mean" or times.size == data.size:
+        data = _placed(data, layout, dst, times.size, dtype, job.max_shift)
+    else:
+        owners = np.cumsum([own.size for own in axes]).searchsorted(layout.src, side="right")
+        order = np.lexsort((layout.src, given[owners], dst))
+        order = order if job.keep == "last" else order[::-1]  # what is placed last stays
+        runs = Ranges(layout.src[order], (layout.src + layout.sizes)[order])
+        data = placed(data, runs, dst[order], times.size, data.dtype)
     place_facts = partial(_placed_facts, axes, layout, dst, times)
     if not any("misc" in record.coords for record in members):
         if best:
@@ -378,6 +408,19 @@ def _sorted_union(data: Plan, times: Integers) -> tuple[Plan, Integers]:
         for place, row in zip(repeated.tolist(), values, strict=True):
             first.setdefault((rising[place], row.tobytes()), place)
         order = np.delete(order, np.setdiff1d(repeated, list(first.values())))
+    return _taken(data, order), times[order]
+
+
+def _one_for_each_time(
+    data: Plan, axes: Sequence[Integers], given: Integers, keep: Keep
+) -> tuple[Plan, Integers]:
+    """Sort irregular samples by time. `given` ranks the members that start together."""
+    times = np.concatenate(axes)
+    counts = [len(own) for own in axes]
+    starts = np.repeat([own.min() for own in axes], counts)
+    order = np.lexsort((given.repeat(counts), starts, times))
+    is_new = np.diff(times[order]) != 0
+    order = order[np.r_[True, is_new] if keep == "first" else np.r_[is_new, True]]
     return _taken(data, order), times[order]
 
 

@@ -19,6 +19,7 @@ from seisxr.model import logs
 from seisxr.model.channel import Times, span_of
 from seisxr.model.containers import is_alone
 from seisxr.model.errors import SeisValueError, warn
+from seisxr.model.fills import Fill, checked_fill
 from seisxr.model.notes import call_text, step_note
 from seisxr.model.record import Record
 from seisxr.model.time.rates import exact_rate
@@ -37,7 +38,7 @@ from seisxr.model.time.syntax import (
 )
 from seisxr.model.time.timeline import Timeline, check_range
 from seisxr.model.wording import listed
-from seisxr.processing.gaps import Fill, check_fill_size, checked_fill
+from seisxr.processing.gaps import check_fill_size
 from seisxr.processing.operation import finish, float_dtype
 
 Duration: TypeAlias = float | Fraction | dt.timedelta | np.timedelta64

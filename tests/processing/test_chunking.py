@@ -7,10 +7,16 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import ndimage
 
 import seisxr as sx
 from seisxr.chunked import overlap
 from tests.helpers import assert_close, at, never_computing, noise, pieces, quietly
+
+
+def moving_maximum(da):
+    return ndimage.maximum_filter1d(da, 61, da.get_axis_num("time"))
+
 
 OPERATIONS = {
     "demean": lambda da: da.seis.demean(),
@@ -22,6 +28,15 @@ OPERATIONS = {
     "interpolate": lambda da: da.seis.resample(230),
     "ungap": lambda da: da.seis.ungap(),
     "merge": lambda da: da.seis.merge(max_shift=0),
+    "first": lambda da: da.seis.merge(max_shift=0, keep="first"),
+    "lines": lambda da: da.seis.ungap("interpolate"),
+    "causal": lambda da: da.seis.filter(high=10),
+    "calculus": lambda da: da.seis.integrate().seis.differentiate(),
+    "rms": lambda da: da.seis.normalize("rms"),
+    "running": lambda da: da.seis.normalize("running", 1),
+    "whiten": lambda da: da.seis.whiten(2, 20, smooth=1),
+    "align": lambda da: da.seis.align(70.3),
+    "apply": lambda da: da.seis.apply(moving_maximum, overlap=0.3),
     "chain": lambda da: da.seis.detrend().seis.taper().seis.filtfilt(20).seis.resample(50),
 }
 

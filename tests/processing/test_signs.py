@@ -26,6 +26,16 @@ RECORDINGS = {
     "resample": lambda x: x.seis.resample(40),
     "nanfill": lambda x: x.seis.nanfill(),
     "ungap": lambda x: x.seis.ungap(),
+    "filter": lambda x: x.seis.filter(2, 10),
+    "align": lambda x: x.seis.align(30),
+    "differentiate": lambda x: x.seis.differentiate(),
+    "integrate": lambda x: x.seis.integrate(),
+    "peak": lambda x: x.seis.normalize(),
+    "one_bit": lambda x: x.seis.normalize("one_bit"),
+    "running": lambda x: x.seis.normalize("running", 0.5),
+    "whitened": lambda x: x.seis.whiten(2, 20),
+    "simulate": lambda x: x.seis.simulate("wood-anderson"),
+    "apply": lambda x: x.seis.apply(lambda da: 2 * da),
     "env": lambda x: x.seis.env(),
     "sta_lta": lambda x: x.seis.sta_lta(0.1, 1),
     "convert_seis": lambda x: x.seis.convert_seis("acceleration"),
@@ -36,6 +46,7 @@ RECORDINGS = {
 }
 ALONG_A_LINE = {
     "fk_filter": lambda x: x.seis.fk_filter(100, 1000),
+    "along distance": lambda x: x.seis.demean(dim="distance"),
     "strain_rate": lambda x: x.seis.strain_rate(),
 }
 RESULTS = {
