@@ -7,6 +7,7 @@ module and `nodal` know which.
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
@@ -29,7 +30,18 @@ def field(record: Record, name: str) -> np.ndarray:
         return np.full(1, _shared(record, name), object)
     if record.time_dim in variable.dims:
         raise SeisValueError(f"The {name} of {record.label} changes with time. Split it there.")
+    variable = in_memory(variable)
     return (variable.set_dims(record.across) if variable.ndim else variable).values.ravel()
+
+
+def in_memory(coordinate: xr.Variable) -> xr.Variable:
+    """Load a coordinate that ``chunk`` made lazy along with the samples. It is small."""
+    if coordinate.chunks is None:
+        return coordinate
+    distributed = sys.modules.get("distributed")
+    if distributed and distributed.futures_of(coordinate.data):  # only the cluster has it
+        return coordinate.compute()
+    return coordinate.compute(scheduler="synchronous")
 
 
 def distinct(record: Record, name: str) -> list[Any]:

@@ -15,7 +15,7 @@ import xarray as xr
 from seisxr.chunked.samples import plan_of, samples_of
 from seisxr.model.channel import Attrs, make_array, stand_in
 from seisxr.model.errors import SeisValueError, warn
-from seisxr.model.fields import field
+from seisxr.model.fields import field, in_memory
 from seisxr.model.notes import SEPARATOR, parse_note
 from seisxr.model.record import Record
 from seisxr.model.station import transfer
@@ -58,7 +58,7 @@ def along(
     for number, record in enumerate(records):
         name = coordinate_for(record, dim)
         if name is not None:
-            da = record.array()
+            da = _with_loaded_coords(record.array())
             axis = _axis(da, name, record.label)
             da = _on_one_scale(da, axis, record)
             originals[number] = da, axis
@@ -79,6 +79,14 @@ def coordinate_for(record: Record, dim: Hashable | None) -> Hashable | None:
         return "lag" if record.frame is not None and "lag" in record.dims else None
     is_time = dim == "time" or (dim in record.coords and record.coords[dim].dtype.kind == "M")
     return None if is_time and (dim == "time" or dim in record.dims) else dim
+
+
+def _with_loaded_coords(da: xr.DataArray) -> xr.DataArray:
+    def is_small(coordinate: xr.Variable) -> bool:
+        return coordinate.ndim < max(da.ndim, 2)
+
+    lazy = {name: own for name, own in da.coords.variables.items() if own.chunks and is_small(own)}
+    return da.assign_coords({name: in_memory(own) for name, own in lazy.items()})
 
 
 def _axis(da: xr.DataArray, name: Hashable, label: str) -> _Axis:

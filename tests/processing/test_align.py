@@ -74,7 +74,7 @@ def nodes():
     return sx.SeisData(node(start, id=f"XX.A..HH{code}") for code, start in starts.items())
 
 
-@pytest.mark.filterwarnings("ignore:rotate has no orientation")
+@pytest.mark.filterwarnings("ignore:rotate (has no orientation|left out)")
 def test_refusals_name_align():
     slow = node(0, fs=50)
     for refused in (

@@ -103,7 +103,7 @@ def _stretches(da: xr.DataArray, timeline: Timeline) -> list[Stretch]:
     own = quality.for_writing(timeline, rows_of(da.attrs["misc"], quality.KEY))
     is_crowded = len(own) > max(_MANY, 10 * timeline.size // _POOL)
     steps = processing_steps(da.attrs["notes"]) if is_crowded else []
-    if not any(step.startswith("resample(") for step in steps):
+    if not any(step.startswith(("resample(", "align(")) for step in steps):
         return own
     # At a lower rate, each change of timing quality would end a record after a few samples.
     pooled = []
