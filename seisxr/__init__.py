@@ -19,10 +19,11 @@ from seisxr.clients.seedlink.session import SeedLinkSession, seedlink
 from seisxr.clients.traveltimes import get_pha
 from seisxr.formats.guide import formats
 from seisxr.io.archive import Archive
+from seisxr.io.calibrating import attach_meta
 from seisxr.io.coverage import Coverage, coverage
 from seisxr.io.events import read_events
 from seisxr.io.headers import header
-from seisxr.io.interop.converting import from_obspy
+from seisxr.io.interop.converting import from_obspy, to_obspy
 from seisxr.io.metadata import read_meta
 from seisxr.io.objects import get_file_ver, read_objects, set_file_ver
 from seisxr.io.read import guess, open, open_nodal, read, read_nodal, scan
@@ -56,7 +57,6 @@ from seisxr.model.station.responses import (
     PZResp64,
 )
 from seisxr.model.station.units import units2ucum, vucum
-from seisxr.processing.attach import attach_meta
 from seisxr.processing.gain import validate_units
 from seisxr.processing.instruments import fctoresp, resp_a0, resptofc
 
@@ -136,6 +136,7 @@ __all__ = [
     "seis",
     "set_file_ver",
     "set_options",
+    "to_obspy",
     "units2ucum",
     "validate_units",
     "vucum",

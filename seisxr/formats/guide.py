@@ -112,7 +112,7 @@ class Guide(ModuleType, Mapping[str, FormatInfo]):
             raise SeisKeyError(*error.args) from None
 
     def __iter__(self) -> Iterator[str]:
-        return iter(sorted({known.name for known in registry.all_formats()}))
+        return iter(sorted({known.name for known in registry.every_format()}))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)

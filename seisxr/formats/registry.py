@@ -25,13 +25,19 @@ def all_formats() -> Iterator[Format]:
     yield from _plugins()
 
 
+def every_format() -> Iterator[Format]:
+    """Yield `all_formats`, then those that ObsPy or DASCore reads for us."""
+    yield from all_formats()
+    yield from _bridged()
+
+
 def by_name(name: str) -> Format:
     """Find a format by its name or an alias."""
     wanted = str(name).lower()
-    for known in all_formats():
+    for known in every_format():
         if wanted == known.name or wanted in known.aliases:
             return known
-    names = ", ".join(sorted(known.name for known in all_formats()))
+    names = ", ".join(sorted(known.name for known in every_format()))
     raise SeisValueError(f"Unknown format {name!r}. The formats are: {names}.")
 
 
@@ -41,7 +47,14 @@ def by_content(file: File) -> Format | None:
         for known in all_formats():
             if (detect := getattr(known, test)) and detect(file):
                 return known
+    for known in _bridged():
+        if known.detect and known.detect(file):
+            return known
     return None
+
+
+def _bridged() -> list[Format]:
+    return importlib.import_module("seisxr.formats.bridges").BRIDGED
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""``meta=`` and ``unscale=``, which every reader of waveforms takes."""
+"""`attach_meta` from any source, and the ``meta=`` and ``unscale=`` of every reader."""
 
 from __future__ import annotations
 
@@ -7,17 +7,53 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from seisxr.io.files.sources import SourceLike
 from seisxr.io.metadata import read_meta
+from seisxr.model.containers import AnyContainer, rewrap, unwrap
 from seisxr.model.errors import SeisTypeError
 from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
-from seisxr.processing.attach import attached
+from seisxr.processing.attach import Data, attached
 from seisxr.processing.gain import unscale
+from seisxr.processing.positions import for_channels
 
-Meta: TypeAlias = SeisData | xr.DataArray | Iterable[xr.DataArray] | SourceLike | bool | None
+Epochs: TypeAlias = SeisData | xr.DataArray | Iterable[xr.DataArray] | SourceLike | pd.DataFrame
+Meta: TypeAlias = Epochs | bool | None
+
+
+def attach_meta(data: Data, meta: Epochs) -> Data:
+    """Give each channel the ``gain``, ``units``, ``loc`` and ``resp`` in force at its time.
+
+    Channels are matched by id. One whose metadata changes is split there. A warning names
+    those that are left without any. No sample is read or changed. What processing has changed
+    stays: the orientation after `rotate`, and the calibration after a correction.
+
+    Parameters
+    ----------
+    data : SeisData, DataArray, Dataset or DataTree
+        A single DataArray cannot be split, so it must lie within one epoch.
+    meta : SeisData, source or pandas.DataFrame
+        Epochs from `read_meta`, or a source for it, such as a CSV of station positions. A lone
+        epoch without an id applies to every channel. One without a channel code gives its
+        position to each channel of that station.
+
+    Returns
+    -------
+    Same type as `data`
+
+    Examples
+    --------
+    >>> da = sx.channel([1, 2], id="XX.A..HHZ", fs=1)
+    >>> sx.attach_meta(da, sx.channel(id="XX.A..HHZ", gain=6e8, units="m/s")).attrs["gain"]
+    600000000.0
+    >>> sx.attach_meta(da, b"station,lat,lon\\nA,46.2,-122.2").attrs["loc"]
+    GeoLoc(lat=46.2, lon=-122.2)
+    """
+    given = data if isinstance(data, AnyContainer) else SeisData(data)
+    return rewrap(given, Calibration(_epochs(meta), unscale=False).apply(unwrap(given)))
 
 
 @dataclass(frozen=True)
@@ -45,7 +81,7 @@ class Calibration:
 
     def apply(self, records: Sequence[Record]) -> Sequence[Record]:
         if self.epochs is not None:
-            records = attached(records, self.epochs)
+            records = attached(records, for_channels(self.epochs, records))
         return unscale(records, irregular=True) if self.unscale else records
 
 

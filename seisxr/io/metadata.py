@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from seisxr.io.assemble.selection import Ids
@@ -19,7 +21,7 @@ from seisxr.model.time.syntax import TimeSpec, parse_time, parse_window
 
 
 def read_meta(
-    source: SourceLike,
+    source: SourceLike | pd.DataFrame,
     format: str | None = None,
     *,
     ids: Ids = None,
@@ -29,12 +31,12 @@ def read_meta(
     storage_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> SeisData:
-    """Read station metadata: StationXML, RESP, dataless or full SEED, or SAC poles and zeros.
+    """Read station metadata: StationXML, RESP, SEED, SAC poles and zeros, a table and more.
 
     Parameters
     ----------
     source, format, ids, storage_options, **options
-        As for `read`.
+        As for `read`. The source may also be a DataFrame, with the columns of a CSV of stations.
     start, end : str, datetime, datetime64 or float, optional
         Keep the epochs that are in force at some time from `start` to `end`. Numbers alone
         count from the start of the current minute.
@@ -55,6 +57,9 @@ def read_meta(
     >>> epoch.attrs["units"], epoch.attrs["resp"].z, epoch.attrs["epoch"]
     ('m', (0j,), (None, None))
     """
+    if isinstance(source, pd.DataFrame):
+        source = _as_csv(source)
+        format = "csv"
     sources, (first, last) = resolve(source, storage_options), parse_window(start, end)
     wanted, kept, seen = id_matcher(ids), list[xr.DataArray](), set[str]()
     for found, known, epochs in visit(sources, format, "read_meta", options):
@@ -70,6 +75,18 @@ def read_meta(
         shown = ", ".join(sorted(seen)[:5]) + ", ..." * (len(seen) > 5)
         warn(f"No epoch in {sources[0].name} matches the ids and the times. It has {shown}.")
     return SeisData(kept)
+
+
+def _as_csv(frame: pd.DataFrame) -> io.BytesIO:
+    """Give a table as a file. An index that has a name, or holds text, is a column too."""
+    if any(frame.index.names):
+        repeated = [name for name in frame.index.names if name in frame.columns]
+        frame = frame.reset_index(drop=len(repeated) == frame.index.nlevels, allow_duplicates=True)
+    elif frame.index.inferred_type == "string":
+        frame = frame.reset_index(names="code", allow_duplicates=True)
+    file = io.BytesIO(frame.to_csv(index=False).encode())
+    file.name = "<DataFrame>"
+    return file
 
 
 def _simplify(attrs: dict[Any, Any]) -> None:

@@ -61,6 +61,12 @@ class Spelling:
         return value
 
     def time(self, text: str) -> int:
+        """Read the time of a sample, as `date` does. It must fit ``datetime64[ns]``."""
+        stamp = self.date(text)
+        times.to_datetime64(stamp)
+        return stamp
+
+    def date(self, text: str) -> int:
         """Read a whole date, and any time of day and zone, as ns since 1970."""
         plain = " ".join(text.upper().split()) if len(text) < 80 else ""
         if match := _YEAR_FIRST.match(plain):
@@ -75,9 +81,7 @@ class Spelling:
         clock = plain[match.end() :]
         if (half := _HALF_DAY.fullmatch(clock)) and 1 <= int(half[1]) <= 12:
             clock = f"T{int(half[1]) % 12 + 12 * (half[3] == 'P')}{half[2]}{half[4]}"
-        stamp = times.parse_time(date + clock)
-        times.to_datetime64(stamp)
-        return stamp
+        return times.parse_time(date + clock)
 
     def _month_and_day(self, text: str, first: str, second: str) -> str:
         for word, day in ((first, second), (second, first)):

@@ -16,6 +16,7 @@ Unpacking = tuple[str, int]  # the kind of packing, and which member
 
 LIMIT = 4 << 30  # bytes that one file may unpack to
 _DEEPEST = 4  # archives inside archives
+_CSZ = b"obspy_no_uncompress"  # the comment of a zip file that is one catalogue
 # Signature, the module that opens it, and the usual ending of the name.
 _STREAMS = (
     (b"\x1f\x8b\x08", "gzip", ".gz"),
@@ -32,6 +33,8 @@ def members(file: File, depth: int) -> list[tuple[Unpacking, str]] | None:
     for signature, module, ending in _STREAMS:
         if head.startswith(signature) and (module != "bz2" or head[4:6] in (b"1A", b"\x17\x72")):
             found = [((module, 0), file.name.removesuffix(ending))]
+    if head.startswith(b"PK") and file.read(max(file.size - 19, 0), min(file.size, 19)) == _CSZ:
+        return None
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")) or head[257:262] == b"ustar":
         kind = "zip" if head.startswith(b"PK") else "tar"
         with _explaining(file, kind):

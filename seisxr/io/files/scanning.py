@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import importlib.util
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -18,6 +19,7 @@ _CONTENTS = {"scan": "waveform channels", "scan_array": "nodal array", "read_met
 _READERS = {"scan": "sx.read", "scan_array": "sx.read_nodal", "read_meta": "sx.read_meta"}
 _CONTENTS |= {"read_events": "events"}
 _READERS |= {"read_events": "sx.read_events"}
+_BRIDGES = ("obspy", "dascore")
 _SKIPS_SHOWN = 10
 _FEW = 8  # files that are as quick one by one
 _TOGETHER = 256
@@ -120,7 +122,18 @@ def recognise(file: File) -> Format:
         return known
     if not file.size:
         raise file.error(0, "the file is empty.")
-    raise file.error(0, "the format is not recognised. If you know it, pass it as format=.")
+    cause = "the format is not recognised. If you know it, pass it as format=."
+    if missing := [extra for extra in _BRIDGES if not _is_installed(extra)]:
+        cause += f" More formats are read after pip install 'seisxr[{','.join(missing)}]'."
+    raise file.error(0, cause)
+
+
+def _is_installed(library: str) -> bool:
+    """Tell without importing it."""
+    try:
+        return importlib.util.find_spec(library) is not None
+    except (ImportError, ValueError):
+        return False
 
 
 @functools.cache
@@ -151,7 +164,7 @@ def call(known: Format, role: str, file: File, options: Mapping[str, Any]) -> li
 def check_options(named: Format | None, roles: Sequence[str], options: Mapping[str, Any]) -> None:
     """Refuse an option that no format knows. In a mixed archive, each takes its own."""
     unknown, known = set(options), set[str]()
-    for candidate in registry.all_formats():
+    for candidate in registry.every_format():
         if not unknown:
             return
         functions = [getattr(candidate, role) for role in roles]

@@ -1,27 +1,31 @@
-"""`from_obspy` and ``.seis.to_obspy()``."""
+"""`from_obspy` and `to_obspy`."""
 
 from __future__ import annotations
 
+import io
 import sys
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from seisxr.chunked.plan import Held
 from seisxr.chunked.samples import computed
+from seisxr.formats.common.obspy_objects import written
 from seisxr.formats.common.text import decode_text
 from seisxr.io.events import read_events
 from seisxr.io.interop import headers, quality
-from seisxr.io.interop.responses import written
 from seisxr.io.interop.stats import attrs_of, codes_of, stats_of
 from seisxr.io.metadata import read_meta
 from seisxr.model.channel import label_of, make_channel, timeline_of
-from seisxr.model.containers import unwrap
+from seisxr.model.containers import AnyContainer, unwrap
 from seisxr.model.errors import SeisError, SeisTypeError, SeisValueError, warn
+from seisxr.model.events import SeisEvent, SeisHdr
+from seisxr.model.events.event import waveforms
 from seisxr.model.nodal import channels_of
+from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
 from seisxr.model.spans import joined_spans
 from seisxr.model.time.rates import exact_rate
@@ -82,30 +86,73 @@ def from_obspy(given: Any) -> Any:
     )
 
 
-def to_obspy(data: Any) -> Any:
-    """Give an ObsPy Stream with a trace for each segment. The samples are computed and copied.
+def to_obspy(data: Any, kind: Literal["stream", "inventory", "catalog"] | None = None) -> Any:
+    """Give an ObsPy Stream, Inventory or Catalog.
 
+    A Stream has a trace for each segment. The samples are computed and copied.
     A response goes to ``stats.response``, or else the inverse of the gain to ``stats.calib``. The
     other attributes travel in ``stats.seisxr``, from where `from_obspy` restores them. Channels
     that are empty or irregular are left out, with a warning. A segment that was read from SAC
     has its own header in ``stats.sac``. One from miniSEED is split where its quality changes.
 
+    Parameters
+    ----------
+    data : recordings, epochs, SeisEvent, SeisHdr or list of events
+    kind : {"stream", "inventory", "catalog"}, optional
+        By default, epochs from `read_meta` give an Inventory. A list of events, or one without
+        waveforms, gives a Catalog. All else gives a Stream.
+
     Returns
     -------
-    obspy.Stream
-        Also for one channel, as that may have gaps.
+    obspy.Stream, obspy.Inventory or obspy.Catalog
+        A Stream also for one channel, as that may have gaps. The other two hold what StationXML
+        and QuakeML can.
 
     Examples
     --------
     >>> da = sx.channel(np.ma.masked_equal([1, 2, 0, 4], 0), id="XX.A..HHZ", fs=1, start="2024")
     >>> [(str(trace.stats.starttime), trace.data.tolist()) for trace in da.seis.to_obspy()]
     [('2024-01-01T00:00:00.000000Z', [1, 2]), ('2024-01-01T00:00:03.000000Z', [4])]
+    >>> sx.to_obspy([sx.SeisHdr("e1", "2024", sx.EQLoc(46.2, -122.2, 3))])[0].origins[0].depth
+    3000.0
     """
     try:
         import obspy
     except ImportError:
-        raise MissingObsPy("to_obspy needs ObsPy: pip install obspy.") from None
-    records = unwrap(data)
+        raise MissingObsPy("to_obspy needs ObsPy: pip install 'seisxr[obspy]'.") from None
+    if kind not in (None, "stream", "inventory", "catalog"):
+        raise SeisValueError(f"kind is 'stream', 'inventory' or 'catalog', not {kind!r}.")
+    events = _events(data)
+    has_waveforms = isinstance(data, SeisEvent) and bool(waveforms(data))
+    if kind == "catalog" or (kind is None and events is not None and not has_waveforms):
+        if events is None:
+            raise SeisTypeError(f"A Catalog is made from events, not a {type(data).__name__}.")
+        from seisxr.formats.quakeml import to_bytes
+
+        return obspy.read_events(io.BytesIO(to_bytes(events)), "QUAKEML")
+    if isinstance(data, SeisEvent):
+        data = data.data
+    records = unwrap(data if isinstance(data, AnyContainer) else SeisData(data))
+    are_epochs = bool(records) and all("epoch" in r.attrs and not r.size for r in records)
+    if kind == "inventory" or (kind is None and are_epochs):
+        from seisxr.formats.stations.stationxml_writing import to_stationxml
+
+        document = to_stationxml(list(SeisData._of(channels_of(records))))
+        return obspy.read_inventory(io.BytesIO(document), "STATIONXML")
+    return _stream(records)
+
+
+def _events(data: object) -> list[SeisEvent] | None:
+    """Give the events that `data` is, or None if it is something else."""
+    items = list(data) if isinstance(data, list | tuple) else [data]
+    if not all(isinstance(item, SeisEvent | SeisHdr) for item in items):
+        return None
+    return [item if isinstance(item, SeisEvent) else SeisEvent(item) for item in items]
+
+
+def _stream(records: Sequence[Record]) -> Any:
+    import obspy
+
     for record in records:
         if record.ndim > 2 or {"frequency", "lag"} & set(record.dims):
             raise SeisValueError(f"{record.label}, on {record.dims}, is no recording.")

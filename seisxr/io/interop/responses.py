@@ -8,6 +8,7 @@ import io
 from collections.abc import Mapping
 from typing import Any
 
+from seisxr.formats.common.obspy_objects import written
 from seisxr.formats.stations.stationxml import from_stationxml
 from seisxr.formats.stations.stationxml_writing import to_stationxml
 from seisxr.model.channel import channel
@@ -29,21 +30,6 @@ def calibration_of(response: Any, trace: Any) -> dict[str, Any]:
     document = written(inventory.Inventory([network]), "STATIONXML")
     (epoch,) = from_stationxml(document.read(), document.name)
     return {key: epoch.attrs[key] for key in CALIBRATION}
-
-
-def written(thing: Any, format: str) -> Any:
-    """Have ObsPy write an inventory or a catalogue to memory."""
-    file = io.BytesIO()
-    try:
-        thing.write(file, format)
-    except (AttributeError, TypeError, ValueError) as error:
-        raise SeisValueError(
-            f"ObsPy cannot write this {type(thing).__name__} as {format}, which is how it is "
-            f"converted: {error}. Complete it, so that its own .write works."
-        ) from error
-    file.seek(0)
-    file.name = f"ObsPy {type(thing).__name__}"
-    return file
 
 
 def response_of(attrs: Mapping[Any, Any]) -> Any:

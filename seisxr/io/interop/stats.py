@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from seisxr.formats.common.obspy_objects import plain
 from seisxr.formats.common.text import as_typed
 from seisxr.formats.sac import carrying
 from seisxr.formats.sac.header import LOCATION
@@ -103,7 +104,7 @@ def attrs_of(trace: Any, responses: list[tuple[Any, Any]]) -> dict[str, Any]:
     # Of stats that were made from the attributes, only the attributes are needed.
     paths = {"distance": attrs.get("dist"), "back_azimuth": attrs.get("baz")}
     made = {key for key, value in paths.items() if value is not None}
-    extras = {key: _plain(stats[key]) for key in stats if key not in _OWN | made}
+    extras = {key: plain(stats[key]) for key in stats if key not in _OWN | made}
     for key in (carrying.KEY, quality.KEY):
         if rows_of(attrs["misc"], key):
             extras.pop(key, None)
@@ -235,21 +236,3 @@ def _still_oriented(trace: Any, kept: Kept) -> Any:
 
 def _checksum(samples: np.ndarray) -> int:
     return zlib.crc32(np.ascontiguousarray(samples).data)
-
-
-def _plain(value: Any) -> Any:
-    """Give a value of stats in types that can be stored."""
-    if isinstance(value, Mapping):
-        keys = list(value)
-        if "unpacked_header" in keys:  # a SEG-Y header, which unpacks a field when it is asked for
-            from obspy.io.segy.header import TRACE_HEADER_KEYS
-
-            keys = list(dict.fromkeys([*TRACE_HEADER_KEYS, *keys]))
-            return {key: getattr(value, key) for key in keys if key != "unpacked_header"}
-        return {key: _plain(value[key]) for key in keys}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    is_plain = isinstance(
-        value, str | bytes | int | float | complex | np.generic | np.ndarray | None
-    )
-    return value if is_plain else str(value)
