@@ -15,7 +15,7 @@ pytestmark = needs_corpus
 
 CASES = [
     json.loads(line)
-    for path in sorted(CORPUS.glob("*.jsonl"))
+    for path in sorted([*CORPUS.glob("*.jsonl"), *CORPUS.glob("more/*.jsonl")])
     for line in path.read_text().splitlines()
 ]
 FORMATS = sorted({case["format"] for case in CASES})

@@ -47,6 +47,11 @@ def by_content(file: File) -> Format | None:
         for known in all_formats():
             if (detect := getattr(known, test)) and detect(file):
                 return known
+    return bridged_by_content(file)
+
+
+def bridged_by_content(file: File) -> Format | None:
+    """Recognise a file that ObsPy or DASCore reads for us."""
     for known in _bridged():
         if known.detect and known.detect(file):
             return known

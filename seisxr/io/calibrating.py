@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,11 @@ from seisxr.model.containers import AnyContainer, rewrap, unwrap
 from seisxr.model.errors import SeisTypeError
 from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
-from seisxr.processing.attach import Data, attached
+from seisxr.processing.attach import attached
 from seisxr.processing.gain import unscale
 from seisxr.processing.positions import for_channels
 
+Data = TypeVar("Data", SeisData, xr.DataArray, xr.Dataset, xr.DataTree)
 Epochs: TypeAlias = SeisData | xr.DataArray | Iterable[xr.DataArray] | SourceLike | pd.DataFrame
 Meta: TypeAlias = Epochs | bool | None
 

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
-
-import xarray as xr
+from typing import Any
 
 from seisxr.model.channel import Attrs, Times
-from seisxr.model.containers import AnyContainer, is_alone, rewrap, unwrap
+from seisxr.model.containers import is_alone, unwrap
 from seisxr.model.datasets import whole_channels
-from seisxr.model.errors import SeisTypeError, SeisValueError, warn
+from seisxr.model.errors import SeisValueError, warn
 from seisxr.model.fields import without_coords
-from seisxr.model.nodal import GEO_COORDS, as_nodal, channels_of
+from seisxr.model.nodal import GEO_COORDS, GRID_COORDS, as_nodal, channels_of
 from seisxr.model.notes import make_note, noted
 from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData
@@ -30,14 +28,12 @@ from seisxr.model.station.epochs import (
     known_fields,
     processing_steps,
 )
-from seisxr.model.station.locations import GeoLoc
+from seisxr.model.station.locations import GeoLoc, NodalLoc
 from seisxr.model.station.verbatim import STATIONXML, for_samples
 from seisxr.model.time.syntax import format_time
 from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
 from seisxr.processing.windows import between
-
-Data = TypeVar("Data", SeisData, xr.DataArray, xr.Dataset, xr.DataTree)
 
 _FIELDS = ("id", "name", "loc", *CALIBRATION)
 _MIXING = ("rotate(", "remove_common_mode(", "fk_filter(")  # these use the gains of the time
@@ -106,38 +102,8 @@ class _Matcher:
         return noted(old | new, make_note("+meta", f"attach_meta({epoch.attrs['src']!r})"))
 
 
-def attach_meta(data: Data, meta: SeisData | xr.DataArray | Iterable[xr.DataArray]) -> Data:
-    """Give each channel the ``gain``, ``units``, ``loc`` and ``resp`` in force at its time.
-
-    Channels are matched by id. One whose metadata changes is split there. A warning names
-    those that are left without any. No sample is read or changed. What processing has changed
-    stays: the orientation after `rotate`, and the calibration after a correction.
-
-    Parameters
-    ----------
-    data : SeisData, DataArray, Dataset or DataTree
-        A single DataArray cannot be split, so it must lie within one epoch.
-    meta : SeisData
-        Epochs from `read_meta`. A lone epoch without an id applies to every channel.
-
-    Returns
-    -------
-    Same type as `data`
-
-    Examples
-    --------
-    >>> meta = sx.channel(id="XX.A..HHZ", gain=6e8, units="m/s")
-    >>> sx.attach_meta(sx.channel([1, 2], id="XX.A..HHZ", fs=1), meta).attrs["gain"]
-    600000000.0
-    """
-    if isinstance(meta, str | bytes) or not isinstance(meta, Iterable):
-        raise SeisTypeError("meta must be channels. Read a file with sx.read_meta first.")
-    given = data if isinstance(data, AnyContainer) else SeisData(data)
-    return rewrap(given, attached(unwrap(given), SeisData(meta)))
-
-
 def attached(records: Sequence[Record], meta: SeisData) -> list[Record]:
-    """Do as `attach_meta`, for records."""
+    """Do as ``sx.attach_meta``, for records and epochs that have whole ids."""
     matcher = _Matcher({})
     for record in unwrap(meta):
         matcher.epochs.setdefault(record.attrs["id"], []).append(epoch_of(record.attrs))
@@ -183,16 +149,23 @@ def _attached_whole(record: Record, matcher: _Matcher) -> Record:
 def _with_facts(record: Record, every: list[Attrs]) -> Record:
     """Store what all channels share as attributes, and the rest as coordinates."""
     fields = (*_FIELDS, STATIONXML) if any(STATIONXML in own for own in every) else _FIELDS
+    if any(isinstance(own["loc"], GeoLoc) for own in every):  # ``distance`` stays in any case
+        every = [own | {"loc": None} if _is_distance(own["loc"]) else own for own in every]
     blank = {"src": "", "misc": {}}
     coords, shared = split_facts([blank | {key: own.get(key) for key in fields} for own in every])
     attrs = {key: value for key, value in record.attrs.items() if key not in fields}
     attrs |= {key: shared[key] for key in fields if key in shared}
     attrs["notes"] = max((own["notes"] for own in every), key=len)
     placed = GEO_COORDS if any(isinstance(own["loc"], GeoLoc) for own in every) else ()
-    kept = without_coords(record, (*fields, *placed))
+    is_on_grid = any(isinstance(own["loc"], NodalLoc) and own["loc"].y is not None for own in every)
+    kept = without_coords(record, (*fields, *placed, *(GRID_COORDS if is_on_grid else ())))
     assert kept.frame is not None
     new = {key: ("channel", column) for key, column in coords.items() if key not in kept.coords}
     return kept.with_frame(kept.frame.assign_coords(new)).with_attrs(attrs)
+
+
+def _is_distance(loc: object) -> bool:
+    return isinstance(loc, NodalLoc) and loc.y is None and loc.z is None
 
 
 def _has_step(steps: list[str], *calls: str) -> bool:

@@ -5,7 +5,7 @@ import obspy
 import pytest
 
 import seisxr as sx
-from tests.formats.fdsn_text_files import CHANNELS, STATIONS
+from tests.formats.table_files import CHANNELS, STATIONS
 
 REPLIES = Path(obspy.__file__).parent / "io/stationtxt/tests/data"
 

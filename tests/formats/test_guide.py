@@ -19,7 +19,7 @@ def test_an_entry_tells_abilities_and_options():
 
 
 def test_the_table_has_a_line_for_every_format():
-    names = sorted(known.name for known in registry.all_formats())
+    names = sorted(known.name for known in registry.every_format())
     assert list(sx.formats) == names
     assert [line.split()[0] for line in repr(sx.formats).splitlines()[1:-1]] == names
 
@@ -66,4 +66,12 @@ def test_the_manual_lists_what_every_format_does():
             set(info.suffixes if info.writes else ()),
         )
         for name, info in sx.formats.items()
+        if ", through " not in info.description
     }
+
+
+def test_the_manual_lists_every_bridged_format():
+    page = (ROOT / "docs" / "formats" / "bridges.md").read_text()
+    bridged = [name for name, info in sx.formats.items() if ", through " in info.description]
+    assert len(bridged) > 30
+    assert [name for name in bridged if f"`{name}`" not in page] == []

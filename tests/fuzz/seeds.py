@@ -14,7 +14,7 @@ import numpy as np
 
 import seisxr as sx
 from tests import inventories
-from tests.formats import das_files, legacy_files, segy_files, seisio_files, text_files
+from tests.formats import das_files, legacy_files, segy_files, seisio_files, table_files, text_files
 from tests.helpers import START, noise, pieces
 
 SAMPLES = {
@@ -109,6 +109,11 @@ def _variants(format):
         case "slist" | "tspair":
             yield text_files.TEXTS[format](few).encode() * 2
             yield text_files.TEXTS[format](few / 7, kind="FLOAT").encode()
+        case "fdsn.text":
+            yield from (text.encode() for text in (table_files.STATIONS, table_files.EVENTS))
+        case "csv":
+            yield from (text.encode() for text in (table_files.CATALOGUE, table_files.POSITIONS))
+            yield b"Date;Time;Z;N\n21.03.2024;12:00:00;1,5;2\n21.03.2024;12:00:01;2,5;3\n"
         case "lennartz":
             yield text_files.lennartz(few).encode()
         case "bottle":

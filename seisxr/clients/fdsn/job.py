@@ -19,6 +19,7 @@ from seisxr.clients.fdsn.lazy import lazy_channels
 from seisxr.clients.fdsn.parts import Line, Part, Wanted, Window, is_pattern, may_share, spec_of
 from seisxr.clients.fdsn.queries import Query, extra_parameters, is_strict, region_queries
 from seisxr.clients.fdsn.routing import Route
+from seisxr.io.calibrating import attach_meta
 from seisxr.model.channel import channel
 from seisxr.model.errors import SeisError, SeisValueError, warn
 from seisxr.model.ids import ChannelSpec
@@ -27,7 +28,6 @@ from seisxr.model.options import checked_option, get_options, or_option, shown_p
 from seisxr.model.seisdata import SeisData
 from seisxr.model.time.syntax import DAY, SECOND, format_time
 from seisxr.model.wording import listed
-from seisxr.processing.attach import attach_meta
 
 STEPS = ("unscale", "demean", "detrend", "taper", "ungap", "remove_resp")
 

@@ -45,6 +45,8 @@ def read_events(plugin: str | None, file: File, *, full: bool = False) -> list[S
         for event in catalogue:
             if name := _name(plugin, event):
                 event.resource_id = quakeml.resource_id(name)
+            if plugin == "MCHEDR":  # the hypocentre comes first, and centroids follow
+                _prefer_first(event)
         document = written(catalogue, "QUAKEML").read()
     events = quakeml.from_bytes(document, file.name, full=full)
     return [_without_random_id(event, text) for event in events]
@@ -68,6 +70,13 @@ def _name(plugin: str, event: Any) -> str:
     if plugin in ("IMS10BULLETIN", "GSE2", "HYPODDPHA", "EVT"):
         return str(event.resource_id).rpartition("/")[2]
     return ""
+
+
+def _prefer_first(event: Any) -> None:
+    for origin in event.origins[:1]:
+        event.preferred_origin_id = origin.resource_id
+    for magnitude in event.magnitudes[:1]:
+        event.preferred_magnitude_id = magnitude.resource_id
 
 
 def _without_random_id(event: SeisEvent, text: str) -> SeisEvent:

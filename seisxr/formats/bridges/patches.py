@@ -7,7 +7,7 @@ import math
 import os
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -112,25 +112,36 @@ def _recognised(file: File, plugin: str | None) -> tuple[str, str] | None:
             if plugin is None and signatures.is_described_raw(file):
                 return _reader(_RAW, "").get_format(os.path.dirname(as_path(file))) or None
             for reader in _readers(plugin):
-                is_for_hdf5 = "H5Reader" in str(inspect.signature(reader.get_format))
-                if reader.implements_get_format and is_for_hdf5 == hdf5.is_hdf5(file):
-                    found = reader.get_format(_resource(file))
-                    if found:
-                        return found
+                if found := _knows(file, reader):
+                    return found
         return None
 
     return file.cached(("DASCore's format", plugin), ask)
 
 
-def _resource(file: File) -> str | BinaryIO:
-    """HDF5 reads from our stream: that needs no lock, and no copy of a remote file."""
-    return file.stream if hdf5.is_hdf5(file) else as_path(file)
+def _call(file: File, reader: Any, name: str, **options: Any) -> Any:
+    """Call a method of a reader on a file."""
+    method = getattr(reader, name)
+    if not hdf5.is_hdf5(file):
+        return method(as_path(file), **options)
+    # Its wrapper only opens a path. Our handle needs no lock, and no copy of a remote file.
+    return inspect.unwrap(method)(reader, hdf5.root(file), **options)
+
+
+def _knows(file: File, reader: Any) -> tuple[str, str] | None:
+    is_for_hdf5 = "H5Reader" in str(inspect.signature(reader.get_format))
+    if not reader.implements_get_format or is_for_hdf5 != hdf5.is_hdf5(file):
+        return None
+    try:
+        return _call(file, reader, "get_format") or None
+    except Exception:  # some tests fail on the files of others
+        return None
 
 
 def _summaries(file: File, plugin: str, version: str) -> list[Any]:
     if plugin == _RAW:  # its samples are mapped, not read
         return [patch.attrs for patch in _patches(file, plugin, version, {})]
-    return _reader(plugin, version).scan(_resource(file), **_unsnapped(plugin, version))
+    return _call(file, _reader(plugin, version), "scan", **_unsnapped(plugin, version))
 
 
 def _unsnapped(plugin: str, version: str) -> dict[str, bool]:
@@ -142,7 +153,7 @@ def _unsnapped(plugin: str, version: str) -> dict[str, bool]:
 def _patches(file: File, plugin: str, version: str, ranges: dict[str, Any]) -> Iterator[Any]:
     """Read within some ranges. A reader may ignore them, so they are applied again."""
     options = ranges | _unsnapped(plugin, version)
-    for patch in _reader(plugin, version).read(_resource(file), **options):
+    for patch in _call(file, _reader(plugin, version), "read", **options):
         part = patch.select(**ranges) if ranges else patch
         if part.size:
             yield part

@@ -3,6 +3,7 @@
 docs/formats/tables.md describes them.
 """
 
+from seisxr.formats import registry
 from seisxr.formats.contract import File, Format
 from seisxr.formats.tables import events, series, stations
 from seisxr.formats.tables.table import first_heading
@@ -18,6 +19,8 @@ def is_csv(file: File) -> bool:
     """Tell any other table by its headings, and one of samples by its first rows too."""
     heading = first_heading(file)
     if heading is None or heading.is_fdsn:
+        return False
+    if registry.bridged_by_content(file):  # bulletins have tables in them, and much else
         return False
     return heading.has_events or heading.has_stations or series.has_samples(file)
 

@@ -14,35 +14,40 @@ from seisxr.model.events import EQLoc, EQMag, SeisEvent, SeisHdr
 
 _DEEPEST = 1000  # km; the deepest earthquakes are at 700
 _UNIQUE = ("time", "date", "latitude", "longitude", "depth", "magnitude")
-# Columns that become fields. Any other goes into `misc`.
+# Columns that become fields.
 _FIELDS = {*_UNIQUE, *CLOCK, "id", "type", "author", "magtype", "magauthor", "magnst", "nst"}
-_FIELDS |= {"gap", "dmin", "rms", "horizontalerror", "deptherror", ""}
+_FIELDS |= {"gap", "dmin", "rms", "horizontalerror", "deptherror", "place", ""}
 
 
 def read_events(
     file: File,
     *,
+    full: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
 ) -> Iterator[SeisEvent]:
-    """Give an event for each row, in the order of the file."""
+    """Give an event for each row, in order. With `full`, other columns go into ``misc``."""
     for table in tables(file, Spelling(encoding, decimal, day_first)):
         if not table.heading.has_events:
             raise table.refuse("events")
         table.require_once(_UNIQUE)
         for row in table:
             with row.placing():
-                yield SeisEvent(_header(row))
+                yield SeisEvent(_header(row, full))
 
 
-def _header(row: Row) -> SeisHdr:
+def _header(row: Row, full: bool) -> SeisHdr:
     time = row.time()
     origin = None if time is None else np.datetime64((time + 500) // 1000, "us")
     misc = {}
-    for key in row.table.positions:
-        if key not in _FIELDS and row.text(key):
-            misc[key] = row.text(key)
+    if row.text("place"):  # as from QuakeML, so that it can be written there
+        misc = {"description/text": row.text("place"), "description/type": "region name"}
+    if full:
+        heading = row.table.heading
+        for title, key, cell in zip(heading.titles, heading.keys, row.cells, strict=True):
+            if key not in _FIELDS and cell:
+                misc[title] = cell
     kind = row.text("type").lower()
     return SeisHdr(row.text("id"), origin, _location(row), _magnitude(row), kind, misc=misc)
 

@@ -31,7 +31,9 @@ _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 _SECONDS = {"": 1, "s": 1, "sec": 1, "seconds": 1, "ms": Decimal("1e-3"), "us": Decimal("1e-6")}
 _SECONDS |= {"ns": Decimal("1e-9"), "min": 60, "h": 3600}
 _FILLER = re.compile(r'[\s,;|"]*|```\w*|"?sep=.?"?[,;]*|[|:\s]*---[-|:\s]*')
+# Numbers whose mark cannot be one that groups thousands.
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?(?![1-9]\d{0,2},\d{3}$)\d*,\d+(?:[eE][-+]?\d+)?")
+_DECIMAL_POINT = re.compile(r"[-+\u2212]?(?![1-9]\d{0,2}\.\d{3}$)\d*\.\d+(?:[eE][-+]?\d+)?")
 _PLAIN_NUMBER = re.compile(r"[-+]?(?:\d{1,20}[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d\d?)?", re.A)
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]\d{4}")
 _DATE = re.compile(r"\d{4}|[a-z]{3}|\d+[-/.]\d+[-/.]\d", re.I)
@@ -63,8 +65,8 @@ class Table:
         """What the user says, and else what some cell shows beyond doubt: 1,5 or 31/01/2024."""
         decimal = self.given.decimal
         if decimal is None:
-            cells = (cell for row in self.cells for cell in row if "," in cell)
-            decimal = "," if any(map(_DECIMAL_COMMA.fullmatch, cells)) else None
+            has_comma = self._has_cell(",", _DECIMAL_COMMA)
+            decimal = "," if has_comma and not self._has_cell(".", _DECIMAL_POINT) else None
         day_first = self.given.day_first
         if day_first is None:
             keys = ("time", "date", "starttime", "endtime")
@@ -72,6 +74,9 @@ class Table:
             telling = (date for date in dates if date and max(map(int, date.groups())) > 12)
             day_first = next((int(date[1]) > 12 for date in telling), None)
         return replace(self.given, decimal=decimal, day_first=day_first)
+
+    def _has_cell(self, mark: str, pattern: re.Pattern[str]) -> bool:
+        return any(pattern.fullmatch(cell) for row in self.cells for cell in row if mark in cell)
 
     def column(self, key: str) -> list[str]:
         """Give the cells of a column, or none if the table lacks it."""
@@ -145,7 +150,8 @@ class Row:
         try:
             value = sign * self.table.spelling.number(text)
         except SeisValueError as error:
-            raise self.error(f"the {key} {error}") from None
+            cause = str(error).removeprefix(f"{shown(text)} ")
+            raise self.error(f"the {key} is {shown(text)}, which {cause}") from None
         if not math.isfinite(value):
             raise self.error(f"the {key} is {shown(text)}, not a finite number. Correct it.")
         if abs(value) > _BOUNDS.get(key, math.inf):

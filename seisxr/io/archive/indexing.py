@@ -151,7 +151,7 @@ def _scan(
     outer = Source(location, location, is_store=os.path.isdir(location))
 
     def fail(name: str, error: Exception) -> None:
-        if isinstance(error, OSError | MemoryError):  # it may work the next time
+        if isinstance(error, OSError | MemoryError | ImportError):  # it may work the next time
             scanned.state = state._replace(changed=0)
         scanned.errors.append(str(error) if isinstance(error, SeisError) else f"{name}: {error!r}")
 

@@ -6,6 +6,7 @@ import contextlib
 import functools
 import importlib
 import io
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -35,7 +36,7 @@ def members(file: File, depth: int) -> list[tuple[Unpacking, str]] | None:
             found = [((module, 0), file.name.removesuffix(ending))]
     if head.startswith(b"PK") and file.read(max(file.size - 19, 0), min(file.size, 19)) == _CSZ:
         return None
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")) or head[257:262] == b"ustar":
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")) or _is_tar(head):
         kind = "zip" if head.startswith(b"PK") else "tar"
         with _explaining(file, kind):
             names = [name for name, _, _ in _listing(file, kind)]
@@ -73,6 +74,14 @@ def unpack(file: File, step: Unpacking) -> bytes:
                     file.size, f"the compressed data is cut short; read {content.tell()} bytes."
                 )
         return content.getvalue()
+
+
+def _is_tar(head: bytes) -> bool:
+    """The oldest kind has no signature, only the checksum of its header."""
+    if head[257:262] == b"ustar":
+        return True
+    stated = re.fullmatch(rb" *([0-7]{4,6})\0 ", head[148:156])
+    return stated is not None and int(stated[1], 8) == sum(head[:148] + b" " * 8 + head[156:512])
 
 
 def _check_size(file: File, size: int) -> None:

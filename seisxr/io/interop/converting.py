@@ -119,7 +119,7 @@ def to_obspy(data: Any, kind: Literal["stream", "inventory", "catalog"] | None =
     try:
         import obspy
     except ImportError:
-        raise MissingObsPy("to_obspy needs ObsPy: pip install 'seisxr[obspy]'.") from None
+        raise MissingObsPy("to_obspy needs ObsPy: pip install obspy.") from None
     if kind not in (None, "stream", "inventory", "catalog"):
         raise SeisValueError(f"kind is 'stream', 'inventory' or 'catalog', not {kind!r}.")
     events = _events(data)
