@@ -105,9 +105,7 @@ def _traces(file: File, plugin: str, outside: bool, *, quiet: bool) -> list[Any]
             for trace in traces:
                 trace.data = trace.data.byteswap()
             if not quiet:
-                file.warn(
-                    "the samples", "only the other byte order gives numbers. Used that."
-                )
+                file.warn("the samples", "only the other byte order gives numbers. Used that.")
         stated = counts or [trace.stats.npts for trace in traces]
         short = [t.id for t, count in zip(traces, stated, strict=True) if len(t.data) < count]
         if short and not quiet:

@@ -105,7 +105,7 @@ def _check_end(table: Table) -> None:
         return
     is_cut = Lines(table.file, table.given).is_last_number_cut()
     place = f"line {table.lines[-1]}"
-    if is_cut:
+    if is_cut or (is_cut is None and len(table.cells) == 1):
         table.file.warn(place, "left out the last row, which is cut short.")
         table.lines.pop()
         table.cells.pop()
