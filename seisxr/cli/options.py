@@ -55,11 +55,11 @@ class Input:
             raise click.ClickException("No channel was found.")
         return data
 
-    def open_nodal(self, channels: slice | None) -> xr.DataArray:
+    def open_nodal(self, channels: slice | None, align: bool = False) -> xr.DataArray:
         options = dict(self.selection)
         if options.pop("ids", None) is not None:
             raise click.UsageError("Choose the channels of an array with --channels, not --ids.")
-        return sx.open_nodal(self.sources, self.format, channels=channels, **options)
+        return sx.open_nodal(self.sources, self.format, channels=channels, align=align, **options)
 
 
 @dataclass
@@ -122,7 +122,9 @@ def array_options(command: Command) -> Command:
     def wrapped(source: Input, nodal: bool, channels: str | None, **rest: Any) -> Any:
         if not nodal and channels is None:
             return command(load=source.open_as_stored, **rest)
-        return command(load=functools.partial(source.open_nodal, channel_slice(channels)), **rest)
+        align = rest.get("align", False)  # single channels need it before they can be an array
+        load = functools.partial(source.open_nodal, channel_slice(channels), align)
+        return command(load=load, **rest)
 
     return wrapped
 

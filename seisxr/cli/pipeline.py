@@ -74,12 +74,18 @@ def convert(load: Load, output: Output) -> None:
     metavar="F1 F2 F3 F4",
     help="Corners in Hz of a cosine taper on the corrected spectrum.",
 )
-@click.option("--highpass", type=float, metavar="HZ", help="Zero-phase high-pass.")
-@click.option("--lowpass", type=float, metavar="HZ", help="Zero-phase low-pass.")
-@click.option("--bandpass", type=(float, float), metavar="LOW HIGH", help="Zero-phase band-pass.")
-@click.option("--bandstop", type=(float, float), metavar="LOW HIGH", help="Zero-phase band-stop.")
+@click.option("--highpass", type=float, metavar="HZ", help="High-pass, zero-phase by default.")
+@click.option("--lowpass", type=float, metavar="HZ", help="Low-pass.")
+@click.option("--bandpass", type=(float, float), metavar="LOW HIGH", help="Band-pass.")
+@click.option("--bandstop", type=(float, float), metavar="LOW HIGH", help="Band-stop.")
 @click.option("--order", default=4, show_default=True, help="Poles at each filter corner.")
+@click.option("--causal", is_flag=True, help="Filter in one pass, so that no onset comes early.")
 @click.option("--resample", type=float, metavar="HZ", help="New sampling rate.")
+@click.option(
+    "--align",
+    is_flag=True,
+    help="Interpolate to whole multiples of the period, so that channels share their times.",
+)
 @click.option(
     "--keep-going", is_flag=True, help="Skip, with a warning, channels that a step cannot apply to."
 )
@@ -88,6 +94,9 @@ def process(load: Load, output: Output, plot: str | None, **steps: Any) -> None:
     """Process data lazily, and write it. The steps run in the order listed here."""
     if steps["per_segment"] and not (steps["demean"] or steps["detrend"]):
         raise click.UsageError("--per-segment needs --demean or --detrend.")
+    filters = ("highpass", "lowpass", "bandpass", "bandstop")
+    if steps["causal"] and all(steps[name] is None for name in filters):
+        raise click.UsageError("--causal needs --highpass, --lowpass, --bandpass or --bandstop.")
     flags = ("remove_response", "output_unit", "water_level", "pre_filter")
     removal = _removal(*(steps.pop(flag) for flag in flags))
     _run(load, output, plot, removal=removal, **steps)
@@ -173,7 +182,9 @@ def _processed(
     bandpass: Band = None,
     bandstop: Band = None,
     order: int = 4,
+    causal: bool = False,
     resample: float | None = None,
+    align: bool = False,
     **switches: bool,
 ) -> Any:
     if merge:
@@ -186,9 +197,12 @@ def _processed(
             data = getattr(data.seis, name)(**options)
     if removal is not None:
         data = data.seis.remove_resp(**removal)
+    method = "filter" if causal else "filtfilt"
     for band in ((highpass, None), (None, lowpass), bandpass):
         if band is not None and band != (None, None):
-            data = data.seis.filtfilt(*band, order=order)
+            data = getattr(data.seis, method)(*band, order=order)
     if bandstop:
-        data = data.seis.filtfilt(*bandstop, order=order, stop=True)
+        data = getattr(data.seis, method)(*bandstop, order=order, stop=True)
+    if align:
+        return data.seis.align(resample)
     return data if resample is None else data.seis.resample(resample)

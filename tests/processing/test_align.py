@@ -5,10 +5,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import xarray as xr
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seisxr as sx
+from seisxr.cli import main
 from tests.helpers import ID, START, assert_close, at, never_computing, noise, pieces
 
 
@@ -99,6 +101,19 @@ def test_nodes_with_different_clocks_become_one_array():
         inner = array[:, 16:-16]
         assert_close(inner, np.tile(wave(inner, 7), (3, 1)), 1e-4)
     assert sx.open_nodal("nodes.mseed", align=True, fill="nan").isnull().sum() == 2
+
+
+def test_the_command_aligns_and_filters_causally():
+    def run(flags):
+        return CliRunner().invoke(main, f"process nodes.mseed {flags}")
+
+    sx.write(nodes(), "nodes.mseed")
+    assert run("-o a.nc --highpass 1 --causal --resample 50 --align").exit_code == 0
+    for got, da in zip(sx.read("a.nc"), nodes(), strict=True):
+        xr.testing.assert_allclose(got, da.seis.filter(1).seis.align(50))
+    assert run("-o b.nc --nodal --align").exit_code == 0
+    assert_close(sx.read_nodal("b.nc"), nodes().to_nodal(align=True))
+    assert "--bandpass" in run("-o c.nc --causal").output
 
 
 def test_aligning_does_not_trim_more_than_it_must():
