@@ -95,6 +95,13 @@ def test_spellings_of_a_time(titles, cells):
     assert event.hdr.loc == sx.EQLoc(46.25, -122.5, 3.5)
 
 
+def test_a_row_of_units_counts():
+    (event,) = sx.read_events(b"time,lat,lon,depth\nUTC,deg,deg,(m)\n2024-03-21,1,2,500\n")
+    assert event.hdr.loc.dep == 0.5
+    (da,) = sx.read(b"time,Z\n,m/s\n2024-03-21T00:00:00,1\n2024-03-21T00:00:01,2\n")
+    assert (da.attrs["units"], da.size) == ("m/s", 2)
+
+
 def test_one_telling_date_settles_the_others():
     text = b"date,lat,lon\n02/03/2024,1,2\n21/03/2024,1,2\n"
     assert sx.read_events(text)[0].hdr.ot == np.datetime64("2024-03-02")

@@ -102,7 +102,7 @@ def test_a_stray_file_is_skipped_if_found_and_refused_if_named(files):
         (b"", {}, sx.FormatError, "empty"),
         (io.StringIO("text"), {}, TypeError, "binary"),
         (7, {}, TypeError, "Give a path"),
-        ("tree", {"format": "wav"}, ValueError, "The formats are"),
+        ("tree", {"format": "flac"}, ValueError, "The formats are"),
         ("tree", {"ful": True}, TypeError, "Unknown option 'ful'"),
         (b"\x1f\x8b\x08" + bytes(50), {}, sx.FormatError, "cannot unpack"),
     ],

@@ -49,7 +49,10 @@ def _header(row: Row, full: bool) -> SeisHdr:
             if key not in _FIELDS and cell:
                 misc[title] = cell
     kind = row.text("type").lower()
-    return SeisHdr(row.text("id"), origin, _location(row), _magnitude(row), kind, misc=misc)
+    header = SeisHdr(row.text("id"), origin, _location(row), _magnitude(row), kind, misc=misc)
+    if header == SeisHdr():
+        raise row.error("it says nothing of an event. Remove it.")
+    return header
 
 
 def _location(row: Row) -> EQLoc:

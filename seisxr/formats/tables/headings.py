@@ -154,7 +154,7 @@ def split(line: str, separator: str) -> list[str]:
 
 def _meaning(title: str) -> tuple[str, str]:
     """Give the key of a title, and its unit."""
-    title = unicodedata.normalize("NFC", title).strip("'* \xa0")
+    title = unicodedata.normalize("NFKC", title).strip("'* \xa0")
     match = _BRACKETS.fullmatch(title) or _SUFFIX.fullmatch(title) or _JOINED.fullmatch(title)
     name, unit = match.groups() if match else (title, "")
     word = re.sub(r"[\W_]", "", name.lower())

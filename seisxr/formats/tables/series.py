@@ -14,7 +14,7 @@ import numpy as np
 from seisxr.chunked.pieces import Integers
 from seisxr.formats.contract import File, Header
 from seisxr.formats.tables.headings import CLOCK, split
-from seisxr.formats.tables.table import MISSING, Table, head_of, tables
+from seisxr.formats.tables.table import MISSING, Table, are_units, head_of, tables
 from seisxr.formats.textual.lines import Lines
 from seisxr.formats.textual.spelling import Spelling, physical_units, shown
 from seisxr.model.errors import SeisError, SeisValueError
@@ -49,7 +49,8 @@ def has_samples(file: File) -> bool:
     for line in lines[:_ROWS_TO_JUDGE]:
         with contextlib.suppress(csv.Error):
             cells = split(line, heading.separator)[: len(heading.keys)]
-            table.cells += [cells] if len(cells) == len(heading.keys) else []
+            if len(cells) == len(heading.keys) and not are_units(cells):
+                table.cells.append(cells)
     stamps = [cell for key in ("time", "date", "year") for cell in table.column(key)]
     if not stamps or not all(re.search(r"\d", cell) for cell in stamps[:2]):
         return False
@@ -230,8 +231,8 @@ def _header(
             timeline = infer_timeline(stamps)
     unit = table.heading.units[position]
     name = table.heading.titles[position]
-    if unit:
-        name = name[: name.rfind(unit)].rstrip("([_/ ")
+    if unit and unit in name:
+        name = name[: name.rfind(unit)].rstrip("([_/ \N{FULLWIDTH LEFT PARENTHESIS}")
     attrs = {"name": name, "units": physical_units(unit)}
     rate = timeline.rate if timeline else Fraction(0)
     header = Header(_id(codes, name), int(stamps.min()), rate, len(values), values.dtype)

@@ -33,7 +33,11 @@ _SECONDS |= {"ns": Decimal("1e-9"), "min": 60, "h": 3600}
 _FILLER = re.compile(r'[\s,;|"]*|```\w*|"?sep=.?"?[,;]*|[|:\s]*---[-|:\s]*')
 # Numbers whose mark cannot be one that groups thousands.
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?(?![1-9]\d{0,2},\d{3}$)\d*,\d+(?:[eE][-+]?\d+)?")
-_DECIMAL_POINT = re.compile(r"[-+\u2212]?(?![1-9]\d{0,2}\.\d{3}$)\d*\.\d+(?:[eE][-+]?\d+)?")
+_DECIMAL_POINT = re.compile(r"[-+\u2212]?(?![1-9]\d{0,2}\.\d{3}$)\d*\.\d+")
+_SCIENTIFIC = re.compile(r"[-+]?\d\.\d+[eE][-+]?\d+")  # a spreadsheet may leave these as text
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[kcmnuµ]?m(/s.{0,3})?|ft|m?s|deg(rees)?|°.?|utc|counts?|m?v|hz|pa"
+)
 _PLAIN_NUMBER = re.compile(r"[-+]?(?:\d{1,20}[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d\d?)?", re.A)
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]\d{4}")
 _DATE = re.compile(r"\d{4}|[a-z]{3}|\d+[-/.]\d+[-/.]\d", re.I)
@@ -148,7 +152,8 @@ class Row:
             if self.table.unit(key).strip("° ").removeprefix("deg").strip() == letters[1].lower():
                 sign = -1  # as in "Longitude (°W)"
         try:
-            value = sign * self.table.spelling.number(text)
+            spelling = Spelling() if _SCIENTIFIC.fullmatch(text) else self.table.spelling
+            value = sign * spelling.number(text)
         except SeisValueError as error:
             cause = str(error).removeprefix(f"{shown(text)} ")
             raise self.error(f"the {key} is {shown(text)}, which {cause}") from None
@@ -226,11 +231,9 @@ def first_heading(file: File) -> Heading | None:
 
 def head_of(file: File) -> tuple[Heading, list[str]] | None:
     """Give the first headings, and the whole lines below them that the file's head has."""
-    text = decode_text(file.head)
-    if "\0" in text:
-        return None
+    text, nul, _ = decode_text(file.head).partition("\0")
     lines = text.split("\n")
-    if file.size > len(file.head) and len(lines) > 1:
+    if nul or (file.size > len(file.head) and len(lines) > 1):
         lines.pop()
     lines = [_bare(line) for line in lines if not _FILLER.fullmatch(line)]
     number = _heading_line(lines)
@@ -256,15 +259,27 @@ def tables(file: File, spelling: Spelling) -> list[Table]:
             heading = heading_of(line)
             is_again = found and heading and heading.keys[0] == found[-1].heading.keys[0]
             if heading and (not found or is_again):
-                if not found or heading != found[-1].heading:
+                if not found or heading.titles != found[-1].heading.titles:
                     found.append(Table(file, heading, spelling))
                 opening = line[:12]
                 continue
             if line.startswith("#"):
                 continue
-        found[-1].lines.append(number)
-        found[-1].cells.append(_cells(file, number, line, found[-1].heading))
+        table = found[-1]
+        cells = _cells(file, number, line, table.heading)
+        if not table.cells and are_units(cells):
+            pairs = zip(table.heading.units, cells, strict=True)
+            units = (own or ("" if c.lower() in MISSING else c.strip("()[]")) for own, c in pairs)
+            table.heading = replace(table.heading, units=tuple(units))
+            continue
+        table.lines.append(number)
+        table.cells.append(cells)
     return found
+
+
+def are_units(cells: Sequence[str]) -> bool:
+    """Tell a row that gives the units of the columns."""
+    return all(cell.lower() in MISSING or _UNIT.fullmatch(cell.lower()) for cell in cells)
 
 
 def _has_date(text: str) -> bool:

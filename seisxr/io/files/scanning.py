@@ -170,6 +170,8 @@ def check_options(named: Format | None, roles: Sequence[str], options: Mapping[s
         functions = [getattr(candidate, role) for role in roles]
         if "scan" in roles and not candidate.scan:  # `read` then takes the channels of its array
             functions.append(candidate.scan_array)
+        if "scan_array" in roles and not candidate.scan_array:  # `read_nodal` aligns its channels
+            functions.append(candidate.scan)
         for function in filter(None, functions):
             unknown -= option_names(function)
             known |= option_names(function) if named in (None, candidate) else set()
