@@ -114,6 +114,9 @@ class Stepped(Plan):
         if summary is None:
             needed = Ranges.needed_by(self.step.pieces(self.segments, ranges))
             source = self.source.prepared(needed)
+            if self.is_costly and isinstance(source, Stepped):
+                # The chain ends here, as `read` would cut this step's pieces into blocks too.
+                source = Held.of_ranges(source.read(needed), needed, source.size)
             values = None if self.values is None else Held.of(compute(self.values))
         else:
             block = for_kernels(compute(self.source))  # it fits the task, so one pass makes it

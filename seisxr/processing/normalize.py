@@ -233,7 +233,12 @@ class Amplitude(Summary):
         for src, size, owner in pieces[["src", "n_dst", "owner"]].tolist():
             peak, energy, count = found[owner]
             for first in range(src, src + size, step):
-                sizes = np.abs(block[first : min(first + step, src + size)], dtype=float)
+                samples = block[first : min(first + step, src + size)]
+                if self.is_peak:
+                    extremes = np.abs([samples.min(axis=0), samples.max(axis=0)], dtype=float)
+                    if np.isfinite(extremes).all():  # then no other sample matters
+                        samples = extremes
+                sizes = np.abs(samples, dtype=float)
                 is_finite = np.isfinite(sizes)
                 sizes[~is_finite] = 0
                 if self.is_peak:

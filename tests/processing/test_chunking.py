@@ -113,6 +113,14 @@ def test_wide_chunks_in_strips_give_the_result_in_memory(name, dims, monkeypatch
     assert_close(OPERATIONS[name](array.chunk(time=700)).compute(), OPERATIONS[name](array))
 
 
+@pytest.mark.parametrize("step", ["env", "integrate"])
+def test_a_step_that_needs_whole_pieces_follows_others_in_a_chunk_of_many_blocks(step, monkeypatch):
+    monkeypatch.setattr(overlap, "_BLOCK", 500)
+    da = pieces((0, noise(3000)), (40, noise(2000)))
+    expected = getattr(da.seis.rescale(2).seis, step)()
+    assert_close(getattr(da.chunk(-1).seis.rescale(2).seis, step)(), expected)
+
+
 def test_tasks_grow_in_step_with_chunks():
     def tasks(count):
         da = sx.channel(dask.array.zeros(count * 10_000, chunks=10_000), fs=100)
