@@ -289,6 +289,16 @@ def test_sintela_files_join_and_are_read_by_window(monkeypatch):
         sx.read_nodal(Path("data/a.raw").read_bytes()[:-3])
 
 
+def test_stamps_in_float_seconds_give_the_round_rate():
+    pytest.importorskip("dascore")
+    settings = ["fiber_length", "gauge_length", "sampling_interval", "spatial_resolution"]
+    with h5py.File("a.h5", "w") as file:  # Uptech's layout
+        file["Acquisition/Time"] = 1.7e9 + np.arange(50) / 100
+        samples = file.create_dataset("Acquisition/StrainRate", data=noise((50, 4), "f4"))
+        samples.attrs.update(dict.fromkeys(settings, 2.0), acquisition_frequency=100.0)
+    assert sx.read_nodal("a.h5").attrs["fs"] == 100
+
+
 @pytest.mark.parametrize("seconds", [[0, 1, 2, 3, 4, 5], [0, 61, 100, 230, 249, 400]])
 def test_an_hdf5_layout_that_only_dascore_knows_keeps_its_own_times(seconds):
     pytest.importorskip("dascore")

@@ -26,6 +26,7 @@ _UNSAFE = ("PICKLE", "DASDAE", "H5SIMPLE")
 _RAW = "XMLBinary"  # its reader takes a file, but only recognises and scans a folder
 _NANOSECOND = np.timedelta64(1, "ns")
 _FLOAT32 = 2.0**-23
+_STAMP_GRAIN = 256  # ns: the resolution of a float64 near today's count of nanoseconds
 # Pint's names, without spaces.
 _UNITS = {"ϵ": "m/m", "µϵ": "um/m", "nϵ": "nm/m", "ε": "m/m", "µε": "um/m", "nε": "nm/m"}
 _UNITS |= {"°C": "Cel"}
@@ -55,7 +56,7 @@ def may_know(file: File) -> bool:
 
 
 def scan_array(plugin: str | None, file: File) -> list[Header]:
-    """Describe each patch, from DASCore's summary and its first time step."""
+    """Describe each patch, from DASCore's summary and its first time steps."""
     found = _recognised(file, plugin)
     if found is None:
         raise file.error("DASCore", "none of its readers knows this file. Check format=.")
@@ -159,6 +160,12 @@ def _patches(file: File, plugin: str, version: str, ranges: dict[str, Any]) -> I
             yield part
 
 
+def _probe(file: File, plugin: str, version: str, **ranges: Any) -> Any:
+    for patch in _patches(file, plugin, version, ranges):
+        return patch
+    raise file.error(f"DASCore's {plugin} reader", "it gave no samples where it had listed some.")
+
+
 def _header(file: File, plugin: str, version: str, summary: Any) -> Header:
     dims = tuple(summary.dim_tuple)
     if len(dims) != 2 or "time" not in dims:
@@ -167,16 +174,16 @@ def _header(file: File, plugin: str, version: str, summary: Any) -> Header:
     across = dims[dims[0] == "time"]
     time = summary.coords["time"]
     first, last = (int(np.datetime64(t, "ns").astype(np.int64)) for t in (time.min, time.max))
-    row = next(_patches(file, plugin, version, {"time": (_instant(first), _instant(first))}))
+    step = 0 if time.step is None or time.step != time.step else int(time.step / _NANOSECOND)
+    row = _probe(file, plugin, version, time=(_instant(first), _instant(first + 2 * abs(step))))
     places = row.coords.get_array(across)
     times: range | np.ndarray
-    step = 0 if time.step is None or time.step != time.step else int(time.step / _NANOSECOND)
     if step > 0:
         times = range(first, last + step // 2 + 1, step)
         header = Header("", first, _rate(step), len(times), row.data.dtype.newbyteorder("="))
         check_range(header.rate, first, len(times))
     else:
-        column = next(_patches(file, plugin, version, {across: _bounds(places, slice(0, 1))}))
+        column = _probe(file, plugin, version, **{across: _bounds(places, slice(0, 1))})
         times = column.coords.get_array("time").astype("datetime64[ns]").astype(np.int64)
         header = Header("", first, Fraction(0), len(times), row.data.dtype.newbyteorder("="))
         timeline = infer_timeline(times)
@@ -190,7 +197,15 @@ def _header(file: File, plugin: str, version: str, summary: Any) -> Header:
 
 
 def _rate(step: int) -> Fraction:
-    """DASCore rounds the step to a nanosecond, often from a float32. Undo that for whole rates."""
+    """Give the whole rate that a step (ns) was rounded from, or else the step's own.
+
+    DASCore takes the step from a float32, or from two stamps that were float64 seconds.
+    """
+    if SECOND % step and not step % _STAMP_GRAIN:
+        for digits in (1, 2, 3):
+            rate = Fraction(f"{SECOND / step:.{digits}g}")
+            if abs(SECOND / rate - step) < 2 * _STAMP_GRAIN:
+                return rate
     whole = round(SECOND / step)
     if whole and abs(SECOND / whole - step) <= max(1, step * _FLOAT32):
         return Fraction(whole)

@@ -300,13 +300,15 @@ def _heading_line(lines: Sequence[str]) -> int | None:
     for number, heading in headings.items():
         if heading is None:
             continue
-        below = next((line for line in lines[number + 1 :] if not line.startswith("#")), None)
+        below = (split(line, heading.separator) for line in lines[number + 1 :] if line[:1] != "#")
         try:
-            cells = [] if below is None else split(below, heading.separator)
+            cells = next((cells for cells in below if not are_units(cells)), [])
         except csv.Error:
             continue
+        following = headings.get(number + 1)
+        is_above_headings = following is not None and not are_units(following.titles)
         has_number = any(_PLAIN_NUMBER.match(cell) for cell in cells)
-        if has_number and len(cells) == len(heading.keys) and not headings.get(number + 1):
+        if has_number and len(cells) == len(heading.keys) and not is_above_headings:
             return number
         if heading.separator != " " and (has_number or fallback is None):
             if has_number:
