@@ -27,6 +27,7 @@ from seisxr.io.interop.converting import from_obspy, to_obspy
 from seisxr.io.metadata import read_meta
 from seisxr.io.objects import get_file_ver, read_objects, set_file_ver
 from seisxr.io.read import guess, open, open_nodal, read, read_nodal, scan
+from seisxr.io.results import open_result
 from seisxr.io.write import write
 from seisxr.model.channel import channel
 from seisxr.model.errors import FormatError, SeisError, SeisWarning
@@ -121,6 +122,7 @@ __all__ = [
     "noise_models",
     "open",
     "open_nodal",
+    "open_result",
     "random",
     "read",
     "read_events",

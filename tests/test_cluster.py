@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 
 import seisxr as sx
 from seisxr.cli import main
-from seisxr.formats import zarr
+from seisxr.formats.zarr import grid
 from tests.helpers import assert_close, at, noise, pieces
 
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -64,7 +64,7 @@ def test_a_cluster_leaves_few_chunks_waiting_for_their_neighbours(client, monkey
             print(block_id[0], file=file)
         return block
 
-    monkeypatch.setattr(zarr, "_CHUNK_SAMPLES", 1024)  # so that the store has many chunks
+    monkeypatch.setattr(grid, "SHARD_VALUES", 1024)  # so that the store has many chunks
     record = Path("order").absolute()
     long = sx.channel(dask.array.zeros(1_200_000, chunks=10_000), fs=100)
     sx.write(with_blocks(long, log).seis.filtfilt(1, 8).seis.resample(20), "out.zarr")

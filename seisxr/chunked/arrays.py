@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from dask.array import Array
+from dask.array.core import normalize_chunks
 from dask.highlevelgraph import MaterializedLayer
+from dask.task_spec import TaskRef
 
-from seisxr.chunked.graph import array_of
+from seisxr.chunked.graph import Builder, array_of, sizes_of
 from seisxr.chunked.joining import Joined, Marked
-from seisxr.chunked.pieces import finer
+from seisxr.chunked.pieces import Integers
 from seisxr.chunked.plan import Chunks, Plan, covering
 
 
@@ -61,15 +64,40 @@ def sliced(array: Array, key: tuple) -> Array | None:
     return as_dask(plan, len(rest), axis)[rest]
 
 
-def rechunked(array: Array, sizes: Sequence[int], axis: int) -> Array:
-    """Give chunks of other sizes. Each makes its own samples, so none waits for a neighbour."""
-    pairs = zip(array.shape, sizes, strict=True)
-    edges = [finer(np.array([0, length]), max(size, 1)) for length, size in pairs]
-    across = edges[1 - axis] if array.ndim == 2 else np.array([0, 1])
-    plan = plan_of(array, axis)
-    if edges[axis][1] > 2 * max(array.chunks[axis]):  # one task would hold too much of the input
-        plan = Chunks.of(array, axis)
-    return as_dask(Marked(plan, (edges[axis], across)), array.ndim, axis)
+def rechunked(plan: Plan, along: Integers, across: Integers) -> Plan:
+    """Give chunks with other edges. Each makes its own samples, so none waits for a neighbour."""
+    if np.diff(along).max() > 2 * np.diff(plan.edges).max():  # too much input for one task
+        plan = Chunks.of(array_of(plan))
+    return Marked(plan, (along, across))
+
+
+def each_block(
+    function: Callable[[np.ndarray, list[int]], object], array: Array, edges: Sequence[Integers]
+) -> Array:
+    """Give ``function(block, corner)`` of each block between edges, as the chunks of an array."""
+    blocks = array.rechunk(tuple(map(sizes_of, edges)), method="tasks")
+    builder = Builder("put", [blocks], function)
+    for index in np.ndindex(blocks.numblocks):
+        corner = [int(own[number]) for own, number in zip(edges, index, strict=True)]
+        builder.add(index, partial(function, corner=corner), TaskRef((blocks.name, *index)))
+    return builder.array(tuple((1,) * count for count in blocks.numblocks), object)
+
+
+def array_of_blocks(
+    read: Callable[[tuple[slice, ...]], np.ndarray],
+    shape: tuple[int, ...],
+    dtype: np.dtype,
+    stored_chunks: tuple[int, ...] | None,
+) -> Array:
+    """Give an array of any dimensions, whose chunks `read` gets from their slices."""
+    wanted = stored_chunks or ("auto",) + (-1,) * (len(shape) - 1)
+    chunks = normalize_chunks(wanted, shape, dtype=dtype)
+    edges = [np.cumsum([0, *sizes]).tolist() for sizes in chunks]
+    builder = Builder("read", [], read, chunks)
+    for index in np.ndindex(*map(len, chunks)):
+        key = tuple(slice(*own[n : n + 2]) for own, n in zip(edges, index, strict=True))
+        builder.add(index, partial(read, key))
+    return builder.array(chunks, dtype)
 
 
 def _is_all(plan: Chunks, ndim: int, axis: int) -> bool:

@@ -92,6 +92,23 @@ def run(arrays: Sequence[Array], **options: object) -> list:
     return list(get(optimised(graph, keys) if is_optimised else graph, keys, **options))
 
 
+def run_chunks(wanted: Sequence[tuple[Array, Sequence[tuple[int, ...]]]]) -> None:
+    """Compute only some chunks of each array, in one graph."""
+    arrays = [array for array, _ in wanted]
+    keys = [(array.name, *index) for array, indexes in wanted for index in indexes]
+    get_scheduler(collections=arrays)(optimised(merged(arrays), keys), keys)
+
+
+def in_shared_tasks(plans: Sequence[Plan]) -> Plan:
+    """Put plans end to end, and let the short ones among them be computed together."""
+    collection = Collection(plans)
+    runs: list[tuple[int, int, int]] = []
+    for array, first, stop in collection.places:
+        is_continued = runs and (runs[-1][0], runs[-1][2]) == (array, first)
+        runs.append((array, runs.pop()[1] if is_continued else first, stop))
+    return Joined([Chunks.of(array) for array in collection.arrays], runs)
+
+
 def merged(arrays: Sequence[Array]) -> HighLevelGraph:
     """Give one graph for many arrays."""
     graph = HighLevelGraph.merge(*(array.dask for array in arrays))

@@ -21,6 +21,8 @@ from seisxr.model.errors import SeisError
 # Messages name Python's keywords; here the user types flags.
 _AS_FLAGS = {
     "overwrite=True": "--overwrite",
+    "append=True": "--append",
+    "resume=True": "--resume",
     "update(rebuild=True)": "seisxr index --rebuild",
     "Archive.files": "seisxr index",
     "pass index=": "pass --index ",

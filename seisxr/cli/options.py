@@ -147,6 +147,8 @@ def output_options(command: Command) -> Command:
         help="Write day files below the output, named like '{station}/{id}.{year}.{doy}.sac'.",
     )
     @click.option("--overwrite", is_flag=True, help="Replace an output that exists.")
+    @click.option("--append", is_flag=True, help="Add later times or other channels to the output.")
+    @click.option("--resume", is_flag=True, help="Keep finished work, and go on where it stopped.")
     @click.option(
         "--write-option", multiple=True, metavar="KEY=VALUE", help="An option of the writer."
     )
@@ -156,12 +158,18 @@ def output_options(command: Command) -> Command:
         to: str | None,
         layout: str | None,
         overwrite: bool,
+        append: bool,
+        resume: bool,
         write_option: tuple[str, ...],
         **rest: Any,
     ) -> Any:
         if target is None:
             raise click.UsageError("Name the output with -o.")
         options = {**parse_keywords(write_option), "overwrite": overwrite}
+        if append:
+            options["append"] = True
+        if resume:
+            options["resume"] = True
         if layout is not None:
             options["layout"] = layout
         return command(output=Output(target, to, options), **rest)

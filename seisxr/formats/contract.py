@@ -16,7 +16,8 @@ from typing import TYPE_CHECKING, Any, BinaryIO, Protocol, TypeVar
 import numpy as np
 
 from seisxr.chunked.pieces import Integers
-from seisxr.model.errors import FormatError, warn
+from seisxr.chunked.samples import Samples
+from seisxr.model.errors import FormatError, OtherContents, warn
 from seisxr.model.time.timeline import Timeline
 
 if TYPE_CHECKING:
@@ -25,6 +26,11 @@ if TYPE_CHECKING:
 Resource = TypeVar("Resource")
 
 HEAD_SIZE = 4096
+# Written once with a store, so it tells one that has been replaced from one that has only grown.
+STORE_BIRTH = "segment_size/created"
+
+# Makes a lazy array from a `where` for `read_block`, a shape, a dtype, and the stored chunks.
+Deferring = Callable[[object, tuple[int, ...], np.dtype, tuple[int, ...] | None], Samples]
 
 
 class File:
@@ -188,6 +194,10 @@ class UndecodableSamples(FormatError):
     """A header was sound but its samples are not. Scanning with ``verify=True`` skips them."""
 
 
+class HoldsResult(OtherContents):
+    """A file holds a result, such as correlations, and no recording."""
+
+
 class Target(Protocol):
     """Where a writer puts its output. Nothing takes its place until the writer has returned."""
 
@@ -212,8 +222,14 @@ class Target(Protocol):
         It is a copy, unless `in_place`: then the changes take effect at the end of the block.
         """
 
-    def store(self) -> tuple[str, dict[str, Any]]:
-        """Give the URL and options of an empty folder that will become the target."""
+    def store(self, *, lasting: bool = False) -> tuple[str, dict[str, Any]]:
+        """Give the URL and options of an empty folder that will become the target.
+
+        A `lasting` one outlives a failure, and is given again with what it holds. Reserve it first.
+        """
+
+    def reserved_store(self) -> contextlib.AbstractContextManager[File | None]:
+        """Keep other writers off until the write ends, and open the store that is there, if any."""
 
 
 @dataclass(frozen=True)
@@ -248,6 +264,12 @@ class Format:
     write_objects(objects, target, **options)
         For a format that stores objects of many types: write a list of SeisData, DataArrays,
         events and values, as the user gave them. `sx.write` prefers it to `write`.
+    write_result(result, target, **options)
+        Write a DataArray or Dataset that is no recording: see `seisxr.model.results.is_result`.
+    read_result(file, defer) -> result
+        Give it back. `defer` makes lazy arrays, whose parts come from `read_block`.
+    read_block(file, where, key) -> array
+        Read a slice along each dimension of one variable.
     """
 
     name: str
@@ -270,3 +292,7 @@ class Format:
     detect_weakly: Callable[[File], bool] | None = None  # tried only if nothing else fits
     scan_together: Callable[[Sequence[bytes], bool], list[Header | None]] | None = None
     numbers_files: bool = False  # a target that cannot hold everything becomes numbered files
+    writes_records: bool = False  # `write` also takes light `Record` objects, and is given those
+    write_result: Callable[..., None] | None = None
+    read_result: Callable[[File, Deferring], Any] | None = None
+    read_block: Callable[[File, Any, tuple[slice, ...]], np.ndarray] | None = None

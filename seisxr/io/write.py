@@ -16,11 +16,13 @@ from seisxr.io.files.layouts import Layout
 from seisxr.io.files.scanning import option_names
 from seisxr.io.files.sources import public_name
 from seisxr.io.files.targets import write_to
+from seisxr.model.containers import unwrap
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.events import SeisEvent, SeisHdr
 from seisxr.model.events.event import as_events
 from seisxr.model.nodal import as_nodal
 from seisxr.model.record import Record
+from seisxr.model.results import is_result
 from seisxr.model.seisdata import SeisData
 from seisxr.model.values import Value
 
@@ -34,6 +36,8 @@ def write(
     format: str | None = None,
     *,
     overwrite: bool = False,
+    append: bool = False,
+    resume: bool = False,
     layout: str | None = None,
     storage_options: Mapping[str, Any] | None = None,
     **options: Any,
@@ -45,8 +49,9 @@ def write(
     Parameters
     ----------
     obj : SeisData, DataArray, Dataset, DataTree, SeisEvent, SeisHdr, or a list of them
-        What to write. A format that holds only the channels of an event gives a warning. A
-        SeisIO file keeps each item of a list as an object, locations and responses too.
+        What to write. Zarr and netCDF also take results, such as spectrograms, with any
+        dimensions: see `open_result`. A format that holds only the channels of an event gives a
+        warning. A SeisIO file keeps each item of a list as an object, locations and responses too.
     target : path, URL or binary file object
         For SAC, a folder gets one file a segment. Missing folders are made.
     format : str, optional
@@ -55,6 +60,12 @@ def write(
     overwrite : bool, default False
         Replace a target that exists, and keep its permissions. Without this, a target that
         appears during the write is an error too.
+    append : bool, default False
+        Add to a target that exists: for Zarr, later times or other channels. ASDF and QuakeML
+        can be added to as well.
+    resume : bool, default False
+        For Zarr: keep what is finished if the write is interrupted, so that the same call then
+        computes only the rest. See docs/storage.md.
     layout : str, optional
         Write day files of miniSEED (the default) or SAC below the folder `target`. It is "sds",
         or a pattern of names such as ``"{station}/{id}.{year}.{doy}.sac"``. Then `overwrite`
@@ -93,20 +104,32 @@ def write(
             known,
             names,
             overwrite=overwrite,
-            append=options.pop("append", False),
-            resume=options.pop("resume", False),
+            append=append,
+            resume=resume,
             storage_options=storage_options,
             options=options,
         )
     known, role = _choose_writer(obj, path, format)
     writer = getattr(known, role)
+    for option, is_wanted in (("append", append), ("resume", resume)):
+        if is_wanted and option not in option_names(writer):
+            raise SeisTypeError(
+                f"{option}=True does not work for {known.description}. Write a Zarr store, or "
+                "day files with layout=."
+            )
+        if is_wanted:
+            options[option] = True
     if unknown := set(options) - option_names(writer):
         choices = ", ".join(sorted(option_names(writer))) or "none"
         raise SeisTypeError(
             f"Unknown option {min(unknown)!r}. Those of {known.name} are: {choices}."
         )
-    content: list[Any]
-    if role == "write":
+    content: Any
+    if role == "write_result":
+        content = obj
+    elif role == "write" and known.writes_records and "write_events" not in _roles(obj):
+        content = _records(obj)
+    elif role == "write":
         content = _content(obj, known)
     else:
         content = as_events(obj) if role == "write_events" else list(map(_object, _items(obj)))
@@ -116,12 +139,14 @@ def write(
         storage_options,
         overwrite,
         lambda staged: writer(content, staged, **options),
-        repeatable=not any(map(_holds_lazy_data, content)),
+        repeatable=role != "write_result" and not any(map(_holds_lazy_data, content)),
         numbered=known.numbers_files,
     )
 
 
 def _holds_lazy_data(item: object) -> bool:
+    if isinstance(item, Record):
+        return item.is_lazy
     if isinstance(item, SeisEvent):
         item = item.data
     if isinstance(item, SeisData):
@@ -135,11 +160,18 @@ def _items(obj: Any) -> list[Any]:
 
 def _roles(obj: Any) -> tuple[str, ...]:
     """Name the functions of a format that can write `obj`, the best first."""
+    if is_result(obj):  # one with a time axis and two dimensions can pass for a nodal array
+        return "write_result", *(("write_objects", "write") if _passes_for_recording(obj) else ())
     items = _items(obj)
     if all(isinstance(item, SeisEvent | SeisHdr) for item in items):  # or a search found none
         return "write_objects", "write_events", "write"
     has_values = any(isinstance(item, Value) for item in items)
     return ("write_objects",) if has_values else ("write_objects", "write")
+
+
+def _passes_for_recording(result: xr.DataArray | xr.Dataset) -> bool:
+    arrays = result.data_vars.values() if isinstance(result, xr.Dataset) else [result]
+    return all(da.ndim <= 2 and "time" in da.dims for da in arrays)
 
 
 def _choose_writer(obj: Any, path: str, name: str | None) -> tuple[Format, str]:
@@ -185,6 +217,13 @@ def _content(obj: Any, known: Format) -> list[xr.DataArray]:
     if isinstance(data, xr.DataArray):
         return [data] if data.ndim == 1 or known.writes_arrays else list(SeisData(data))
     return list(data)
+
+
+def _records(obj: Any) -> list[Record]:
+    """Give channels or a nodal array, without the cost of a DataArray for each."""
+    if isinstance(obj, xr.DataArray) and obj.ndim == 2:
+        return [as_nodal(Record.of(obj))]
+    return unwrap(_object(obj))
 
 
 def _object(obj: Any) -> Any:

@@ -33,13 +33,18 @@ _RESERVED |= {"bounds", "CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", ENC
 _OTHERS = "seisxr_others"
 
 
-def encode_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
-    """Give attributes that netCDF and Zarr accept. `decode_attrs` restores them."""
-    plain: dict[str, Any] = {}
+def encode_attrs(
+    attrs: Mapping[Any, Any], shown: Mapping[str, str] | None = None
+) -> dict[str, Any]:
+    """Give attributes that netCDF and Zarr accept. `decode_attrs` restores them.
+
+    Other programs see the values of `shown` in the place of the true ones.
+    """
+    plain: dict[str, Any] = dict(shown or {})
     others, encoded = {}, []
     for key, value in attrs.items():
         if not (isinstance(key, str) and key[:1].isalpha() and key.isidentifier()) or (
-            key in _RESERVED or key == _OTHERS
+            key in _RESERVED or key == _OTHERS or key in plain
         ):
             others[key] = value
         elif _is_plain(value):

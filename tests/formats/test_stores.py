@@ -15,6 +15,10 @@ from tests.helpers import ROOT, at, never_computing, noise, pieces, varied_array
 both = pytest.mark.parametrize("name", ["a.zarr", "a.nc"])
 
 
+def number(variable):
+    return int(variable.dims[0].removeprefix("time_"))
+
+
 def assert_same_array(got, expected):
     assert sx.SeisData(got) == sx.SeisData(expected)
     assert (got.dims, got.dtype) == (expected.dims, expected.dtype)
@@ -52,7 +56,11 @@ def test_plain_xarray_opens_the_samples(name):
     sx.write(S := varied_channels(), name)
     options = {"consolidated": False} if name == "a.zarr" else {"engine": "h5netcdf"}
     with xr.open_dataset(name, **options) as dataset:
-        np.testing.assert_array_equal(dataset["XX.A..HHZ"], S[0])
+        seen = dataset["XX.A..HHZ"]
+        np.testing.assert_allclose(seen, S[0].values / 6.3e8, rtol=1e-15)
+        np.testing.assert_allclose(seen.seis.unscale(), seen)
+        for da, stored in zip(S, sorted(dataset.data_vars.values(), key=number), strict=True):
+            np.testing.assert_array_equal(stored[stored.dims[0]], da.time)
         assert dataset["segment_start"].values[1] == at(10.003)
         assert dataset["XX.A..HHZ"].attrs["units"] == "m/s"
 
@@ -98,7 +106,7 @@ def test_stores_of_consecutive_days_open_as_one():
 def test_ids_are_no_paths():
     sx.write(S := sx.SeisData([pieces((0, [1]), id="../../out")]), "deep/a.zarr")
     assert [path.name for path in Path().iterdir()] == ["deep"]
-    assert json.loads(Path("deep/a.zarr/zarr.json").read_text())["attributes"]["seisxr_format"] == 1
+    assert json.loads(Path("deep/a.zarr/zarr.json").read_text())["attributes"]["seisxr_format"] == 2
     assert sx.read("deep/a.zarr") == S
 
 

@@ -2,6 +2,7 @@
 
 import json
 import struct
+import zipfile
 from pathlib import Path
 
 import h5py
@@ -10,7 +11,7 @@ import pytest
 
 import seisxr as sx
 from tests.formats.das_files import change
-from tests.helpers import noise, pieces
+from tests.helpers import ROOT, noise, pieces
 
 NAME = "XX.STA..HHZ"
 
@@ -110,8 +111,10 @@ def chunks(*shape):
     ],
 )
 def test_damaged_zarr_metadata_is_refused(store, name, changes):
-    path = store / name / "zarr.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | changes if changes else "text"))
+    root = json.loads((store / "zarr.json").read_text())
+    if changes:
+        root["consolidated_metadata"]["metadata"][name] |= changes
+    (store / "zarr.json").write_text(json.dumps(root if changes else "text"))
     with pytest.raises(sx.FormatError, match="a.zarr"):
         sx.read_nodal(store)
 
@@ -123,7 +126,9 @@ def test_a_remote_store_of_several_chunks_passes_the_check():
 
 
 @pytest.mark.parametrize(("chunk", "at"), [("gain", 4), ("gain", 12), ("id", 16)])
-def test_a_count_in_a_zarr_chunk_is_not_believed(store, chunk, at):
+def test_a_count_in_a_zarr_chunk_is_not_believed(chunk, at):
+    zipfile.ZipFile(ROOT / "tests/stored/array-1.zarr.zip").extractall("old.zarr")  # no checksums
+    store = Path("old.zarr")
     content = bytearray((path := store / chunk / "c" / "0").read_bytes())
     struct.pack_into("<I", content, at, 2**31 - 100)
     path.write_bytes(content)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import seisxr as sx
-from seisxr.formats import zarr
+from seisxr.formats.zarr import grid
 
 CHUNK = 4000
 SINKS = {
@@ -71,6 +71,6 @@ def most_held(job):
     [*((source, "zarr") for source in SOURCES), *(("detrended", sink) for sink in list(SINKS)[1:])],
 )
 def test_a_filter_holds_a_few_of_120_chunks(source, sink, monkeypatch):
-    monkeypatch.setattr(zarr, "_CHUNK_SAMPLES", 1024)  # out of step with the chunks, as in life
+    monkeypatch.setattr(grid, "SHARD_VALUES", 1024)  # out of step with the chunks, as in life
     data = SOURCES[source](120).seis.filtfilt(1, 8).seis.resample(20)
     assert most_held(lambda: SINKS[sink](data)) <= {"rotated": 15, "channels": 12}.get(source, 6)

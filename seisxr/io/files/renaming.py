@@ -8,8 +8,9 @@ import os
 import shutil
 import stat
 import time
-import uuid
+import zlib
 
+from seisxr.io.files import owners
 from seisxr.io.files.sources import STORE_MARK
 
 _PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)  # seconds
@@ -18,8 +19,21 @@ _ACCESS_LISTS = ("system.posix_acl_access", "system.posix_acl_default")
 
 def hidden_name(path: str, ending: str) -> str:
     """Give a new name beside a path or URL. Patterns and folders skip it."""
+    folder, name = _split(path)
+    return f"{folder}.{name[:100]}.{owners.new_tag()}.{ending}"
+
+
+def fixed_name(path: str, ending: str) -> str:
+    """Give a hidden name beside a path or URL that is the same in every process."""
+    folder, name = _split(path)
+    if len(name) > 100:
+        name = f"{name[:100]}{zlib.crc32(os.fsencode(name)):x}"
+    return f"{folder}.{name}.{ending}"
+
+
+def _split(path: str) -> tuple[str, str]:
     cut = max(path.rfind("/"), path.rfind(os.sep)) + 1
-    return f"{path[:cut]}.{path[cut:][:100]}.{uuid.uuid4().hex[:12]}.{ending}"
+    return path[:cut], path[cut:]
 
 
 def replace(source: str, destination: str) -> None:

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, BinaryIO, TypeAlias
 
-from seisxr.formats.contract import File
+from seisxr.formats.contract import STORE_BIRTH, File
 from seisxr.io.files import compression
 from seisxr.model.errors import (
     SeisError,
@@ -43,6 +43,10 @@ class Source:
     is_store: bool = False
     is_named: bool = True  # False if a pattern or a folder found it
     stamp: tuple[Any, ...] = ()  # size, version and checksum when it was scanned
+
+    def lasting_identity(self) -> tuple[object, ...]:
+        """Give what tells this file from others in a later run, which may have a new login."""
+        return public_name(self.location), self.content, self.unpacking, self.stamp
 
     @contextlib.contextmanager
     def open(self) -> Iterator[File]:
@@ -121,7 +125,11 @@ class Source:
         if self.is_store:
             fs, path = filesystem(self.location, self.options)
             store = (self.location, dict(self.options))
-            return File(self.name, io.BytesIO(), 0, store), _version(fs, f"{path}/{STORE_MARK}")[1]
+            try:
+                version = _version(fs, f"{path}/{STORE_BIRTH}")[1]
+            except (FileNotFoundError, NotADirectoryError):  # the first layout
+                version = _version(fs, f"{path}/{STORE_MARK}")[1]
+            return File(self.name, io.BytesIO(), 0, store), version
         if not is_url(self.location):
             stream = io.FileIO(self.location)
             status = os.fstat(stream.fileno())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import errno
 import itertools
 import os
@@ -17,11 +18,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, BinaryIO
 
 from seisxr.formats.contract import File, Target
-from seisxr.io.files import changing, renaming
+from seisxr.io.files import changing, owners, remains, renaming
 from seisxr.io.files.sources import STORE_MARK, Source, explaining, filesystem, is_url, public_name
 from seisxr.model.errors import SeisFileExistsError, SeisOSError, SeisValueError, warn
 
 UNFINISHED_MARK = ".seisxr-unfinished"
+_LASTING = b"resume"  # in that mark, in the place of the tag of its writer
+_INNER_LEASE = ".seisxr-writer"
 _COPY_BYTES = 1 << 20
 _MOST_DIGITS = 6  # in the names of numbered files
 _MOST_ATTEMPTS = 200  # each one that fails is another writer's success
@@ -54,6 +57,10 @@ class StagedTarget:
         self._is_adding = False
         self._version: object = None  # of the file that is being added to
         self._changed: list[str] = []  # in place
+        self._lease: owners.Lease | None = None  # if this writer has reserved the store
+        self._lasting = ""  # the staged folder that a failure leaves
+        self._swept: set[str] = set()  # folders
+        self._outdated: list[str] = []  # remains that go once this write has succeeded
 
     @contextlib.contextmanager
     def existing(self) -> Iterator[File | None]:
@@ -103,13 +110,34 @@ class StagedTarget:
                 stream.flush()
                 os.fsync(stream.fileno())
 
-    def store(self) -> tuple[str, dict[str, Any]]:
-        """Give the URL and options of an empty folder that will become the target."""
+    @contextlib.contextmanager
+    def reserved_store(self) -> Iterator[File | None]:
+        """Keep other writers off until the write ends, and open the store that is there, if any."""
         self._is_store = True
-        staged = self._staged[self._path] = self._stage_file(self._path)
+        lease = self._new_lease()
+        with self._turn():
+            lease.take()
+            self._lease = lease
+        if not self._exists(self._child(self._path, STORE_MARK)):
+            yield None
+            return
+        self._changed = [public_name(self._path)]
+        with dataclasses.replace(self._source(), is_store=True).open() as file:
+            yield file
+
+    def store(self, *, lasting: bool = False) -> tuple[str, dict[str, Any]]:
+        """Give the URL and options of a folder that will become the target."""
+        self._is_store = True
+        staged = self._stage_file(self._path)
+        resumable = renaming.fixed_name(os.path.realpath(self._path), "resume")
+        if lasting:
+            staged = self._lasting = resumable
+        else:
+            self._outdated.append(resumable)
+        self._staged[self._path] = staged
         with self._turn():
             self._claim(self._path)
-            os.mkdir(staged)
+            os.makedirs(staged, exist_ok=lasting)
             self._protect(self._path, staged)
         return staged, {}
 
@@ -124,14 +152,38 @@ class StagedTarget:
             for final in self._staged:
                 self._claim(final)
             replaced = self._place_all(self._superseded())
-        for path in replaced:
+            if self._is_store:
+                self._new_lease().clear()
+        for path in (*replaced, *self._outdated):
             renaming.remove(path)
         return [public_name(path) for path in self._staged]
 
     def discard(self) -> None:
         """Remove whatever is still staged."""
         for staged in self._staged.values():
-            renaming.remove(staged)
+            if staged != self._lasting:
+                renaming.remove(staged)
+        if self._lasting:
+            with contextlib.suppress(OSError):
+                os.rmdir(self._lasting)  # if nothing was written
+        if self._lease:
+            self._lease.release()
+
+    def _new_lease(self) -> owners.Lease:
+        real = os.path.realpath(self._path)
+        os.makedirs(os.path.dirname(real), exist_ok=True)
+        return owners.Lease(filesystem(real, {})[0], renaming.fixed_name(real, "writer"), self.name)
+
+    def _sweep(self, path: str) -> None:
+        """Clear away what dead writers have left beside a path."""
+        folder, name = os.path.split(path)
+        if folder in self._swept:
+            return
+        self._swept.add(folder)
+        found = remains.among(remains.local_names(folder, always=self._is_store), name)
+        for own in found.useless:
+            renaming.remove(os.path.join(folder, own))
+        self._outdated += [os.path.join(folder, own) for own in found.superseded]
 
     def _place_all(self, superseded: list[str]) -> list[str]:
         """Give what has been set aside, and is no longer needed."""
@@ -243,11 +295,13 @@ class StagedTarget:
 
     def _claim(self, path: str) -> None:
         """Refuse what may not be replaced. It is asked before the work, and again after it."""
+        if self._is_store:
+            (self._lease or self._new_lease()).require_free()
         if not self._exists(path):
             return
         is_dir = self._is_dir(path)
         names = self._names(path) if is_dir else []
-        if self._is_store and is_dir and not names:
+        if self._is_store and is_dir and names in ([], [_INNER_LEASE]):
             return
         if not self._overwrite:
             raise self._taken(path)
@@ -279,6 +333,7 @@ class StagedTarget:
     def _stage_file(self, final: str) -> str:
         real = os.path.realpath(final)
         os.makedirs(os.path.dirname(real), exist_ok=True)
+        self._sweep(real)
         return renaming.hidden_name(real, "part")
 
     def _source(self) -> Source:
@@ -305,7 +360,7 @@ class RemoteTarget(StagedTarget):
         self._options = dict(options)
         self._fs.invalidate_cache()
         self._store = ""  # the URL that is being written to
-        self._token = uuid.uuid4().hex.encode()  # in the mark of an unfinished store
+        self._token = owners.new_tag().encode()  # in the mark of an unfinished store
         super().__init__(url, overwrite, numbered)
 
     def edit(self, old: File | None, *, in_place: bool = False) -> Any:
@@ -313,20 +368,58 @@ class RemoteTarget(StagedTarget):
             raise SeisValueError(f"{self.name} is a URL, and cannot be changed in place.")
         return super().edit(old)
 
-    def store(self) -> tuple[str, dict[str, Any]]:
+    def store(self, *, lasting: bool = False) -> tuple[str, dict[str, Any]]:
         self._is_store = True
-        # Writers that may replace each other must not share a folder.
-        store = renaming.hidden_name(self._path, "part") if self._overwrite else self._path
+        store = self._path
+        if self._overwrite:  # writers that may replace each other must not share a folder
+            name = renaming.fixed_name if lasting else renaming.hidden_name
+            store = name(self._path, "resume" if lasting else "part")
+        if lasting:
+            self._token = _LASTING
         with self._turn():
-            self._claim(self._path)
+            (self._lease or self._new_lease()).require_free()
+            mark = self._abandoned_mark()
+            if mark and not (lasting and mark == _LASTING and store == self._path):
+                self._fs.rm(self._path, recursive=True)
+                mark = None
+            if not mark:
+                self._claim(self._path)
             self._fs.makedirs(store, exist_ok=True)
             self._fs.pipe_file(f"{store}/{UNFINISHED_MARK}", self._token)
         self._store = store
         return store, self._options
 
+    def _abandoned_mark(self) -> bytes | None:
+        """Give the mark of an unfinished store at the target, if nobody is writing it."""
+        try:
+            mark = self._fs.cat_file(f"{self._path}/{UNFINISHED_MARK}")
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        is_left = mark == _LASTING or owners.is_dead(mark.decode(errors="replace"))
+        return mark if is_left and not self._exists(f"{self._path}/{STORE_MARK}") else None
+
+    def _new_lease(self) -> owners.Lease:
+        path = f"{self._path}/{_INNER_LEASE}"  # a whole bucket has nothing beside it
+        if "/" in self._path.partition("://")[2]:
+            path = renaming.fixed_name(self._path, "writer")
+        return owners.Lease(self._fs, path, self.name)
+
+    def _clear_remains(self) -> None:
+        """Remove what dead writers of this store have left, now that it is written."""
+        self._new_lease().clear()
+        if "/" not in self._path.partition("://")[2]:
+            return
+        folder, _, name = self._path.rpartition("/")
+        with contextlib.suppress(OSError):
+            names = self._names(folder)
+            left = remains.among(names, name, may_be_whole=True).superseded
+            left += {renaming.fixed_name(name, "resume")}.intersection(names)
+            for own in left:
+                self._fs.rm(f"{folder}/{own}", recursive=True)
+
     def commit(self) -> list[str]:
         self._fs.invalidate_cache()
-        if not self._is_store:
+        if not self._store:
             return super().commit()
         with self._turn():
             if self._overwrite:
@@ -341,13 +434,14 @@ class RemoteTarget(StagedTarget):
                 )
             self._store = ""
             self._fs.rm_file(f"{self._path}/{UNFINISHED_MARK}")
+            self._clear_remains()
         return [public_name(self._path)]
 
     def discard(self) -> None:
-        super().discard()
         with contextlib.suppress(OSError):
-            if self._store and self._owns_store():
+            if self._store and self._token != _LASTING and self._owns_store():
                 self._fs.rm(self._store, recursive=True)
+        super().discard()
 
     def _owns_store(self) -> bool:
         self._fs.invalidate_cache()
@@ -474,7 +568,10 @@ class StreamTarget:
     def existing(self) -> contextlib.AbstractContextManager[File | None]:
         raise SeisValueError("Cannot add to what a file object holds. Give a path.")
 
-    def store(self) -> tuple[str, dict[str, Any]]:
+    def reserved_store(self) -> contextlib.AbstractContextManager[File | None]:
+        return self.existing()
+
+    def store(self, *, lasting: bool = False) -> tuple[str, dict[str, Any]]:
         raise SeisValueError("This data needs several files. Give a path, not a file object.")
 
     def commit(self) -> list[str]:
