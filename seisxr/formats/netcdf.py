@@ -115,7 +115,7 @@ def write(given: Sequence[Record | xr.DataArray] | Result, target: Target) -> No
             )
         if isinstance(variable.data, Labels):  # deflate finds little in a ramp of nanoseconds
             variable.data, units = variable.data.coarsest()
-            variable.attrs = {**variable.attrs, "units": units}
+            variable.attrs = {**variable.attrs, **units}
     with target.open() as file, (shelter := Sheltered(file)).hdf5("w", h5netcdf.File) as dataset:
         outputs = {}
         for name, variable in variables.items():

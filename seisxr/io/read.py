@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from seisxr.formats.contract import HoldsResult
 from seisxr.io.assemble.arrays import Channels
 from seisxr.io.assemble.request import Request
 from seisxr.io.assemble.selection import Ids
@@ -15,6 +16,7 @@ from seisxr.io.assemble.stored import Chunks, chunk_sizes, with_chunks
 from seisxr.io.calibrating import Calibration, Meta
 from seisxr.io.files.scanning import recognise
 from seisxr.io.files.sources import SourceLike, resolve
+from seisxr.io.results import result_in
 from seisxr.model.errors import FormatError
 from seisxr.model.fills import Fill, checked_fill
 from seisxr.model.nodal import channels_of
@@ -186,7 +188,10 @@ def read_nodal(
         is_nodal=True,
     )
     calibration = Calibration.of(meta, unscale, options)
-    records = request.loaded()
+    try:
+        records = request.loaded()
+    except HoldsResult:
+        return _whole_result(request, meta, unscale).compute()
     return as_array(_one_array(records, trim, align, fill), calibration)
 
 
@@ -241,7 +246,11 @@ def open_nodal(
         is_nodal=True,
     )
     calibration = Calibration.of(meta, unscale, options)
-    records = request.records()
+    try:
+        records = request.records()
+    except HoldsResult:
+        result = _whole_result(request, meta, unscale)
+        return result if chunks == "auto" else result.chunk(chunk_sizes(chunks))
     return as_array(_one_array(records, trim, align, fill), calibration, chunks)
 
 
@@ -301,6 +310,18 @@ def guess(source: SourceLike, *, storage_options: Mapping[str, Any] | None = Non
     for _, file in first.walk():
         return recognise(file).name
     raise FormatError(f"{first.name}: it holds no files.")
+
+
+def _whole_result(request: Request, meta: Meta, unscale: bool) -> xr.DataArray:
+    """Give a stored array that is no recording, such as a spectrogram."""
+    result = result_in(list(request.sources))
+    choices = (request.start, request.end, request.channels, meta, unscale or None)
+    if isinstance(result, xr.Dataset) or any(choice is not None for choice in choices):
+        raise FormatError(
+            f"{request.sources[0].name}: it holds a result, and no recording. Open it with "
+            "sx.open_result, and select with .sel."
+        )
+    return result
 
 
 def as_collection(

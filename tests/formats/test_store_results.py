@@ -52,6 +52,7 @@ def test_results_come_back_whole(name, made, lazy):
         with never_computing():
             back = sx.open_result(name)
         xr.testing.assert_identical(back.compute(), result.compute())
+    xr.testing.assert_identical(sx.read_nodal(name), result.compute())
 
 
 @both

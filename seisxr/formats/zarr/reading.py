@@ -160,6 +160,7 @@ def _array(file: File, where: Described) -> Any:
 
 @functools.cache
 def _strict_store() -> type:
+    from zarr.abc.store import RangeByteRequest, SuffixByteRequest
     from zarr.storage import WrapperStore
 
     class StrictStore(WrapperStore):
@@ -169,13 +170,19 @@ def _strict_store() -> type:
             super().__init__(store)
             self.in_blosc: dict[str, np.dtype] = {}  # by the name of the array
 
-        async def get(self, key: str, *args: Any, **kwargs: Any) -> Any:
-            value = await super().get(key, *args, **kwargs)
+        async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+            value = await super().get(key, prototype, byte_range)
             name, is_chunk, _ = key.partition("/c/")
             if not is_chunk:
                 return value
             if value is None:
                 raise ValueError(f"the chunk {key} is missing")
+            # A web server that knows no ranges sends the whole shard.
+            if isinstance(byte_range, SuffixByteRequest):
+                return value[-byte_range.suffix :]
+            if isinstance(byte_range, RangeByteRequest):
+                is_whole = len(value) > byte_range.end - byte_range.start
+                return value[byte_range.start : byte_range.end] if is_whole else value
             dtype = self.in_blosc.get(name)
             if dtype is not None and not _is_sound_frame(value.as_numpy_array(), dtype):
                 raise ValueError(f"the chunk {key} does not have the size that it states")

@@ -84,19 +84,21 @@ class Output:
 
 
 def write_all(jobs: Sequence[tuple[Variable, Output]], finished: Collection[str]) -> None:
-    """Write every shard that is not finished. All lazy variables are computed in one graph."""
+    """Write every shard that is not finished. All lazy samples are computed in one graph."""
     now = []
     later = []
+    times = []
     for variable, output in jobs:
         wanted = [index for index, key in output.shards() if key not in finished]
         data = variable.data
-        is_times = variable.role == "times" and math.prod(map(len, output.edges())) <= 2
-        if is_lazy(data) or (isinstance(data, Plan) and data.is_lazy and not is_times):
-            later += [(data, output, wanted)] if wanted else []
-        else:
+        is_deferred = is_lazy(data) or (isinstance(data, Plan) and data.is_lazy)
+        if not wanted or not is_deferred or (variable.role == "times" and len(wanted) == 1):
             now += [(data, output, index) for index in wanted]
-    if later:
-        _write_lazily(later)
+        else:
+            (times if variable.role == "times" else later).append((data, output, wanted))
+    # Among the samples' tasks, those of the times would upset the order that keeps memory flat.
+    for graph in filter(None, (later, times)):
+        _write_lazily(graph)
     run_all(_write_now, now, sum(math.prod(output.shape) for _, output in jobs))
 
 

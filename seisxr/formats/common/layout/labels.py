@@ -42,26 +42,32 @@ class Labels(Plan):
                 offset = self.bounds[number]
                 parts.append(_labels(self.axes[number], max(first - offset, 0), stop - offset))
         labels = concatenated(parts[1:] or parts)
-        if self.unit > 1:
+        if self.epoch or self.unit > 1:
             labels = (labels - self.epoch) // self.unit
         return labels[:, None]
 
     def narrowed(self, columns: Positions) -> Plan:
         return self
 
-    def coarsest(self) -> tuple[Labels, str]:
-        """Count regular times in the largest unit that is exact, and give CF's name for that."""
+    def coarsest(self) -> tuple[Labels, dict[str, object]]:
+        """Count regular times in the largest step that is exact, and give CF's words for that."""
         timelines = [times for times in self.axes if isinstance(times, Timeline)]
         is_whole = all(timeline.period.denominator == 1 for timeline in timelines)
         if not (self.size and is_whole and len(timelines) == len(self.axes)):
-            return self, "nanoseconds since 1970-01-01"
+            return self, {}
         starts = np.concatenate([timeline.starts for timeline in timelines]).tolist()
+        epoch = min(starts)
         periods = (timeline.period.numerator for timeline in timelines)
-        step = math.gcd(*periods, *(start - starts[0] for start in starts))
+        step = math.gcd(*periods, *(start - epoch for start in starts))
         unit = next(unit for unit in _UNITS if not step % unit)
-        epoch = starts[0] % unit
-        since = f" 00:00:00.{epoch:09d}" if epoch else ""
-        return replace(self, epoch=epoch, unit=unit), f"{_UNITS[unit]} since 1970-01-01{since}"
+        span = max(int(own.ends.max()) for own in timelines if own.size) - epoch
+        if span >= 2**53 * unit:  # scaling makes floats of them
+            return self, {}
+        since = str(np.datetime64(epoch, "ns")).replace("T", " ").removesuffix(".000000000")
+        attrs: dict[str, object] = {"units": f"{_UNITS[unit]} since {since}"}
+        if step > unit:
+            attrs["scale_factor"] = step / unit
+        return replace(self, epoch=epoch, unit=step), attrs
 
 
 def _labels(times: Times, first: int, stop: int) -> Integers:
