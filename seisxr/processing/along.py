@@ -207,7 +207,7 @@ def _with_column(da: xr.DataArray, name: str, result: Record, axis: _Axis) -> xr
         first = old.isel({axis.dim: 0}, missing_dims="ignore")
         if np.array_equal(first.set_dims(across).values, values):
             return da
-    sizes = {}
+    sizes: dict[Hashable, int] = {}
     for own in _CALIBRATION:
         if own in da.coords:
             sizes |= dict(da.coords[own].sizes)

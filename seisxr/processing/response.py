@@ -24,11 +24,10 @@ from seisxr.model.station import transfer
 from seisxr.model.station.responses import PZResp, Response
 from seisxr.model.station.units import conversion, output_unit
 from seisxr.model.time.timeline import Timeline
-from seisxr.processing.along import each_along
 from seisxr.processing.curves import Corners, filter_by
 from seisxr.processing.instruments import check_response, fctoresp
 from seisxr.processing.motion import needed_conversion
-from seisxr.processing.operation import finish, float_dtype
+from seisxr.processing.operation import each_regular, finish, float_dtype
 from seisxr.processing.polarity import upright
 from seisxr.processing.polynomials import apply_polynomials
 from seisxr.processing.trend import Detrend, Fit
@@ -96,7 +95,7 @@ def remove_resp(
             record, by_instrument(record, ("resp", "units"), remove), note, None, **fields
         )
 
-    return each_along(records, None, "remove_resp", treat)
+    return each_regular(records, "remove_resp", treat)
 
 
 def translate_resp(
@@ -148,7 +147,7 @@ def translate_resp(
     def treat(record: Record, timeline: Timeline) -> Record:
         return finish(record, by_instrument(record, ("resp",), translate), note, resp=resp)
 
-    return each_along(records, None, "translate_resp", treat)
+    return each_regular(records, "translate_resp", treat)
 
 
 def simulate(
@@ -218,7 +217,7 @@ def simulate(
         record = upright(apply_polynomials(record, "simulate an instrument from"))
         return finish(record, by_instrument(record, ("resp", "units"), draw), note, None, **fields)
 
-    return each_along(records, None, "simulate", treat)
+    return each_regular(records, "simulate", treat)
 
 
 @functools.cache
