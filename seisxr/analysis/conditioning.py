@@ -19,6 +19,7 @@ from seisxr.processing.normalize import SKIRT, band_weights, running_mean
 
 _WATER_LEVEL = 1e-3  # of coherence, as a share of the mean amplitude
 _PARTS = 16  # of a window, among which its quiet level is sought
+_TERMS = 1 << 13  # that are added in the precision of the samples
 
 
 class Recipe(NamedTuple):
@@ -175,8 +176,12 @@ def _inverse(sizes: np.ndarray, numerator: np.ndarray | float = 1.0) -> np.ndarr
 def _energy(spectrum: np.ndarray, recipe: Recipe) -> np.ndarray:
     """Give the sum of squares of the samples that have this spectrum."""
     parts = spectrum.view(spectrum.real.dtype)
+    energy = np.zeros(parts.shape[:2])
     with np.errstate(over="ignore"):
-        energy = 2 * np.square(parts).sum(axis=2).astype(float)
+        for first in range(0, parts.shape[2], _TERMS):
+            own = parts[..., first : first + _TERMS]
+            energy += np.einsum("cwf,cwf->cw", own, own)
+    energy *= 2
     doubtful = ~((energy > 1e-24) & (energy < 1e37))  # the squares may not have fitted float32
     energy[doubtful] = 2 * np.square(parts[doubtful], dtype=float).sum(axis=1)
     bins = recipe.bins

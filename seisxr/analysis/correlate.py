@@ -17,7 +17,7 @@ from seisxr.analysis.conditioning import Recipe
 from seisxr.analysis.crossing import Crossing
 from seisxr.analysis.framing import Framing
 from seisxr.analysis.pairing import Grid, Key, Pairing, checked_timelines, pair_up, require_places
-from seisxr.analysis.sensors import Turning, component_codes, find_sensors
+from seisxr.analysis.sensors import Sensor, Turning, component_codes, find_sensors
 from seisxr.chunked.pieces import Integers
 from seisxr.chunked.samples import Samples
 from seisxr.chunked.whole import LONGEST
@@ -142,7 +142,7 @@ def correlate(
     (('pair', 'lag'), array([0.25]))
     """
     codes = () if components is None else component_codes(components)
-    sensors = []
+    sensors: list[Sensor] = []
     if codes:
         if isinstance(reference, xr.DataArray):
             raise SeisValueError("With components, name the reference by an id, as 'XX.A..HH?'.")
@@ -196,7 +196,8 @@ def correlate(
     }
     given |= {"overlap": overlap, "start": format_time(grid.origin), "stack": stack}
     given |= {"taper": taper, "one_bit": one_bit, "whiten": whiten, "normalize": normalize}
-    others = {"max_distance": max_distance, "components": components, "reject": reject}
+    others: dict[str, object] = {"max_distance": max_distance, "components": components}
+    others |= {"reject": reject}
     others |= {"running_mean": running_mean, "smooth": smooth, "coherence": coherence or None}
     given |= {key: value for key, value in others.items() if value is not None}
     note = make_note("processing", call_text("correlate", **given), f"{len(numbers)} windows")

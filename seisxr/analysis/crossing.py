@@ -76,7 +76,7 @@ class Crossing:
         """Give (pair, component, stack, lag). After the last lag comes the number of windows."""
         if any(source.samples.is_lazy for source in self._sources):
             return self._lazily()
-        shape = (self._pairs.shape[1], self._turning.count, self._stack_count, self._row)
+        shape = (self._pairs.shape[1], self._turning.outputs, self._stack_count, self._row)
         out = np.empty(shape, self._recipe.dtype)
         for tile in itertools.chain.from_iterable(self._bands):
             strips, pairs = self._channels_of(tile)
@@ -120,7 +120,7 @@ class Crossing:
         edges = np.array([0, *(group[-1] for group in groups)])
         parts = [self._spectra(strip, edges, uses[strip], lazy=True) for strip in numbers]
         counts = tuple(len(own[0]) - 1 for own in self._chunks)
-        chunks = (tuple(sizes), (self._turning.count,), counts, (self._row,))
+        chunks = (tuple(sizes), (self._turning.outputs,), counts, (self._row,))
         return sum_tiles(cast("list[Array]", parts), sums, assemblies, chunks, self._recipe.dtype)
 
     def _terms(self, pairs: Integers, heads: list[tuple[int, int]]) -> Iterator[list[Term]]:
@@ -194,7 +194,7 @@ class _Share(NamedTuple):
 
 def _assembled(recipe: Recipe, shares: Sequence[_Share], *sums: np.ndarray) -> np.ndarray:
     size = sum(len(share.places) for share in shares)
-    out = np.empty((size, shares[0].turning.count, *sums[0].shape[1:]), recipe.dtype)
+    out = np.empty((size, shares[0].turning.outputs, *sums[0].shape[1:]), recipe.dtype)
     for share, own in zip(shares, sums, strict=True):
         by_pair = own.reshape(-1, recipe.components**2, *own.shape[1:])
         out[share.places] = share.turning.means(by_pair[share.first :][: len(share.places)])

@@ -179,7 +179,7 @@ def _mean_of_others(data: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
             "dvv needs a reference, or several stacks in time, as correlate(stack='day') gives."
         )
     bare = data.reset_coords(drop=True)
-    is_sound = np.isfinite(bare).all("lag")
+    is_sound = (abs(bare) < np.inf).all("lag")
     bare = bare.where(is_sound, 0)
     count = is_sound.sum("time")
     # The scale of a reference does not matter, and one of zeros gives NaN.

@@ -162,8 +162,8 @@ def _with_paths(pairing: Pairing, max_distance: float | None) -> Pairing:
     for name, values in found.items():
         if name not in coords and np.isfinite(values).any():
             units = {"units": "km" if name == "distance" else "degrees"}
-            own = (pairing.dim, values) if pairing.dim else ((), values[0])
-            coords[name] = xr.Variable(*own, units)
+            variable = xr.Variable(pairing.dim or "pair", values, units)
+            coords[name] = variable if pairing.dim else variable[0]
     pairing = pairing._replace(coords=coords, paths=paths)
     if max_distance is None:
         return pairing
@@ -259,10 +259,16 @@ def _distances(data: Record | None) -> xr.Variable | None:
 
 def _positions(ids: list[str], pairs: Any) -> Integers:
     rows = list(pairs) if isinstance(pairs, Iterable) else []
-    if not rows or any(isinstance(row, str) or np.shape(row) != (2,) for row in rows):
+    if not rows or not all(map(_is_pair, rows)):
         raise SeisTypeError("pairs is a list of (source, receiver), each an id or a position.")
     known = {key: _position(ids, key) for key in {key for row in rows for key in row}}
     return np.array([[known[key] for key in row] for row in rows])
+
+
+def _is_pair(row: Any) -> bool:
+    if isinstance(row, tuple) and len(row) == 2 and isinstance(row[0], int | str):
+        return isinstance(row[1], int | str | np.generic)  # np.shape is slow for a million
+    return not isinstance(row, str) and np.shape(row) == (2,)
 
 
 def _position(ids: list[str], key: Any) -> int:

@@ -76,9 +76,12 @@ def _is_worth_a_matrix(pairs: Integers, windows: float) -> bool:
 
 def _matrix_sums(channels: Sequence[np.ndarray], pairs: Integers) -> np.ndarray:
     """Give the summed products on (pair, frequency)."""
-    sources, row = np.unique(pairs[0], return_inverse=True)
-    receivers, column = np.unique(pairs[1], return_inverse=True)
-    wanted = row * len(receivers) + column
+    sources = np.unique(pairs[0])
+    receivers = np.unique(pairs[1])
+    both = np.union1d(sources, receivers)
+    if len(both) <= max(len(sources), len(receivers)) + 1:  # on the diagonal, gather them once
+        sources = receivers = both
+    wanted = sources.searchsorted(pairs[0]) * len(receivers) + receivers.searchsorted(pairs[1])
     windows, values = channels[0].shape
     depth = max(_SERIAL // (len(sources) * len(receivers)), 1)
     run = max(_CACHED // ((len(sources) + len(receivers)) * min(depth, windows)), 16)
@@ -87,12 +90,15 @@ def _matrix_sums(channels: Sequence[np.ndarray], pairs: Integers) -> np.ndarray:
 
     def gathered(numbers: Integers, part: tuple[slice, slice]) -> np.ndarray:
         """Give (frequency, channel, window), which BLAS takes as it lies."""
-        held = np.stack([channels[number][part] for number in numbers])
-        return np.ascontiguousarray(held.transpose(2, 0, 1))
+        blocks = [channels[number][part].T for number in numbers]
+        held = np.empty((blocks[0].shape[0], len(blocks), blocks[0].shape[1]), sums.dtype)
+        for place, block in enumerate(blocks):
+            held[:, place] = block
+        return held
 
     def product(part: tuple[slice, slice]) -> np.ndarray:
         left = gathered(sources, part)
-        right = left if np.array_equal(sources, receivers) else gathered(receivers, part)
+        right = left if sources is receivers else gathered(receivers, part)
         return left.conj() @ right.transpose(0, 2, 1)
 
     for low in range(0, values, run):

@@ -68,7 +68,7 @@ class Turning(NamedTuple):
     radials: np.ndarray | None = None  # (pair, 2): degrees, at the source and at the receiver
 
     @property
-    def count(self) -> int:
+    def outputs(self) -> int:
         """The results that each pair has."""
         return len(self.codes) or 1
 
@@ -84,7 +84,7 @@ class Turning(NamedTuple):
         if self.codes:
             rows = sums.reshape(len(sums), 9, -1)
             turned = self._weights().astype(sums.dtype) @ rows
-            sums = turned.reshape(len(sums), self.count, *sums.shape[2:])
+            sums = turned.reshape(len(sums), self.outputs, *sums.shape[2:])
         scale = self.factors.reshape(-1, 1, 1, 1) / np.where(counts > 0, counts, np.nan)
         means = np.multiply(sums, scale, np.empty_like(sums), casting="same_kind")
         means[..., -1:] = counts
@@ -92,10 +92,12 @@ class Turning(NamedTuple):
 
     def _weights(self) -> np.ndarray:
         """Give (pair, component, 9): the weights of ZZ, ZN, ZE, NZ and so on."""
-        weights = np.empty((len(self.factors), self.count, 3, 3))
-        for number, (first, second) in enumerate(self.codes):
-            weights[:, number] = self._axes(first, 0)[:, :, None] * self._axes(second, 1)[:, None]
-        return weights.reshape(-1, self.count, 9)
+        weights = np.empty((len(self.factors), self.outputs, 3, 3))
+        for number, code in enumerate(self.codes):
+            weights[:, number] = (
+                self._axes(code[0], 0)[:, :, None] * self._axes(code[1], 1)[:, None]
+            )
+        return weights.reshape(-1, self.outputs, 9)
 
     def _axes(self, letter: str, end: int) -> np.ndarray:
         """Give a unit vector (up, north, east) for each pair."""
@@ -164,9 +166,10 @@ def _matrices(channels: list[Record]) -> np.ndarray:
         number = component.place // 3
         weights = np.multiply(component.weights, gains[3 * number] / gains[component.place])
         matrices[number, "ZNE".index(component.id[-1]), np.remainder(component.inputs, 3)] = weights
-    for number in np.flatnonzero(~matrices.any(axis=2).all(axis=1)):
-        raise SeisValueError(
-            f"{channels[3 * number].label} is no component of a vector, such as ground motion. "
-            "Leave its sensor out with .seis.select."
-        )
+    for matrix, channel in zip(matrices, channels[::3], strict=True):
+        if not matrix.any(axis=1).all():
+            raise SeisValueError(
+                f"{channel.label} is no component of a vector, such as ground motion. Leave its "
+                "sensor out with .seis.select."
+            )
     return matrices

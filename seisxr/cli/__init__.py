@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from seisxr import __version__
+from seisxr.cli.correlating import correlate
 from seisxr.cli.detecting import detect
 from seisxr.cli.exercises import compile_kernels
 from seisxr.cli.fetching import fetch
@@ -82,6 +83,7 @@ def main() -> None:
 
 for _command in (info, index, convert, process, plot, fetch, stream, demo):
     main.add_command(_command)
+main.add_command(correlate)
 main.add_command(detect)
 main.add_command(qc)
 main.add_command(compile_kernels)

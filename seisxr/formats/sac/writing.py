@@ -93,7 +93,7 @@ def _write(
     pieces = _segment_blocks(channels, timelines)
     for (number, segment), blocks in itertools.groupby(pieces, lambda piece: piece[0]):
         with target.open(next(names)) as file:
-            _write_file(file, headers[number][segment], (block for _, block in blocks), order)
+            write_file(file, headers[number][segment], (block for _, block in blocks), order)
 
 
 def _split_between_events(timeline: Timeline, rows: Sequence[Span]) -> Timeline:
@@ -177,7 +177,7 @@ def _segment_blocks(
         warn(f"SAC holds float32, so samples of {listed(rounded)} were rounded.")
 
 
-def _write_file(
+def write_file(
     file: BinaryIO, fields: dict[str, Any], blocks: Iterable[np.ndarray], order: str | None
 ) -> None:
     """Write binary in the byte `order`, or text if it is None."""
