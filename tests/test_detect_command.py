@@ -73,7 +73,7 @@ def test_a_bad_file_costs_one_warning(damage):
 @pytest.mark.usefixtures("archive")
 @pytest.mark.parametrize("output", ["none.csv", "none.xml"])
 def test_no_detection_gives_an_empty_file(output):
-    detect("archive", "--templates", "templates/*", "--threshold", "1000", "-o", output)
+    detect("archive", "--templates", "templates/*", "--end", "50", "-o", output)
     assert len(pd.read_csv(output) if output == "none.csv" else obspy.read_events(output)) == 0
 
 

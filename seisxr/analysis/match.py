@@ -14,13 +14,15 @@ import pandas as pd
 
 from seisxr.analysis.framing import sample_count
 from seisxr.analysis.gather import Gather, by_id, gather
-from seisxr.analysis.similarity import SINC_REACH, Peak, Windows, best_fit
+from seisxr.analysis.similarity import RINGING, SINC_REACH, Peak, Windows, best_fit
 from seisxr.analysis.templates import Template, Templates, prepare
 from seisxr.chunked.pieces import Integers, Ranges
 from seisxr.chunked.spans import map_spans
 from seisxr.kernels.threads import run_all
+from seisxr.model.errors import warn
 from seisxr.model.record import Record
 from seisxr.model.time.syntax import SECOND
+from seisxr.model.wording import listed
 from seisxr.processing.operation import check_number
 from seisxr.processing.windows import Duration
 
@@ -46,6 +48,13 @@ class _Detection(NamedTuple):
     total: float  # of the correlations
     limit: float  # that the total passed
     peaks: dict[int, Peak]  # by trace, for the live ones
+
+
+class _Found(NamedTuple):
+    """What one template gives in one span."""
+
+    detections: list[_Detection]
+    lowest: float  # threshold on the mean correlation, or infinity if no channel was live
 
 
 def match(
@@ -125,7 +134,8 @@ def match(
         return default if duration is None else sample_count(name, duration, first, rate)
 
     reaches = [samples_in("max_lag", max_lag, max(t.longest // 20, 2)) for t in prepared]
-    before = max(reaches) + SINC_REACH + 1
+    longest = max(template.longest for template in prepared)
+    before = max(*reaches, RINGING * longest) + SINC_REACH + 1
     after = before + max(_extent(template, float(rate)) for template in prepared)
     data = gather([channels[id] for id in ids], "match", margin=before + after)
     columns = {id: column for column, id in enumerate(ids)}
@@ -142,12 +152,21 @@ def match(
         partial(_search_span, searches, float(threshold), before), data.samples, spans
     )
     rows = []
+    hopeless = []
     for number, search in enumerate(searches):
-        detections = [detection for span in found for detection in span[number]]
+        if 1 <= min(span[number].lowest for span in found) < math.inf:
+            hopeless.append(str(search.template.name))
+        detections = [detection for span in found for detection in span[number].detections]
         positions = np.array([detection.position for detection in detections], np.int64)
         totals = np.array([detection.total for detection in detections])
         for kept in _best_within(positions, totals, search.separation):
             rows.append(_row(detections[kept], search, data))
+    if hopeless:
+        warn(
+            f"Templates {listed(hopeless)} can detect nothing: {threshold:g} deviations are a "
+            "correlation above 1. Lower the threshold, or use longer traces, more channels or a "
+            "wider band."
+        )
     return _table(rows)
 
 
@@ -200,9 +219,9 @@ def _search_span(
     before: int,
     block: np.ndarray,
     span: tuple[int, int],
-) -> list[list[_Detection]]:
+) -> list[_Found]:
     """Give each template's detections. `block` begins `before` samples ahead of the span."""
-    found: list[list[_Detection]] = [[] for _ in searches]
+    found = [_Found([], math.inf)] * len(searches)
     windows: dict[tuple[int, int], Windows] = {}
 
     def prepare_channel(key: tuple[int, int]) -> None:
@@ -237,7 +256,7 @@ def _detect(
     before: int,
     span: tuple[int, int],
     threshold: float,
-) -> list[_Detection]:
+) -> _Found:
     traces = search.template.traces
     # One more position on each side shows whether a value at the edge is a peak.
     total = np.zeros(span[1] - span[0] + 2, np.float32)
@@ -263,7 +282,9 @@ def _detect(
                 peaks[number] = best_fit(samples, trace.samples, search.reach)
         position = span[0] - 1 + place
         detections.append(_Detection(position, float(total[place]), float(limits[place]), peaks))
-    return detections
+    fullest = int(limits.argmax())  # where most channels are live
+    count = sum(bool(live[fullest]) for live in lives)
+    return _Found(detections, float(limits[fullest]) / count if count else math.inf)
 
 
 def _deviations(

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 SINC_REACH = 8  # lags on each side from which a peak is interpolated
+RINGING = 3  # window lengths for which a filter is taken to ring beside a dead stretch
 
 _BATCH = 1 << 16  # samples that are worked on together, and stay in the cache
 _FAINT = 1e-5  # of a channel's usual amplitude: a filter's tail in a dead stretch, and no signal
@@ -32,7 +33,7 @@ class Windows:
     """All windows of `size` samples in one channel, ready to be correlated with many traces.
 
     It is overlap-save in float32, and in float64 for the blocks that hold something very large.
-    A window that holds NaN, or is dead, is not `live`, and its correlation is 0.
+    A window that holds NaN, or touches a dead stretch, is not `live`, and its correlation is 0.
     """
 
     def __init__(self, samples: np.ndarray, size: int) -> None:
@@ -43,10 +44,9 @@ class Windows:
         count = -(-(len(samples) - size + 1) // self.step)
         padded = np.full(count * self.step + 3 * size, np.nan)
         padded[: len(samples)] = samples
-        norms = window_norms(padded, size, count * self.step).reshape(count, self.step)
-        some = norms.ravel()[:: max(size // 4, 1)]
-        some = some[some > 0]
-        faint = _FAINT * np.median(some) if len(some) else 0.0
+        norms = window_norms(padded, size, count * self.step)
+        _clear_dead(norms, size)
+        norms = norms.reshape(count, self.step)
 
         blocks = sliding_window_view(padded, self.length)[:: self.step][:count]
         self.spectra = np.empty((count, self.length // 2 + 1), np.complex64)
@@ -58,7 +58,7 @@ class Windows:
             centred, scales = _standardised(blocks[rows])
             with np.errstate(divide="ignore", invalid="ignore"):
                 weights = scales / norms[rows]
-            weights[~(norms[rows] > np.maximum(faint, scales / _DOUBLE_RANGE))] = 0
+            weights[~(norms[rows] > scales / _DOUBLE_RANGE)] = 0
             self.weights[rows] = weights
             self.spectra[rows] = fft.rfft(centred.astype(np.float32))
             for row in np.flatnonzero(weights.max(axis=1) > _SINGLE_RANGE).tolist():
@@ -150,6 +150,27 @@ def best_fit(samples: np.ndarray, trace: np.ndarray, reach: int) -> Peak:
     shift = (top + _vertex(curve[top - 1 : top + 2])) / _FINE - 1
     amplitude = _interpolator()[top] @ products[near] / energy
     return Peak(best - middle + shift, min(float(curve[top]), 1.0), float(amplitude))
+
+
+def _clear_dead(norms: np.ndarray, size: int) -> None:
+    """Set to 0 the norms of the windows in and beside a dead stretch.
+
+    Beside it, a window holds a few samples, a step or a filter's ringing. Those look like an onset.
+    """
+    some = norms[:: max(size // 4, 1)]
+    some = some[some > 0]
+    is_dead = norms <= (_FAINT * np.median(some) if len(some) else 0)
+    if not is_dead.any():
+        return
+    is_near = is_dead.copy()
+    runs = np.flatnonzero(np.diff(is_dead, prepend=False, append=False)).reshape(-1, 2)
+    for first, stop in runs.tolist():
+        reach = RINGING * size if norms[first:stop].any() else size - 1
+        is_near[max(first - reach, 0) : stop + reach] = True
+    # In data without noise, every signal lies beside a dead stretch.
+    is_signal = (norms > 0) & ~is_dead
+    has_noise = 4 * np.count_nonzero(is_signal & ~is_near) > np.count_nonzero(is_signal)
+    norms[is_near if has_noise else is_dead] = 0
 
 
 def _running_sums(rows: np.ndarray, pivots: np.ndarray) -> np.ndarray:

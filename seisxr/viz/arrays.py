@@ -70,7 +70,7 @@ def plot_beamform(data: AnyContainer, *, ax: Panels | None = None, **style: Any)
     times = beams["time"].values.astype("M8[ns]").view(np.int64)
     most = data.attrs.get("max_slowness") or float(beams["slowness"].fillna(0).max()) or 1.0
     is_crowd = len(times) > _MANY
-    look = {"cmap": "viridis_r", "s": 4 if is_crowd else 16, "linewidths": 0}
+    look: dict[str, Any] = {"cmap": "viridis_r", "s": 4 if is_crowd else 16, "linewidths": 0}
     look |= {"c": beams["power"].values, "rasterized": is_crowd}
     look |= ({} if "norm" in style else {"vmin": 0, "vmax": 1}) | style
 

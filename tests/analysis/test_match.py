@@ -102,6 +102,23 @@ def test_lost_channels_give_no_false_detection_and_hide_no_event(fault, stop):
     assert found.threshold[1] / found.threshold[0] == pytest.approx(2, rel=0.15)
 
 
+@pytest.mark.parametrize("offset", [0, 5000])
+@pytest.mark.parametrize("method", ["filter", "filtfilt"])
+def test_a_filter_that_rings_into_dropouts_gives_no_false_detection(method, offset):
+    rng = np.random.default_rng(0)
+    rows = 100 * rng.normal(size=(4, 60_000)) + offset
+    rows[:, 1005:1150] += 3000 * rng.normal(size=(4, 145)) * np.exp(-np.arange(145) / 12)
+    for first in range(3000, 58_000, 5000):
+        rows[:, first : first + 1500] = 0
+    data = getattr(channels(rows).seis, method)(2, 8)
+    assert positions(data.seis.match([sx.SeisData(da[1000:1150] for da in data)])) == [1000]
+
+
+def test_events_without_noise_are_found():
+    data = channels(recording({1000: 1, 6000: 0.5}, noise=0))
+    assert positions(data.seis.match([TEMPLATE])) == [1000, 6000]
+
+
 def test_dead_data_gives_an_empty_table_of_the_same_types():
     found = channels(np.zeros((4, 2000))).seis.match([TEMPLATE])
     usual = channels(recording({500: 1}, 2000)).seis.match([TEMPLATE])
@@ -177,6 +194,13 @@ def test_years_between_recordings_cost_nothing():
     later = channels(rows, [10**10] * 4)
     found = sx.SeisData([*channels(rows), *later]).seis.match([TEMPLATE])
     assert positions(found) == [900, 10**10 + 900]
+
+
+def test_a_threshold_that_nothing_can_pass_warns():
+    data = channels(recording({}, 3000))
+    with pytest.warns(sx.SeisWarning, match="Templates short can detect nothing"):
+        found = data.seis.match({"short": data[0][100:110], "long": data[0][100:400]})
+    assert found.template.tolist() == ["long"]
 
 
 def test_bad_input_is_refused():
