@@ -21,7 +21,6 @@ def test_every_method_of_a_stream_exists_or_names_our_call():
     accessor = network().seis
     names = {name for kind in (obspy.Stream, obspy.Trace) for name in vars(kind)}
     names -= {"clear", "verify", "get_id", "id", "meta", "data", "newbyteorder"}
-    names -= {"differentiate", "integrate", "filter", "normalize", "simulate"}
     for name in sorted(names):
         if not name.startswith("_") and name not in dir(accessor):
             with pytest.raises(AttributeError, match=r"ObsPy's name\. Use"):

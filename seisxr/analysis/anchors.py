@@ -5,7 +5,7 @@ from __future__ import annotations
 import collections
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -154,7 +154,7 @@ def _station(id: str) -> tuple[str, str]:
     return (split_id(id) or ("", id))[:2]
 
 
-def _nanoseconds(given: object) -> Integers:
+def _nanoseconds(given: Any) -> Integers:
     if isinstance(given, pd.Series | pd.Index) and isinstance(given.dtype, pd.DatetimeTZDtype):
         given = pd.DatetimeIndex(given).tz_convert(None)
     if isinstance(given, xr.DataArray | pd.Series | pd.Index | np.ndarray):
@@ -169,7 +169,9 @@ def _nanoseconds(given: object) -> Integers:
                 to_datetime64(parse_time(extreme))  # refuses what would wrap
             return values.astype("M8[ns]").astype(np.int64)
         given = list(values)
-    items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    items: Iterable[Any] = (
+        given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    )
     return np.array([to_datetime64(parse_time(item)) for item in items], "M8[ns]").astype(np.int64)
 
 

@@ -140,10 +140,11 @@ def cut_records(
     delays[longest["cell"]] = longest["delay"]
     if sources[0].is_nodal:
         coords = _array_coords(sources[0])
+        coords["delay"] = xr.Variable("window", delays, {"units": "s"})
     else:
         coords = _channel_coords(sources, owners.reshape(layout.shape), patterns is None, event)
-    delays = np.broadcast_to(delays.reshape(layout.shape), values.shape[:2]).copy()
-    coords["delay"] = xr.Variable(("window", "channel"), delays, {"units": "s"})
+        delays = delays.reshape(layout.shape)
+        coords["delay"] = xr.Variable(("window", "channel"), delays, {"units": "s"})
     coords["lag"] = xr.Variable("lag", np.array(lags) / float(rate), {"units": "s"})
     coords["window"] = xr.Variable("window", np.arange(len(times)))
     if isinstance(anchors, str) and anchors != "origin":
@@ -155,7 +156,8 @@ def cut_records(
     call = call_text("cut", named, reach.before / SECOND, reach.after / SECOND)
     notes = (used or sources)[0].attrs.get("notes", ())
     attrs = with_notes({"notes": notes}, step_note(call, f"{len(times)} windows"))
-    units = set(coords["units"].values[coords["gain"].notnull().values].tolist())
+    stated = coords["units"].values
+    units = set((stated[layout >= 0] if stated.ndim == 2 else stated).tolist())
     if len(units) <= 1:
         attrs["units"] = units.pop() if units else ""
         del coords["units"]
@@ -363,7 +365,7 @@ def _channel_coords(
     """Describe each cell by its source in `owners`, which is -1 where it has none."""
     columns: dict[str, list[str] | list[float]] = {
         "id": [*(record.id for record in sources), ""],
-        "gain": [*(signed_gains(record).item() for record in sources), np.nan],
+        "gain": [*(signed_gains(record).item() for record in sources), 1.0],
         "units": [*(record.attrs["units"] or "" for record in sources), ""],
     }
     paths = np.array([*(_path(record, event) for record in sources), (np.nan, np.nan)])

@@ -25,7 +25,8 @@ def response_ends(record: Record, frequencies: np.ndarray) -> np.ndarray:
     Above it, dividing by the response only raises the digitiser's noise.
     """
     fs = float(rate_of(record.times))
-    grid = np.union1d(np.geomspace(*frequencies[[1, -1]], 200), np.linspace(0.3, 0.5, 101) * fs)
+    octaves = np.geomspace(frequencies[1], frequencies[-1], 200)
+    grid = np.union1d(octaves, np.linspace(0.3, 0.5, 101) * fs)
     is_top = grid >= 0.35 * fs
     ends = dict.fromkeys(distinct(record, "resp"), np.inf)
     for resp in ends:

@@ -135,11 +135,11 @@ def _stack_array(record: Record, dim: str, method: Method, order: float, call: s
             "dimension to stack them along."
         )
     values = da.variable.astype(np.float64)
-    coords = {name: column for name, column in da.coords.items() if dim not in column.dims}
+    others = [name for name, column in da.coords.items() if dim not in column.dims]
     kept: dict[Hashable, xr.Variable] = {}
     if "gain" in da.coords and dim in da["gain"].dims:
         gains = da["gain"].variable
-        kept["gain"] = _first_known(gains, gains.notnull(), dim)
+        kept["gain"] = _first_known(gains, _has_channel(da, gains), dim)
         values = values * (kept["gain"] / gains)
     if "units" in da.coords and dim in da["units"].dims:
         kept["units"] = _common_units(da, dim)
@@ -159,7 +159,14 @@ def _stack_array(record: Record, dim: str, method: Method, order: float, call: s
     attrs = with_notes(da.attrs, step_note(call, f"stacked {da.sizes[dim]}"))
     stacked = xr.DataArray(result, dims=dims, attrs=attrs)
     stacked.name = da.name
-    return stacked.assign_coords(da.coords.to_dataset()[list(coords)].coords).assign_coords(kept)
+    return stacked.assign_coords(da.coords.to_dataset()[others].coords).assign_coords(kept)
+
+
+def _has_channel(da: xr.DataArray, column: xr.Variable) -> xr.Variable:
+    """Tell where a column describes a channel. A window may lack one of its components."""
+    if column.ndim > 1 and "id" in da.coords and da["id"].dims == column.dims:
+        return da["id"].variable != ""
+    return xr.ones_like(column, dtype=bool)
 
 
 def _first_known(column: xr.Variable, is_known: xr.Variable, dim: str) -> xr.Variable:
@@ -172,9 +179,7 @@ def _first_known(column: xr.Variable, is_known: xr.Variable, dim: str) -> xr.Var
 def _common_units(da: xr.DataArray, dim: str) -> xr.Variable:
     stated = da["units"].variable
     units = stated.copy(data=np.vectorize(units2ucum, [str])(stated.values))
-    is_known = xr.ones_like(units, dtype=bool)
-    if "gain" in da.coords and da["gain"].dims == units.dims:
-        is_known = da["gain"].variable.notnull()  # a window without a channel has no units
+    is_known = _has_channel(da, units)
     common = _first_known(units, is_known, dim)
     if (is_known & (units != common)).any():
         found = listed(map(repr, np.unique(units.values[is_known.values]).tolist()))

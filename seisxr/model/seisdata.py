@@ -243,8 +243,7 @@ class SeisData:
         results = []
         for da in self:
             result: object = function(da)
-            is_samples = isinstance(result, np.ndarray) or samples.is_lazy(result)
-            if not isinstance(result, xr.DataArray) and is_samples and np.shape(result) == da.shape:
+            if not isinstance(result, xr.DataArray) and getattr(result, "shape", None) == da.shape:
                 result = da.copy(data=result)
             is_channel = isinstance(result, xr.DataArray) and result.ndim > 0
             if not (is_channel or isinstance(result, SeisData)):

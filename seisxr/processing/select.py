@@ -111,7 +111,9 @@ def select(
     >>> S.seis.select(station="S*", component="Z").ids
     ['UW.SEP..EHZ']
     """
-    ids = ids_of(records)
+    is_windows = is_alone(records) and {"lag", "channel"} <= set(records[0].dims)
+    is_windows = is_windows and "id" in records[0].coords
+    ids = _window_ids(records[0]) if is_windows else ids_of(records)
     positions = list(range(len(ids))) if channels is None else _positions(ids, channels)
     codes = {"network": network, "station": station, "location": location, "channel": channel}
     codes["component"] = component
@@ -120,10 +122,12 @@ def select(
         if wanted is not None:
             positions = _with_code(ids, positions, name, wanted)
             conditions.append(f"{name}={wanted!r}")
+    if within is not None and is_windows:
+        raise SeisValueError("Waveforms along lag have no positions. Select before making them.")
     if within is not None:
         positions = _within(records, positions, within)
         conditions.append(f"within={within!r}")
-    result = take(records, positions)
+    result = [_slots(records[0], ids, positions)] if is_windows else take(records, positions)
     if ids and not positions:
         if isinstance(channels, str | re.Pattern | slice):
             conditions.insert(0, repr(channels))
@@ -330,6 +334,28 @@ def some_positions(records: Sequence[Record], channels: Channels) -> list[int]:
         name = records[0].label if is_alone(records) else "the collection"
         raise SeisKeyError(f"No channel of {name} is chosen by {channels!r}.")
     return positions
+
+
+def _window_ids(record: Record) -> list[str]:
+    """List the ids in waveforms along lag: by channel, or each once if windows differ in them."""
+    ids = record.coords["id"].values
+    return ids.tolist() if ids.ndim == 1 else sorted(set(ids.ravel().tolist()) - {""})
+
+
+def _slots(record: Record, ids: list[str], positions: list[int]) -> Record:
+    """Keep the windows and the channels that hold the ids at `positions`."""
+    da = record.array()
+    if da["id"].ndim == 1:
+        return Record.of(da.isel({da["id"].dims[0]: positions}), origin=record.origin)
+    is_chosen = da["id"].isin([ids[position] for position in positions])
+    rows, columns = is_chosen.dims
+    kept = da.isel({rows: is_chosen.any(columns).values, columns: is_chosen.any(rows).values})
+    if not kept["id"].isin(["", *(ids[position] for position in positions)]).all():
+        raise SeisValueError(
+            "The chosen ids lie in different channels of different windows. Choose by component "
+            "or station, or give cut those ids."
+        )
+    return Record.of(kept, origin=record.origin)
 
 
 def _with_code(ids: list[str], positions: list[int], name: str, wanted: object) -> list[int]:

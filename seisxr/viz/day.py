@@ -93,7 +93,7 @@ def plot_day(
         _label_lines(axes, edges)
         _mark_events(axes, [event.hdr for event in catalogue], edges)
         name = wording.plain(group[0].attrs["id"])
-        apart = f"lines {float(f'{spacing:.2g}'):g} {wording.sample_units(group[0])} apart"
+        apart = f"lines {spacing:g} {wording.sample_units(group[0])} apart"
         title = ", ".join(filter(None, [name, format_time(edges[0])[:10], apart]))
         axes.set_title(title, loc="left", fontsize="medium")
     panels[-1].set_xlabel(f"{_unit(edges)[0]} into the line")
@@ -142,10 +142,11 @@ def _draw_lines(
                 traces.append((row, along, own - np.nanmedian(midline(own))))
     sizes = np.abs(np.concatenate([[0.0], *(swings for _, _, swings in traces)]))
     spacing = (4 * np.nanpercentile(sizes, 90) or np.nanmax(sizes) or 1) / scale
+    spacing = float(f"{spacing:.2g}")  # the title states it
     for row, along, swings in traces:
         look = canvas.styled(style, color=_COLOURS[row % len(_COLOURS)], linewidth=0.4)
         axes.plot(along, row - np.clip(swings / spacing, -_CLIP, _CLIP), **look)
-    return float(spacing)
+    return spacing
 
 
 def _mark_gaps(axes: Axes, channels: Sequence[Reduced], edges: np.ndarray) -> None:
@@ -158,7 +159,11 @@ def _mark_gaps(axes: Axes, channels: Sequence[Reduced], edges: np.ndarray) -> No
                     left = np.maximum(starts[inside], first)
                     widths = np.minimum(ends[inside], stop) - left
                     bars = np.c_[left - first, widths] / unit
-                    look = {"color": canvas.BREAK_COLOURS[kind], "alpha": 0.4, "label": kind}
+                    look: dict[str, Any] = {
+                        "color": canvas.BREAK_COLOURS[kind],
+                        "alpha": 0.4,
+                        "label": kind,
+                    }
                     axes.broken_barh(bars.tolist(), (row - 0.4, 0.8), **look)
 
 
@@ -185,6 +190,6 @@ def _mark_events(axes: Axes, headers: Sequence[Any], edges: np.ndarray) -> None:
         point = (elapsed / _unit(edges)[1], row)
         axes.scatter(*point, s=130, marker="*", color="gold", edgecolors="black", zorder=4)
         name = wording.plain(magnitude_text(hdr) or hdr.id, 24)
-        look = {"fontsize": "small", "bbox": canvas.BEHIND_TEXT, "zorder": 5}
+        look: dict[str, Any] = {"fontsize": "small", "bbox": canvas.BEHIND_TEXT, "zorder": 5}
         label = axes.annotate(name, point, (0, 0), textcoords="offset points", **look)
         Arranger.of(axes).add(label, AROUND)

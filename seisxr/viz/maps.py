@@ -162,7 +162,7 @@ def _draw_events(axes: Axes, headers: Sequence[SeisHdr], points: np.ndarray) -> 
     if len(known):
         shown = np.unique(np.linspace(least, known.max(), 3).round(1))
         marks = [axes.scatter([], [], area, "white", edgecolors="black") for area in areas(shown)]
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.09), "ncols": 3}
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.09), "ncols": 3}
         axes.legend(marks, [f"M {value:g}" for value in shown], frameon=False, **place)
 
 

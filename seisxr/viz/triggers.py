@@ -106,6 +106,8 @@ def _shade(axes: Axes, table: pd.DataFrame, span: Span) -> None:
     if len(table):
         starts = table["start"].to_numpy().astype(np.int64)
         ends = table["end"].to_numpy().astype(np.int64)
-        look = {"color": _ON, "alpha": 0.25, "linewidth": 0.8, "zorder": 0, "label": "trigger"}
+        look: dict[str, Any] = {"color": _ON, "alpha": 0.25, "linewidth": 0.8, "zorder": 0}
         bars = canvas.bars(starts, ends, span).tolist()
-        axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), **look)
+        axes.broken_barh(
+            bars, (0, 1), transform=axes.get_xaxis_transform(), label="trigger", **look
+        )

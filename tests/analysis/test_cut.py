@@ -162,3 +162,17 @@ def test_an_archive_calibrates_and_cuts_nodal_arrays(tmp_path):
     assert (windows.values.item(), windows.gain.item(), windows.units) == (25, 1, "m/s")
     sx.write(network().to_nodal(), "b/array.nc")
     assert sx.Archive("b").cut(at(10), 0, 0.1).values.ravel().tolist()[:2] == [100, 10_100]
+
+
+def test_windows_that_lack_a_component_can_be_selected_calibrated_and_stacked():
+    S = (network() - "XX.A..HHZ").map(lambda da: da.assign_attrs(gain=da.values[0] / 1e4))
+    windows = S.seis.update(units="m/s").seis.cut(
+        {"time": at(0, 0), "id": ["XX.A", "XX.B"]}, 0, 0.1
+    )
+    assert windows.units == "m/s"
+    np.testing.assert_allclose(windows.seis.unscale()[..., 0], [[np.nan, 1e4, 1e4], [1e4] * 3])
+    stacked = windows.seis.stack("window")
+    np.testing.assert_allclose(stacked / stacked.gain, 1e4)
+    assert windows.seis.select(component="N").id.values.tolist() == [["XX.A..HHN"], ["XX.B..HHN"]]
+    assert windows.seis.select(station="B").shape == (1, 3, 1)
+    assert S.seis.cut(at(0), 0, 1).seis.select("*Z").id.values.tolist() == ["XX.B..HHZ"]
