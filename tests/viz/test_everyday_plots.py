@@ -153,3 +153,14 @@ CROWDED = {
 def test_labels_do_not_overprint_in_small_axes(name):
     _, axes = pyplot.subplots(figsize=(4.5, 3), layout="constrained")
     assert overprinted(CROWDED[name](axes)) == []
+
+
+def test_plot_knows_the_results_of_array_methods_and_of_ppsd():
+    random = np.random.default_rng(0)
+    x, y = random.uniform(-500, 500, (2, 8))
+    fields = {"distance": 5.0 * np.arange(8), "coords": {"x": x, "y": y}, "units": "m/s"}
+    array = sx.nodal(random.normal(size=(2000, 8)), fs=20, resp=sx.fctoresp(1), **fields)
+    beams = array.seis.beamform(1, 4, length=10, max_slowness=0.5)
+    assert beams.seis.plot().axes[2].get_ylabel() == "Slowness (s/km)"
+    assert array.seis.fk_spectrum().seis.plot().axes[0].get_xlabel() == "Wavenumber (1/m)"
+    assert "Period" in array[:, 0].seis.ppsd(50).seis.plot().axes[0].get_xlabel()
