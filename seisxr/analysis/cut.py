@@ -20,7 +20,7 @@ from seisxr.model.containers import AnyContainer, unwrap
 from seisxr.model.errors import SeisTypeError, SeisValueError, warn
 from seisxr.model.events import SeisEvent
 from seisxr.model.events.geometry import KM_PER_DEGREE, gcdist, is_located
-from seisxr.model.fields import field
+from seisxr.model.fields import distinct, field
 from seisxr.model.nodal import as_nodal, channels_of
 from seisxr.model.notes import call_text, step_note, with_notes
 from seisxr.model.record import Record
@@ -156,8 +156,8 @@ def cut_records(
     call = call_text("cut", named, reach.before / SECOND, reach.after / SECOND)
     notes = (used or sources)[0].attrs.get("notes", ())
     attrs = with_notes({"notes": notes}, step_note(call, f"{len(times)} windows"))
-    stated = coords["units"].values
-    units = set((stated[layout >= 0] if stated.ndim == 2 else stated).tolist())
+    # A channel without data in any window, or without metadata for that reason, has no say.
+    units = {own or "" for record in used or sources for own in distinct(record, "units")}
     if len(units) <= 1:
         attrs["units"] = units.pop() if units else ""
         del coords["units"]
