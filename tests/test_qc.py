@@ -134,6 +134,14 @@ def test_coverage_counts_the_time_that_was_asked_for():
     assert table("qc.html")["XX.A..LHZ"][:2] == ["75.0%", "25.0%"]
 
 
+def test_neither_a_reset_clock_nor_part_of_a_sample_spoils_the_coverage():
+    late = sx.channel(noise(size=1800), id="XX.B..LHZ", fs=1, start="2024-03-01T00:00:00.4")
+    reset = sx.channel(noise(size=20), id="XX.B..LHZ", fs=1, start="1970-01-01")
+    sx.write([channel("A", noise(size=1800)), late, reset], "a.mseed")
+    assert "Check the clock" in run("qc a.mseed")
+    assert [row[1] for row in table("qc.html").values()] == ["100.0%", "100.0%"]
+
+
 def health_of(da):
     (record,) = unwrap(sx.SeisData(da))
     health = Health.of_headers([record], (0, 1))

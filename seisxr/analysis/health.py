@@ -17,12 +17,15 @@ from seisxr.chunked.samples import Samples
 from seisxr.model import quality
 from seisxr.model.record import Record
 from seisxr.model.spans import rows_of
+from seisxr.model.time.syntax import DAY
 from seisxr.model.time.timeline import Timeline
 
 BLOCK = 600  # seconds that are looked at together
 DEAD_SECONDS = 10
 DEAD_SAMPLES = 30
 
+_YEAR = 365 * DAY
+_SCRAP = 0.05  # of the time that has data
 _PILE = 5  # samples at a level, before it is taken for a limit
 _STEEP = 3  # times as many at a limit as at the next value: a smooth peak has at most 2.4
 _LIMITS = 3  # of the most extreme levels are tried, as a spike may pass the limit
@@ -60,7 +63,7 @@ class Health:
     def of_headers(cls, records: Sequence[Record], span: tuple[int, int]) -> Health:
         """Start from the times of the regular channels of one id."""
         timelines = list(map(_timeline, records))
-        every = _together([times_covered(timeline) for timeline in timelines])
+        every = _together([_times_covered(timeline) for timeline in timelines])
         order = every.starts.argsort(kind="stable")
         starts = every.starts[order][1:]
         reached = np.maximum.accumulate(every.stops[order])[:-1]
@@ -70,6 +73,9 @@ class Health:
         covered = Ranges(
             np.r_[every.starts.min(), gaps.stops], np.r_[gaps.starts, every.stops.max()]
         )
+        # Channels are sampled at different instants: less than a sample is not missing.
+        for edges, limit in zip(covered, span, strict=True):
+            edges[np.abs(edges - limit) <= 2 * half] = limit
         rates = sorted({timeline.fs for timeline in timelines})
         return cls(records[0].id, span, rates, covered, gaps, int((reached - starts > half).sum()))
 
@@ -96,7 +102,7 @@ class Health:
 
     @property
     def coverage(self) -> float:
-        return self._share(self.covered.total)
+        return self._share(np.diff(np.clip(self.covered, *self.span), axis=0).sum())
 
     @property
     def outside(self) -> float | None:
@@ -124,9 +130,19 @@ class Health:
         return min(nanoseconds / (self.span[1] - self.span[0]), 1.0)
 
 
-def times_covered(timeline: Timeline) -> Ranges:
+def _times_covered(timeline: Timeline) -> Ranges:
     """Give each segment from its first sample to where one more would be, in ns."""
     return Ranges(timeline.starts, timeline.ends + round(timeline.period))
+
+
+def main_span(records: Sequence[Record]) -> tuple[int, int]:
+    """Give the time of all channels, without scraps years away, as from a clock that was reset."""
+    covered = _together([_times_covered(_timeline(record)) for record in records]).united()
+    heads = np.flatnonzero(np.r_[True, covered.starts[1:] - covered.stops[:-1] > _YEAR])
+    shares = np.add.reduceat(covered.sizes, heads) / covered.total
+    kept = np.flatnonzero(shares >= min(_SCRAP, shares.max()))
+    last = np.r_[heads, len(covered.starts)][kept[-1] + 1] - 1
+    return int(covered.starts[heads[kept[0]]]), int(covered.stops[last])
 
 
 def summarise(record: Record) -> Samples:
@@ -158,7 +174,7 @@ def _together(every: Sequence[Ranges]) -> Ranges:
 
 def _flagged(record: Record) -> Ranges:
     """Give the times of this channel's miniSEED records that say they are clipped."""
-    covered = times_covered(_timeline(record))
+    covered = _times_covered(_timeline(record))
     rows = rows_of(record.attrs["misc"], quality.KEY)
     times = np.array([row[:2] for row in rows if any(map(row[2].get, _FLAGS))], np.int64)
     starts, stops = times.reshape(-1, 2).clip(covered.starts.min(), covered.stops.max()).T

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
@@ -101,15 +101,15 @@ def ppsd(
     is_shared = all(np.array_equal(windows.middles, middles) for windows in every)
     slots = np.unique(np.concatenate([windows.slots for windows in every]))
     eighths = np.arange(min(w.eighths[0] for w in every), max(w.eighths[-1] for w in every) + 1)
-    rows = [
-        np.arange(len(middles)) if is_shared else slots.searchsorted(windows.slots)
+    rows: list[Integers] = [
+        np.arange(len(middles)) if is_shared else np.array(slots.searchsorted(windows.slots))
         for windows in every
     ]
     times = middles if is_shared else slots * every[0].step
     made = [w.levels(own, len(times), eighths, output) for w, own in zip(every, rows, strict=True)]
 
     first = every[0].record
-    coords = {"time": times.astype("datetime64[ns]")}
+    coords: dict[Hashable, object] = {"time": times.astype("datetime64[ns]")}
     coords["period"] = xr.Variable("period", 2.0 ** (eighths / _STEPS), {"units": "s"})
     attrs = labels.derived_attrs(first, call, f"{len(times)} windows")
     if is_alone(records):

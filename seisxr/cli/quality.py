@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import seisxr as sx
-from seisxr.analysis.health import Health, summarise, times_covered
+from seisxr.analysis.health import Health, main_span, summarise
 from seisxr.analysis.ppsd import ppsd
 from seisxr.cli.cluster import cluster_options
 from seisxr.cli.options import Input, input_options
@@ -23,7 +23,7 @@ from seisxr.model.errors import SeisError, collecting_warnings, warn
 from seisxr.model.ids import id_matcher
 from seisxr.model.record import Record
 from seisxr.model.station.epochs import epoch_of
-from seisxr.model.time.syntax import parse_file_limits
+from seisxr.model.time.syntax import DAY, parse_file_limits
 from seisxr.model.wording import listed, plural
 from seisxr.viz.ppsd import distributions
 from seisxr.viz.report import page
@@ -78,6 +78,13 @@ class _Survey:
                 channels += _examined(batch, span)
             except SeisError:
                 channels += [self._with_care(records, span) for records in batch]
+        early = [own.id for own in channels if own.covered.starts[0] < span[0] - DAY]
+        late = [own.id for own in channels if own.covered.stops[-1] > span[1] + DAY]
+        if early or late:
+            self._warn(
+                f"Some samples of {listed(early + late)} lie over a year from most others, and do "
+                "not count for the coverage. Check the clock, or pass --start and --end."
+            )
         return channels
 
     def _open(self, source: Input, *, is_again: bool = False) -> dict[str, list[Record]]:
@@ -95,15 +102,13 @@ class _Survey:
 
     def _span(self, records: Sequence[Record]) -> Span:
         """Give the time asked for, or else that of all channels: one that stopped has lost some."""
-        covered = [times_covered(record.timeline) for record in records if record.timeline]
-        first = min(int(times.starts.min()) for times in covered)
-        last = max(int(times.stops.max()) for times in covered)
+        first, last = main_span(records)
         limits = parse_file_limits(self.source.selection["start"], self.source.selection["end"])
         if limits.is_relative:
             return first, last
         start, end = limits.counted_from(0)
         first = first if start is None else start
-        return first, last if end is None else max(end, first + 1)
+        return first, max(last if end is None else end, first + 1)
 
     def _note_absent(self, by_id: dict[str, list[Record]], span: Span) -> None:
         is_wanted = id_matcher(self.source.selection["ids"])

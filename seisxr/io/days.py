@@ -95,8 +95,8 @@ def write_days(
     taken = {name for name in files if tree.holds(name)}
     if taken and not (overwrite or append or resume):
         raise SeisFileExistsError(
-            f"{public_name(tree.path(min(taken)))} exists ({len(taken)} of the {len(files)} files "
-            "to write do). Pass append=True to add to such files, or overwrite=True to replace "
+            f"{public_name(tree.path(min(taken)))} exists ({len(taken)} of {len(files)} to be "
+            "written). Pass append=True to add to such files, or overwrite=True to replace "
             "them whole."
         )
     finished = []
@@ -408,8 +408,8 @@ class _Tree:
                 if lines:
                     yield _with_misc(part, {"log": lines})
                 continue
-            repeated = []
-            differing = []
+            repeated: list[Ranges] = []
+            differing: list[Ranges] = []
             for ours, record, theirs in _overlaps(part, old):
                 (repeated if _are_alike(part, ours, record, theirs) else differing).append(ours)
             rest = _without(part, repeated)

@@ -114,7 +114,7 @@ def draw_distribution(axes: Axes, id: str, own: Distribution, style: dict[str, A
 
     periods = own.periods
     borders = np.r_[periods[0], np.sqrt(periods[1:] * periods[:-1]), periods[-1]]
-    look = {"cmap": "viridis_r", "rasterized": True, "zorder": 2}
+    look: dict[str, Any] = {"cmap": "viridis_r", "rasterized": True, "zorder": 2}
     look |= {} if "norm" in style else {"vmin": 0, "vmax": _FULL_COLOUR}
     percent = np.ma.masked_equal(100 * own.shares, 0)
     image = axes.pcolormesh(borders, own.edges, percent, **look | style)

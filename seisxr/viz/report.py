@@ -23,6 +23,7 @@ from seisxr.viz.ppsd import draw_distribution
 _MOST_PICTURES = 300  # each takes some tenths of a second, and 40 kB
 _MOST_LISTED = 5
 _STRIP = 1000  # the width of a strip of time, in its own units
+_THINNEST = 3
 _HEADS = ("Channel", "Trouble", "Coverage", "Gaps", "Overlaps", "Dead", "Clipped", "Outside models")
 _METHOD = {
     "Trouble": "The share of the span that is missing, dead or clipped, and half the share of the "
@@ -43,6 +44,9 @@ def page(channels: Sequence[Health], title: str, remarks: Sequence[str]) -> str:
     first, last = ranked[0].span
     if len(ranked) > _MOST_PICTURES:
         remarks = [*remarks, f"Only the worst {_MOST_PICTURES} channels have a picture."]
+    notes = _list(remarks, "remarks")
+    if len(remarks) > _MOST_LISTED:  # the table must stay on the first screen
+        notes = f"<details><summary>{plural(len(remarks), 'warning')}</summary>{notes}</details>"
     rows = [_row(number, own) for number, own in enumerate(ranked)]
     sections = [_section(n, own) for n, own in enumerate(track(ranked, "Drawing", "channel"))]
     heads = "".join(f"<th><button>{head}</button></th>" for head in _HEADS)
@@ -63,7 +67,7 @@ def page(channels: Sequence[Health], title: str, remarks: Sequence[str]) -> str:
 <body>
 <h1>Station quality: {_text(title)}</h1>
 <p>{plural(len(ranked), "channel")} from {_time(first)} to {_time(last)} UTC, the worst first.</p>
-{_list(remarks, "remarks")}
+{notes}
 <p class="tools"><label>Show ids with <input type="search"></label><span>{key}</span></p>
 <div class="wide"><table>
 <thead><tr>{heads}<th>Time</th></tr></thead>
@@ -124,11 +128,10 @@ def _strip(own: Health) -> str:
     kinds = {"data": own.covered, "gap": own.gaps, "dead": own.dead, "clipped": own.clipped}
     paths = []
     for kind, times in kinds.items():
-        starts, stops = (
-            np.clip((edges - first) / (last - first), 0, 1) * _STRIP for edges in times
-        )
-        starts = np.minimum(starts.astype(np.int64), _STRIP - 3)
-        marks = Ranges(starts, np.maximum(np.ceil(stops).astype(np.int64), starts + 3)).united()
+        is_inside = (times.stops > first) & (times.starts < last)
+        places = np.clip((np.array(times)[:, is_inside] - first) / (last - first), 0, 1) * _STRIP
+        starts = np.minimum(np.floor(places[0]), _STRIP - _THINNEST)
+        marks = Ranges.of(starts, np.maximum(np.ceil(places[1]), starts + _THINNEST)).united()
         shape = "".join(f"M{start} 0H{stop}V1H{start}Z" for start, stop in marks.pairs())
         paths.append(f'<path class="{kind}" d="{shape}"/>')
     frame = f'viewBox="0 0 {_STRIP} 1" preserveAspectRatio="none"'
