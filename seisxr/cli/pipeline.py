@@ -23,8 +23,6 @@ from seisxr.cli.plotting import picture_saver
 from seisxr.cli.skipping import fit_for
 from seisxr.demo import write_archive
 from seisxr.io.files.progress import showing_progress
-from seisxr.model.containers import unwrap
-from seisxr.model.errors import SeisValueError
 from seisxr.viz.comparison import before_and_after
 
 Band = tuple[float, float] | None
@@ -153,7 +151,7 @@ def _run(
     if steps.get("meta"):  # once, however often the steps are tried
         steps["meta"] = sx.read_meta(list(steps["meta"]))
     if keep_going and isinstance(raw, sx.SeisData):
-        raw = fit_for(functools.partial(_try, steps), raw)
+        raw = fit_for(functools.partial(_processed, **steps), raw)
     processed = _processed(raw, **steps)
     paths = output.write(processed)
     if save_plot:
@@ -161,13 +159,6 @@ def _run(
         # Draw what was written, which spares processing it again. It may have lost its units.
         save_plot(before_and_after(raw, reopen(paths), processed))
         click.echo(f"Wrote {plot}")
-
-
-def _try(steps: dict[str, Any], data: sx.SeisData) -> None:
-    """Plan the steps. Counts must not pass for ground motion among channels that are."""
-    for record in unwrap(_processed(data, **steps)):
-        if steps.get("removal") is not None and not record.attrs["units"]:
-            raise SeisValueError(f"{record.label} has no response. Pass its metadata with --meta.")
 
 
 def _processed(
