@@ -24,6 +24,8 @@ from seisxr.io.coverage import Coverage, coverage
 from seisxr.io.events import read_events
 from seisxr.io.headers import header
 from seisxr.io.interop.converting import from_obspy, to_obspy
+from seisxr.io.interop.dascore_patches import from_dascore
+from seisxr.io.interop.xdas_arrays import from_xdas
 from seisxr.io.metadata import read_meta
 from seisxr.io.objects import get_file_ver, read_objects, set_file_ver
 from seisxr.io.read import guess, open, open_nodal, read, read_nodal, scan
@@ -105,7 +107,9 @@ __all__ = [
     "fctoresp",
     "fdsn_servers",
     "formats",
+    "from_dascore",
     "from_obspy",
+    "from_xdas",
     "gcdist",
     "get_data",
     "get_event_data",

@@ -26,6 +26,8 @@ from seisxr.analysis.stack import bin_channels, stack
 from seisxr.analysis.triggers import triggers
 from seisxr.io.coverage import Coverage
 from seisxr.io.interop.converting import to_obspy
+from seisxr.io.interop.dascore_patches import to_dascore
+from seisxr.io.interop.xdas_arrays import to_xdas
 from seisxr.model import channel
 from seisxr.model.containers import AnyContainer, Container, rewrap
 from seisxr.model.datasets import split_segments
@@ -144,6 +146,8 @@ class SeisAccessor(Base[Container]):
     plot_response = view(responses.plot_response)
 
     to_obspy = view(to_obspy)
+    to_dascore = view(to_dascore)
+    to_xdas = view(to_xdas)
 
     def only(self, channels: selecting.Channels) -> Self:
         """Apply the next method to some channels, and keep the others as they are.

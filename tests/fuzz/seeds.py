@@ -14,7 +14,15 @@ import numpy as np
 
 import seisxr as sx
 from tests import inventories
-from tests.formats import das_files, legacy_files, segy_files, seisio_files, table_files, text_files
+from tests.formats import (
+    das_files,
+    legacy_files,
+    recorder_files,
+    segy_files,
+    seisio_files,
+    table_files,
+    text_files,
+)
 from tests.helpers import START, noise, pieces
 
 SAMPLES = {
@@ -90,6 +98,15 @@ def _variants(format):
             yield from (segy_files.segy(rows, code) for code in (1, 7))
             yield segy_files.segy(rows, 3, "<", binary=segy_files.REVISION_2)
             yield _array(), {"revision": 2}
+        case "rg16":
+            yield recorder_files.rg16(noise((2, 2, 5), "f4"), [0, 1], interleaved=True)
+        case "segd":
+            yield from (recorder_files.sercel(rows, few, code) for code in (5, 7))
+        case "su":
+            yield recorder_files.su(rows, ">")
+        case "seg2":
+            own = {"DELAY": "-0.5", "DESCALING_FACTOR": "2e-3", "STATION_CODE": "A"}
+            yield recorder_files.seg2(rows, 3, ">", own=own)
         case "passcal":
             yield segy_files.passcal(few, "<", "i2")
         case "silixa":

@@ -1,8 +1,8 @@
-"""Distributed acoustic sensing: Silixa's TDMS, and the HDF5 layouts of seven sources."""
+"""Distributed acoustic sensing: Silixa's TDMS, Sentek's files, and the layouts in HDF5."""
 
 from seisxr.formats.contract import Format
-from seisxr.formats.das import febus, silixa, vendors
-from seisxr.formats.das.container import vendor
+from seisxr.formats.das import dasdae, febus, sentek, silixa, vendors, xdas
+from seisxr.formats.das.container import read_labels, vendor
 
 FORMATS = [
     Format(
@@ -21,4 +21,22 @@ FORMATS = [
     vendor("apsensing", "AP Sensing", vendors.is_apsensing, vendors.apsensing),
     vendor("gdr", "DAS of the Geothermal Data Repository", vendors.is_gdr, vendors.gdr),
     vendor("febus", "Febus A1", febus.is_febus, febus.febus),
+    vendor("neubrex", "Neubrex DAS", vendors.is_neubrex, vendors.neubrex),
+    vendor("dasdae", "DASCore's DASDAE", dasdae.is_dasdae, dasdae.dasdae, misc=read_labels),
+    vendor("xdas", "Xdas netCDF", xdas.is_xdas, xdas.xdas, misc=read_labels),
+    vendor(
+        "h5simple",
+        "bare HDF5 of samples and times",
+        vendors.is_h5simple,
+        vendors.h5simple,
+        misc=read_labels,
+        is_weak=True,
+    ),
+    Format(
+        "sentek",
+        "Sentek DAS",
+        scan_array=sentek.scan_array,
+        read_array=silixa.read_array,
+        detect_weakly=sentek.detect,
+    ),
 ]

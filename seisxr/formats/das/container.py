@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -11,10 +12,17 @@ import numpy as np
 
 from seisxr.formats.common import hdf5
 from seisxr.formats.contract import File, Format, Header
-from seisxr.formats.das.fibre import TIME_FIRST, Fibre, Run, header
+from seisxr.formats.das.fibre import TIME_FIRST, Fibre, Run, header, is_waveform
 from seisxr.formats.das.tiles import Tile, read_tiles
+from seisxr.model.errors import SeisError
+from seisxr.model.time.syntax import SECOND
+from seisxr.model.values import equal_values
+from seisxr.model.wording import listed
 
 _LARGEST_SETTING = 4096  # values
+_SAME_RATE = 1e-4
+# Attributes that PyTables, netCDF and the libraries keep for themselves.
+_BOOKKEEPING = re.compile(r"_(?!attrs_).*|[A-Z_]+|Conventions|coordinate_\w+|_attrs_dims")
 
 
 class Samples(NamedTuple):
@@ -66,6 +74,61 @@ def samples_at(tree: hdf5.Tree, path: str, *, dims: Any = None, ndim: int = 2) -
     return Samples(path, shape, dtype, offset, is_turned)
 
 
+def samples_on(tree: hdf5.Tree, path: str, dims: Sequence[str]) -> Samples:
+    """Check a dataset whose axes a library has named: they need not be those of waveforms."""
+    if not is_waveform(dims):
+        cause = f"its axes are {list(dims)!r:.80}, not time and channels."
+        raise tree.file.error(path, f"{cause} Read it with the library that wrote it.")
+    return samples_at(tree, path)._replace(is_turned=dims[0] != "time")
+
+
+def of_one_fibre(
+    tree: hdf5.Tree,
+    groups: Sequence[str],
+    wanted: str | None,
+    describe: Callable[[hdf5.Tree, str], Description],
+) -> list[Description]:
+    """Describe the `wanted` one of a file's arrays, or the first and those that continue it."""
+    if wanted is not None or len(groups) < 2:
+        return [describe(tree, choose(tree.file, groups, wanted))]
+    kept: list[Description] = []
+    others = []
+    errors = []
+    for group in groups:
+        try:
+            found = describe(tree, group)
+        except SeisError as error:
+            errors.append(error)
+            others.append(group)
+            continue
+        if not kept or (_is_alike(found, kept[0]) and not any(_overlap(found, k) for k in kept)):
+            kept.append(found)
+        else:
+            others.append(group)
+    if not kept:
+        raise errors[0]
+    if others:
+        text = f"left out {listed(others)}, which cannot continue {kept[0].samples.path}."
+        tree.file.warn("the contents", f"{text} Choose with group=.")
+    return kept
+
+
+def _is_alike(one: Description, other: Description) -> bool:
+    if abs(one.runs[0].rate / other.runs[0].rate - 1) > _SAME_RATE:
+        return False
+    ours, theirs = ((d.samples.channels, d.samples.is_turned, *d.fibre) for d in (one, other))
+    return all(map(equal_values, ours, theirs))
+
+
+def _overlap(one: Description, other: Description) -> bool:
+    """Tell whether they share most of the shorter one's time, as two versions of it do."""
+    starts = [found.runs[0].start for found in (one, other)]
+    lasts = [found.runs[-1] for found in (one, other)]
+    ends = [run.start + run.size * SECOND / float(run.rate) for run in lasts]
+    shorter = min(ends[0] - starts[0], ends[1] - starts[1])
+    return min(ends) - max(starts) > 0.9 * shorter
+
+
 def choose(file: File, groups: Sequence[str], wanted: str | None) -> str:
     """Pick one of several recordings, by its path or the end of that."""
     listed = ", ".join(groups)
@@ -85,10 +148,16 @@ def vendor(
     name: str,
     title: str,
     recognise: Callable[[hdf5.Tree], bool],
-    describe: Callable[..., Description],
+    describe: Callable[..., Description | list[Description]],
     aliases: tuple[str, ...] = (),
+    *,
+    misc: Callable[[File, Any], dict[str, Any]] | None = None,
+    is_weak: bool = False,
 ) -> Format:
-    """Make a format. The keyword-only arguments of `describe(tree)` become its options."""
+    """Make a format. The keyword-only arguments of `describe(tree)` become its options.
+
+    `misc` takes the place of `read_misc`. With `is_weak`, every other layout is tried first.
+    """
 
     def detect(file: File) -> bool:
         return hdf5.fits(file, recognise)
@@ -97,15 +166,41 @@ def vendor(
     def scan_array(file: File, **options: Any) -> list[Header]:
         with hdf5.explaining(file, "the header"):
             tree = hdf5.tree(file)
-            samples, fibre, runs = describe(tree, **options)
-            if samples.offset is None:
-                _check_written(tree, samples, runs[-1].first + runs[-1].size)
-        dims = TIME_FIRST[::-1] if samples.is_turned else TIME_FIRST
-        shared = (dims, samples.channels, samples.dtype)
-        return [header(fibre, run, *shared, (samples, run.first)) for run in runs]
+            found = describe(tree, **options)
+            arrays = found if isinstance(found, list) else [found]
+            return [piece for array in arrays for piece in _headers(tree, array)]
 
-    functions = {"scan_array": scan_array, "read_array": read_array, "read_misc": read_misc}
-    return Format(name, title, detect, aliases=aliases, **functions)  # type: ignore[arg-type]
+    return Format(
+        name,
+        title,
+        None if is_weak else detect,
+        scan_array=scan_array,
+        read_array=read_array,
+        read_misc=misc or read_misc,
+        aliases=aliases,
+        detect_weakly=detect if is_weak else None,
+    )
+
+
+def _headers(tree: hdf5.Tree, description: Description) -> list[Header]:
+    samples, fibre, runs = description
+    if samples.offset is None:
+        _check_filters(tree, samples.path)
+        _check_written(tree, samples, runs[-1].first + runs[-1].size)
+    dims = TIME_FIRST[::-1] if samples.is_turned else TIME_FIRST
+    shared = (dims, samples.channels, samples.dtype)
+    return [header(fibre, run, *shared, (samples, run.first)) for run in runs]
+
+
+def _check_filters(tree: hdf5.Tree, path: str) -> None:
+    from h5py import h5z
+
+    settings = tree.dataset(path).get_create_plist()
+    for position in range(settings.get_nfilters()):
+        code = settings.get_filter(position)[0]
+        if not h5z.filter_avail(code):
+            cause = f"it is compressed with the HDF5 plug-in {code}. Run `import hdf5plugin` first."
+            raise tree.file.error(path, cause)
 
 
 def _check_written(tree: hdf5.Tree, samples: Samples, steps: int) -> None:
@@ -162,3 +257,23 @@ def read_misc(file: File, where: tuple[Samples, int]) -> dict[str, Any]:
 
     with hdf5.explaining(file, "the header"):
         return hdf5.tree(file).flattened(is_setting)
+
+
+def read_labels(file: File, where: tuple[Samples, int]) -> dict[str, Any]:
+    """Give the attributes that a user put on an array or its group, without any pickle."""
+    path = where[0].path
+    labels = {}
+    with hdf5.explaining(file, "the header"):
+        tree = hdf5.tree(file)
+        for holder in (path.rpartition("/")[0], path):
+            for name in hdf5.root(file)[holder or "/"].attrs:
+                if isinstance(name, str) and not _BOOKKEEPING.fullmatch(name):
+                    value = hdf5.plain(tree.get(f"{holder}@{name}"))
+                    if isinstance(value, str | int | float) and not is_pickle(str(value)):
+                        labels[name.removeprefix("_attrs_")] = value
+    return labels
+
+
+def is_pickle(text: str) -> bool:
+    """Tell what PyTables stores for a value that is no plain number or text."""
+    return text in ("N.", "(t.") or re.fullmatch(r"[(cVILF].*\n\S*\.", text, re.DOTALL) is not None

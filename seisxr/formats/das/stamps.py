@@ -11,13 +11,20 @@ from seisxr.chunked.pieces import Integers
 from seisxr.formats.contract import File
 from seisxr.formats.das.fibre import Run
 from seisxr.model.errors import SeisValueError
+from seisxr.model.time.inference import infer_timeline, second_rate
 from seisxr.model.time.rates import exact_rate, simplest_between
 from seisxr.model.time.syntax import LATEST, SECOND
+from seisxr.model.time.timeline import Timeline
 
 _PLACE = "the time stamps"
 _MICROSECOND = 1000  # no interrogator's stamps are better than this
 _STALE = 0.01  # a stated rate that is off by this share was not updated after resampling
 _FEW_RUNS = 64
+_SECONDS = {"day": Fraction(86_400), "hour": Fraction(3600), "minute": Fraction(60)}
+_SECONDS |= dict.fromkeys(("second", "s"), Fraction(1))
+_SECONDS |= dict.fromkeys(("millisecond", "ms"), Fraction(1, 10**3))
+_SECONDS |= dict.fromkeys(("microsecond", "us"), Fraction(1, 10**6))
+_SECONDS |= dict.fromkeys(("nanosecond", "ns"), Fraction(1, 10**9))
 
 
 def nanoseconds(file: File, stored: np.ndarray, unit: int, rows: int) -> Integers:
@@ -98,3 +105,53 @@ def on_grid(stamps: Integers, rate: Fraction, jitter: int = 0, *, most: int) -> 
         drift = (round(errors[:size].min()), round(errors[:size].max()))
         yield Run(int(ahead[0]), rate, size, head, drift, jitter)
         head, reach, most = head + size, 2 * size, most - 1
+
+
+def seconds_in(unit: str) -> Fraction:
+    """Give the length of a unit of time, such as "milliseconds"."""
+    unit = unit.removeprefix("1 ")  # as Pint writes a quantity
+    seconds = _SECONDS.get(unit) or _SECONDS.get(unit.removesuffix("s"))
+    if seconds is None:
+        raise SeisValueError(f"the unit of time {unit!r:.40} is not known. Change it to seconds.")
+    return seconds
+
+
+def scaled(values: np.ndarray, unit: Fraction | int, start: int = 0) -> Integers:
+    """Convert times that count in `unit` ns from `start`."""
+    if values.dtype.kind not in "iuf" or not values.size:
+        raise SeisValueError("its times are missing, or are no numbers. Get a sound copy.")
+    if not float(np.abs(values.astype(float)).max()) * float(unit) + abs(start) < LATEST:
+        raise SeisValueError("its times are out of range. Get a sound copy.")
+    whole = values.astype(np.int64)
+    fraction = np.rint((values - whole) * float(unit)) if values.dtype.kind == "f" else 0
+    return start + whole * int(unit) + np.asarray(fraction, np.int64)
+
+
+def nanoseconds_of(times: np.ndarray, unit: Fraction | int = SECOND) -> Integers:
+    """Convert NumPy's times or durations, or numbers that count in `unit` ns."""
+    if times.dtype.kind in "Mm":
+        return scaled(times.astype(f"{times.dtype.kind}8[ns]").view(np.int64), 1)
+    return scaled(times, unit)
+
+
+def labelled_timeline(labels: Integers) -> Timeline:
+    """Give the segments of exact times (ns), as a library keeps one for each sample."""
+    timeline = infer_timeline(labels)
+    if timeline is None or second_rate(labels, timeline):
+        raise SeisValueError("its times have no single sampling rate. Resample or split it first.")
+    return timeline
+
+
+def labelled_runs(labels: np.ndarray, rows: int) -> list[Run]:
+    """Cut exact times (ns) of `rows` rows at the gaps."""
+    if labels.shape != (rows,):
+        raise SeisValueError(f"it has {labels.size} times for {rows} rows. Get a sound copy.")
+    return runs_of(labelled_timeline(scaled(labels, 1)))
+
+
+def runs_of(timeline: Timeline) -> list[Run]:
+    """Give each segment as a run."""
+    columns = (timeline.starts.tolist(), timeline.sizes.tolist(), timeline.bounds.tolist())
+    return [
+        Run(start, timeline.rate, size, first) for start, size, first in zip(*columns, strict=False)
+    ]

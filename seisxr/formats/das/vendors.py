@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from fractions import Fraction
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from seisxr.formats.das.fibre import (
     Fibre,
     Run,
     known_units,
+    library_units,
     metres,
     number,
     required,
@@ -21,11 +23,14 @@ from seisxr.formats.das.fibre import (
 )
 from seisxr.model.errors import SeisValueError
 from seisxr.model.time.rates import rate_from_interval
-from seisxr.model.time.syntax import SECOND, parse_time
+from seisxr.model.time.syntax import LATEST, SECOND, parse_time
 
 _NANOSECONDS = {"s": SECOND, "ms": 1_000_000, "us": 1000, "": 1000, "ns": 1}
 _SILIXA_COUNTS = "(nm/m)/s * Hz/m"
 _TERRA15_JITTER = 2_000_000  # ns; its frames are stamped as they arrive
+_NEUBREX_INTERVAL = "TimeSamplingInterval(seconds)"
+_BARE_SAMPLES = ("data", "raw")
+_BARE_TIMES = ("time", "timestamp", "timestamps")
 _GDR_SETTINGS = "DasMetadata/Interrogator/Acquisition"
 
 
@@ -89,9 +94,7 @@ def optodas(tree: Tree) -> Description:
     """Describe a file whose settings are datasets under ``header``."""
     samples = samples_at(tree, "data", dims=tree.get("header/dimensionNames"))
     start = round(required(tree.get("header/time"), "header/time") * 1e6) * 1000
-    interval = tree.get("header/dt")
-    seconds = required(interval, "header/dt")
-    rate = rate_from_interval(interval if isinstance(interval, np.float32) else seconds)
+    rate = _rate_of_interval(tree, "header/dt")
     missing = "header/missingSamples"
     if tree.has(missing) and (count := tree.array(missing).size):
         tree.file.warn(missing, f"the interrogator lists missing samples ({count} entries).")
@@ -104,6 +107,12 @@ def optodas(tree: Tree) -> Description:
     units, gain = _optodas_units(tree, samples.channels)
     fibre = Fibre(distance, number(tree.get("header/gaugeLength")), units, gain)
     return Description(samples, fibre, [Run(start, rate, samples.rows)])
+
+
+def _rate_of_interval(tree: Tree, key: str) -> Fraction:
+    interval = tree.get(key)
+    seconds = required(interval, key)
+    return rate_from_interval(interval if isinstance(interval, np.float32) else seconds)
 
 
 def _optodas_units(tree: Tree, channels: int) -> tuple[str, float | np.ndarray]:
@@ -183,3 +192,83 @@ def gdr(tree: Tree) -> Description:
     distance = spaced(0, length("SpatialSamplingInterval"), np.arange(samples.channels))
     units = known_units(tree.text(f"{_GDR_SETTINGS}@UnitOfMeasure"))
     return Description(samples, Fibre(distance, length("GaugeLength"), *units), runs)
+
+
+def is_neubrex(tree: Tree) -> bool:
+    """Tell Neubrex's DAS. Its slow strain and temperature files have another layout."""
+    return tree.has("Acoustic@NEUBRESCOPE.DAS.Model")
+
+
+def neubrex(tree: Tree) -> Description:
+    """Describe a dataset that is already in its physical unit."""
+
+    def length(name: str, unit: str) -> float | None:
+        return metres(tree.get(f"Acoustic@{name}"), tree.text(f"Acoustic@{unit}Unit"))
+
+    samples = samples_at(tree, "Acoustic")
+    stamp = tree.text("Acoustic@GPSTimeStamp(UTC)")
+    if not stamp:
+        tree.file.warn("Acoustic", "it has no GPS time. Used the computer's clock, CPUTimeStamp.")
+        stamp = tree.text("Acoustic@CPUTimeStamp(UTC)")
+    run = Run(
+        parse_time(stamp), _rate_of_interval(tree, f"Acoustic@{_NEUBREX_INTERVAL}"), samples.rows
+    )
+    factor = number(tree.get("Acoustic@TimeDecimationFilter")) or 1
+    pulses = number(tree.get("Acoustic@InterrogationRate(Hz)")) or 0
+    if factor > 1 and abs(float(run.rate) * factor - pulses) > 1e-4 * pulses:
+        cause = f"it is decimated by {factor:g}, which {_NEUBREX_INTERVAL} does not show."
+        raise tree.file.error("Acoustic", f"{cause} Export it without decimation.")
+    first = length("StartPosition", "StartStopPosition")
+    last = length("StopPosition", "StartStopPosition")
+    spacing = length("SpatialSamplingInterval", "SpatialSamplingInterval")
+    distance = spaced(first, spacing, np.arange(samples.channels))
+    factor = number(tree.get("Acoustic@DistanceDecimationFilter")) or 1
+    miss = 0 if distance is None or last is None else abs(distance[-1] - last)
+    if factor > 1 and miss > factor * abs(spacing or 0):
+        cause = f"it is decimated by {factor:g}, which the spacing does not show."
+        tree.file.warn("Acoustic", f"{cause} Left out the distances.")
+        distance = None
+    units = library_units(tree.text("Acoustic@DataPhysicalUnit").replace("-", ""))
+    fibre = Fibre(distance, length("GaugeLength", "GaugeLength"), *units)
+    return Description(samples, fibre, [run])
+
+
+def is_h5simple(tree: Tree) -> bool:
+    """Tell a bare file of samples and times. In netCDF, those would mean something else."""
+    data = list(filter(tree.has, _BARE_SAMPLES))
+    times = list(filter(tree.has, _BARE_TIMES))
+    if len(data) != 1 or len(times) != 1 or tree.has(f"{times[0]}@REFERENCE_LIST"):
+        return False
+    return tree.dataset(data[0]).rank == 2 and tree.dataset(times[0]).rank == 1
+
+
+def h5simple(tree: Tree) -> Description:
+    """Describe samples with a time for each, in seconds since 1970."""
+    samples = samples_at(tree, next(filter(tree.has, _BARE_SAMPLES), "data"))
+    path = next(filter(tree.has, _BARE_TIMES), "time")
+    times = tree.array(path)
+    dims = re.findall("time|distance|channel", tree.text("@dims").lower())
+    if len(dims) == 2 and "time" in dims:
+        samples = samples._replace(is_turned=dims[0] != "time")
+    elif samples.shape[0] == samples.shape[1]:
+        cause = "it is square, so either axis may be time."
+        raise tree.file.error(
+            samples.path, f"{cause} Give the root the attribute dims='time,distance'."
+        )
+    else:
+        samples = samples._replace(is_turned=samples.shape[1] == times.size)
+    if times.shape != (samples.rows,) or times.dtype.kind not in "iuf":
+        cause = f"it is not one number for each time step of samples with shape {samples.shape}."
+        raise tree.file.error(path, f"{cause} Read it with h5py.")
+    unit = SECOND
+    while unit > 1 and float(times[0]) * unit > LATEST:
+        unit //= 1000
+    if unit != SECOND:
+        tree.file.warn(path, f"its times are too large for seconds. Took their unit for {unit} ns.")
+    runs = stamps.runs(tree.file, stamps.nanoseconds(tree.file, times, unit, samples.rows), None)
+    distance = tree.array("distance").astype(float) if tree.has("distance") else None
+    if distance is not None and distance.shape != (samples.channels,):
+        cause = f"it has shape {distance.shape}, for {samples.channels} channels."
+        tree.file.warn("distance", f"{cause} Left out the distances.")
+        distance = None
+    return Description(samples, Fibre(distance, None), runs)

@@ -126,35 +126,50 @@ def rates(file: File, header: FileHeader, columns: Columns, fs: float | None) ->
         elif (intervals != usual).all():
             file.warn(3216, f"{text} Used those of the traces.")
     known = {value: _rate(value) for value in np.unique(intervals).tolist() if value}
+    place = 3216 if header.start else 116  # Seismic Unix has no header of the file
     if fs is not None:
         given = exact_rate(fs)
         if others := [rate for rate in known.values() if rate != given]:
             text = f"it states a rate of {float(others[0]):g} Hz, which is used in place of fs."
-            file.warn(3216, text)
+            file.warn(place, text)
         known[0] = given
     elif not intervals.all():
-        raise file.error(3216, "the sample interval is 0. Pass fs, the rate in Hz.")
+        raise file.error(place, "the sample interval is 0. Pass fs, the rate in Hz.")
     return [known[value] for value in intervals.tolist()]
 
 
 def starts(file: File, header: FileHeader, columns: Columns, timing: Timing | None) -> list[int]:
     """Give the time of each trace's first sample, in ns."""
-    if timing not in (None, *get_args(Timing)):
-        raise SeisValueError(f"timing must be one of {get_args(Timing)}, not {timing!r}.")
     is_dated = (columns["year"] != 0) & (columns["day"] != 0)
     delays = np.rint(columns["delay"] * delay_units(columns, header.revision)).astype(np.int64)
     if timing == "date+delay" and fields.CUT in header.text:
         timing = None
+    is_ours = fields.OURS in header.text
+    uses_dates, delays = chosen_timing(file, is_dated, delays, timing, is_quiet=is_ours)
+    if not uses_dates:
+        return delays.tolist()
+    dates = _dates(file, header, columns, is_dated)
+    return [date + delay for date, delay in zip(dates, delays.tolist(), strict=True)]
+
+
+def chosen_timing(
+    file: File,
+    is_dated: np.ndarray,
+    delays: np.ndarray,
+    timing: Timing | None,
+    *,
+    is_quiet: bool = False,
+) -> tuple[bool, np.ndarray]:
+    """Tell whether the dates count, and give the delays (ns) that are to be added."""
+    if timing not in (None, *get_args(Timing)):
+        raise SeisValueError(f"timing must be one of {get_args(Timing)}, not {timing!r}.")
     if timing is None:
-        if fields.OURS not in header.text:
+        if not is_quiet:
             _warn_of_assumed_timing(file, is_dated, delays)
         delays = delays * ~is_dated
     elif "delay" not in timing:
         delays = delays * 0
-    if not is_dated.any() or "date" not in (timing or "date"):
-        return delays.tolist()
-    dates = _dates(file, header, columns, is_dated)
-    return [date + delay for date, delay in zip(dates, delays.tolist(), strict=True)]
+    return bool(is_dated.any()) and "date" in (timing or "date"), delays
 
 
 def delay_units(columns: Columns, revision: int) -> np.ndarray:

@@ -24,12 +24,20 @@ LOCATION_FIELDS = """
 """.split()
 
 
-class _Contents:
+class Contents:
     """What channels and arrays both need to know of each trace."""
 
-    def __init__(self, file: File, timing: Timing | None, fs: float | None) -> None:
-        self.header = header = structure.read_file_header(file)
-        self.traces = traces = structure.find_traces(file, header)
+    def __init__(
+        self,
+        file: File,
+        header: structure.FileHeader,
+        traces: structure.Traces,
+        described: dict[str, Any],
+        timing: Timing | None,
+        fs: float | None,
+    ) -> None:
+        self.header = header
+        self.traces = traces
         self.columns = columns = meaning.columns_of(traces.headers, traces.extensions)
         if fields.NANOSECONDS in header.text and "unassigned_1" in columns:
             columns["nanosecond"] = columns.pop("unassigned_1")
@@ -43,7 +51,7 @@ class _Contents:
             timing = "date+delay"
         self.starts = meaning.starts(file, header, columns, timing)
         self.calibrations = meaning.calibrations(self.code, header.revision, columns)
-        self.described = structure.describe(file, header)
+        self.described = described
         self.shared, self.varying = carrying.shared_facts(self.described, columns, timing)
         system = header.binary["measurement_system"]
         self.positions = meaning.checked_positions(file, columns, system)
@@ -61,8 +69,32 @@ def scan(
     fs: float | None = None,
 ) -> list[Header]:
     """Describe each trace as a channel. docs/formats/segy.md describes the options."""
+    return as_channels(file, _contents(file, timing, fs), full, location_field)
+
+
+def scan_array(
+    file: File, *, full: bool = False, timing: Timing | None = None, fs: float | None = None
+) -> list[Header]:
+    """Describe the traces as one array, with a piece for each time at which they start."""
+    return as_array(file, _contents(file, timing, fs), full)
+
+
+def _contents(file: File, timing: Timing | None, fs: float | None) -> Contents:
+    header = structure.read_file_header(file)
+    traces = structure.find_traces(file, header)
+    return Contents(file, header, traces, structure.describe(file, header), timing, fs)
+
+
+def origin_of(file: File) -> str:
+    """Give a slot that keeps a file's traces apart from those of other files."""
+    return f"{file.name} {file.size} {zlib.crc32(file.head)}"  # bytes have no name of their own
+
+
+def as_channels(
+    file: File, found: Contents, full: bool, location_field: str | int | None
+) -> list[Header]:
+    """Give a header for each trace."""
     name = _location_field(location_field)
-    found = _Contents(file, timing, fs)
     traces, columns, count = found.traces, found.columns, found.columns.count
     codes = [""] * count
     if name:
@@ -72,7 +104,7 @@ def scan(
         a.tolist() for a in (columns["trace_kind"], traces.offsets, traces.sizes)
     )
     values = {name: columns[name].tolist() for name in (columns if full else found.varying)}
-    origin = f"{file.name} {file.size} {zlib.crc32(file.head)}"  # bytes have no name of their own
+    origin = origin_of(file)
     headers = []
     for number, (start, rate) in enumerate(zip(found.starts, found.rates, strict=True)):
         gain, units = found.calibrations[number]
@@ -89,11 +121,8 @@ def scan(
     return headers
 
 
-def scan_array(
-    file: File, *, full: bool = False, timing: Timing | None = None, fs: float | None = None
-) -> list[Header]:
-    """Describe the traces as one array, with a piece for each time at which they start."""
-    found = _Contents(file, timing, fs)
+def as_array(file: File, found: Contents, full: bool) -> list[Header]:
+    """Give a header for each record of equal traces."""
     traces, columns = found.traces, found.columns
     count = _channel_count(file, found)
     gains, units = zip(*found.calibrations[:count], strict=True)
@@ -135,7 +164,7 @@ def channel_id(number: int, location: str, kind: int, rate: Fraction) -> str:
     return f".{number:05d}.{location}.{band_code(float(rate)) + code if code else 'YYY'}"
 
 
-def _channel_count(file: File, found: _Contents) -> int:
+def _channel_count(file: File, found: Contents) -> int:
     """Count the traces of a record, and refuse traces that do not form equal records."""
     keys = list(zip(found.starts, found.traces.sizes.tolist(), found.rates, strict=True))
     counts = [len(list(group)) for _, group in itertools.groupby(keys)]

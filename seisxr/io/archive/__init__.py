@@ -199,7 +199,8 @@ class Archive:
         Parameters
         ----------
         ids : str, optional
-            Which array, if there are several, as `coverage` names it: ``"prodml-1152"``.
+            Which array, if there are several, as `coverage` names it: ``"prodml-1152"``. If no
+            array matches, the single channels that do are aligned into one.
         channels, start, end, network, chunks, meta, unscale
             As for `seisxr.open_nodal`.
 
@@ -220,13 +221,19 @@ class Archive:
         selection = querying.select(
             self.folder, self.index, lambda id, width: bool(width) and matches(id), _ALWAYS
         )
-        window = window_in(selection.pieces, limits)
-        if (recording := nodal.recording(selection, window, channels, network)) is None:
+        if selection.pieces:
+            window = window_in(selection.pieces, limits)
+            recording = nodal.recording(selection, window, channels, network)
+            recordings = [recording] if recording else []
+        else:  # the files of nodes hold single channels
+            selection = querying.select(self.folder, self.index, lambda id, _: matches(id), _ALWAYS)
+            recordings = nodal.single_channels(selection, limits, channels)
+        if not recordings:
             raise SeisValueError(
-                f"No nodal array in {self.folder} matches the ids and the time window. See "
-                "coverage(); for files of single channels, use open().to_nodal()."
+                f"No nodal array in {self.folder} matches the ids and the time window. "
+                "See coverage()."
             )
-        return as_array([recording], calibration, chunks)
+        return as_array(recordings, calibration, chunks)
 
     def cut(
         self,

@@ -10,12 +10,16 @@ from seisxr.io.assemble.arrays import (
     array_of_parts,
     assemble_array,
     by_rate,
+    channel_positions,
     find_array_pieces,
 )
 from seisxr.io.assemble.channels import Piece, Window, join
+from seisxr.io.assemble.selection import assemble_within, window_in
+from seisxr.io.assemble.stored import sources_of
 from seisxr.io.files.sources import Source, resolve
 from seisxr.model.errors import SeisOSError
 from seisxr.model.record import Record
+from seisxr.model.time.syntax import Limits
 
 
 def recording(
@@ -51,6 +55,17 @@ def recording(
         used.append(found)
         parts.append(found.part(part.first, part.size))
     return array_of_parts(used, times, parts, channels, network)
+
+
+def single_channels(
+    selection: querying.Selection, limits: Limits, channels: Channels
+) -> list[Record]:
+    """Give the channels of nodes that reach into the window, to be aligned into an array."""
+    pieces = [piece for piece in selection.pieces if piece.header.size]
+    found = assemble_within(pieces, window_in(pieces, limits)) if pieces else []
+    chosen = [found[number] for number in channel_positions(channels, len(found))] if found else []
+    querying.confirm(selection, sources_of(chosen))
+    return chosen
 
 
 def _key(source: Source, start: int, size: int) -> tuple[Any, ...]:
