@@ -15,15 +15,11 @@ from seisxr.chunked.samples import Samples
 from seisxr.formats.das.fibre import Fibre, is_waveform
 from seisxr.model.channel import timeline_of
 from seisxr.model.containers import AnyContainer, unwrap
-from seisxr.model.errors import SeisError, SeisValueError
+from seisxr.model.errors import SeisImportError, SeisValueError
 from seisxr.model.nodal import as_nodal, channels_of, make_nodal
 from seisxr.model.notes import make_note
 from seisxr.model.stacking import stack_channels
 from seisxr.model.time.timeline import Timeline
-
-
-class MissingLibrary(SeisError, ImportError):
-    """DASCore or Xdas is not installed."""
 
 
 class Outgoing(NamedTuple):
@@ -73,7 +69,7 @@ def library(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise MissingLibrary(f"to_{name} needs that library: pip install {name}.") from None
+        raise SeisImportError(f"to_{name} needs that library: pip install {name}.") from None
 
 
 def outgoing(data: AnyContainer, caller: str) -> Outgoing:
