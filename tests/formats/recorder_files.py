@@ -36,7 +36,8 @@ def segd_record(maker, revision, sets, traces, sample_format="8058", general=Non
     parts = [block(64, first | (general or {}))]
     for number, own in enumerate(sets, 1):
         parts.append(block(32, {0: f"01{number:02d}", 10: "10"} | own))
-    return b"".join([*parts, block(128, {0: ("Q", 77)}), *traces])
+    extended = {0: ("Q", 77), 48: ("I", len(traces) // len(sets))}  # Fairfield's serial and slices
+    return b"".join([*parts, block(128, extended), *traces])
 
 
 def segd_trace(number, samples, extensions, count, code=5, fields=None):

@@ -20,9 +20,10 @@ from seisxr.io.calibrating import Calibration, Meta
 from seisxr.io.coverage import ROLES, Coverage, counted, report
 from seisxr.io.files.scanning import check_options
 from seisxr.io.files.sources import is_url, public_name
-from seisxr.io.read import as_array, as_collection
+from seisxr.io.read import _one_array, as_array, as_collection
 from seisxr.model.encoding import loads
 from seisxr.model.errors import SeisFileNotFoundError, SeisTypeError, SeisValueError, warn
+from seisxr.model.fills import Fill
 from seisxr.model.ids import id_matcher
 from seisxr.model.seisdata import SeisData
 from seisxr.model.time.syntax import Limits, TimeSpec, parse_file_limits, window_text
@@ -191,6 +192,9 @@ class Archive:
         end: TimeSpec | None = None,
         network: str = "N0",
         chunks: Chunks = "auto",
+        trim: bool = False,
+        align: bool = False,
+        fill: Fill | None = None,
         meta: Meta = None,
         unscale: bool = False,
     ) -> xr.DataArray:
@@ -201,7 +205,7 @@ class Archive:
         ids : str, optional
             Which array, if there are several, as `coverage` names it: ``"prodml-1152"``. If no
             array matches, the single channels that do are aligned into one.
-        channels, start, end, network, chunks, meta, unscale
+        channels, start, end, network, chunks, trim, align, fill, meta, unscale
             As for `seisxr.open_nodal`.
 
         Returns
@@ -233,7 +237,7 @@ class Archive:
                 f"No nodal array in {self.folder} matches the ids and the time window. "
                 "See coverage()."
             )
-        return as_array(recordings, calibration, chunks)
+        return as_array(_one_array(recordings, trim, align, fill), calibration, chunks)
 
     def cut(
         self,
