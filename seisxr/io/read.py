@@ -192,7 +192,7 @@ def read_nodal(
         records = request.loaded()
     except HoldsResult:
         return _whole_result(request, meta, unscale).compute()
-    return as_array(_one_array(records, trim, align, fill), calibration)
+    return as_array(one_array(records, trim, align, fill), calibration)
 
 
 def open_nodal(
@@ -251,7 +251,7 @@ def open_nodal(
     except HoldsResult:
         result = _whole_result(request, meta, unscale)
         return result if chunks == "auto" else result.chunk(chunk_sizes(chunks))
-    return as_array(_one_array(records, trim, align, fill), calibration, chunks)
+    return as_array(one_array(records, trim, align, fill), calibration, chunks)
 
 
 def scan(
@@ -334,7 +334,7 @@ def as_collection(
     return SeisData._of(settled(calibration.apply(channels_of(records))))
 
 
-def _one_array(records: list[Record], trim: bool, align: bool, fill: Fill | None) -> list[Record]:
+def one_array(records: list[Record], trim: bool, align: bool, fill: Fill | None) -> list[Record]:
     """Give the array that a reader found, or make one of the single channels that it found."""
     if fill is not None:
         checked_fill(fill)

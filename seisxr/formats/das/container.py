@@ -22,7 +22,9 @@ from seisxr.model.wording import listed
 _LARGEST_SETTING = 4096  # values
 _SAME_RATE = 1e-4
 # Attributes that PyTables, netCDF and the libraries keep for themselves.
-_BOOKKEEPING = re.compile(r"_(?!attrs_).*|[A-Z_]+|Conventions|is_(date|timed|string)\w*|coordinate_\w+|_attrs_dims")
+_BOOKKEEPING = re.compile(
+    r"_(?!attrs_).*|[A-Z_]+|Conventions|is_(date|timed|string)\w*|coordinate_\w+|_attrs_dims"
+)
 
 
 class Samples(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from seisxr.chunked.pieces import Integers
 from seisxr.formats.common import hdf5
 from seisxr.formats.common.hdf5 import Tree
-from seisxr.formats.common.layout import VERSION_KEY
+from seisxr.formats.common.layout.variables import VERSION_KEY
 from seisxr.formats.das import stamps
 from seisxr.formats.das.container import Description, of_one_fibre, samples_on
 from seisxr.formats.das.fibre import Fibre, Run, library_units, metres, number, required

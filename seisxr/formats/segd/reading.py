@@ -51,7 +51,7 @@ def scan_rg16(file: File, *, contacts_north: bool = False) -> list[Header]:
 
 def scan(file: File, *, auxiliary: bool = True) -> list[Header]:
     """Describe each run of a node's time slices, or each trace of a shot."""
-    headers = []
+    headers: list[Header] = []
     blanked = 0
     for general, stretches in structure.records(file):
         of_shot = []

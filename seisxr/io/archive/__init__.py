@@ -20,7 +20,7 @@ from seisxr.io.calibrating import Calibration, Meta
 from seisxr.io.coverage import ROLES, Coverage, counted, report
 from seisxr.io.files.scanning import check_options
 from seisxr.io.files.sources import is_url, public_name
-from seisxr.io.read import _one_array, as_array, as_collection
+from seisxr.io.read import as_array, as_collection, one_array
 from seisxr.model.encoding import loads
 from seisxr.model.errors import SeisFileNotFoundError, SeisTypeError, SeisValueError, warn
 from seisxr.model.fills import Fill
@@ -237,7 +237,7 @@ class Archive:
                 f"No nodal array in {self.folder} matches the ids and the time window. "
                 "See coverage()."
             )
-        return as_array(_one_array(recordings, trim, align, fill), calibration, chunks)
+        return as_array(one_array(recordings, trim, align, fill), calibration, chunks)
 
     def cut(
         self,

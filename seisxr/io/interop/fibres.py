@@ -142,7 +142,7 @@ def incoming(
 
 def plain_labels(attrs: Mapping[str, object]) -> dict[str, object]:
     """Keep the attributes that are text or numbers, which any writer can store."""
-    labels = {}
+    labels: dict[str, object] = {}
     for name, value in attrs.items():
         value = value.item() if isinstance(value, np.number | np.str_) else value
         if isinstance(value, str | int | float) and value != "":

@@ -65,7 +65,7 @@ def _pieces(
     for (first, start), (last, end) in itertools.pairwise(zip(positions, times, strict=True)):
         size = last - first
         drift = end - start - size * period if size > 1 else Fraction(0)
-        if abs(drift) > max(period / 2, _SAME_RATE * size * period):
+        if abs(drift) > period * max(0.5, _SAME_RATE * size):
             other = size * SECOND / (end - start) if end > start else 0
             raise SeisValueError(
                 f"it has samples at {float(SECOND / period):g} Hz and at {other:g} Hz. "
