@@ -22,8 +22,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 6
-_MODELS_SPAN = (-195, -80)  # dB that hold both of them
+_MODELS_SPAN = (-195, -88)  # dB that hold both of them
 _MARGIN = 10  # dB
+_FOR_THE_KEY = 0.08  # of the height
 _FULL_COLOUR = 30  # % of the windows
 
 
@@ -128,6 +129,7 @@ def draw_distribution(axes: Axes, id: str, own: Distribution, style: dict[str, A
             axes.plot(models["period"], models[name], color=canvas.FAINT, lw=2.2, label=label)
         low = min(low, _MODELS_SPAN[0])
         high = max(high, _MODELS_SPAN[1])
+    high += _FOR_THE_KEY * (high - low)
     halo = [withStroke(linewidth=2, foreground="white", alpha=0.7)]
     names = (f"{PERCENTILES[0]}th and {PERCENTILES[-1]}th percentile", "Median", None)
     for levels, label in zip(own.percentiles, names, strict=True):
