@@ -1,4 +1,4 @@
-"""The notebooks run, which checks the answers that they assert, and hold no output."""
+"""The tutorial's notebooks run, which checks the answers that they assert, and hold no output."""
 
 import json
 
@@ -7,11 +7,12 @@ import pytest
 
 from tests.helpers import ROOT
 
-NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+NOTEBOOKS = sorted((ROOT / "docs" / "tutorial").glob("*.ipynb"))
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_runs(path):
+def test_a_notebook_runs(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # as the site's build does
     cells = [cell for cell in json.loads(path.read_text())["cells"] if cell["cell_type"] == "code"]
     assert not any(cell["outputs"] for cell in cells)
     names = {"__name__": "notebook"}
