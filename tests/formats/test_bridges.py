@@ -100,7 +100,7 @@ def test_events_are_obspys_with_depths_in_km_and_the_same_id_each_time(format):
     assert [event.hdr.id for event in again] == [event.hdr.id for event in events]
 
 
-@pytest.mark.parametrize("name", ["seiscomp/EB_response_sc3ml", "arclink/arclink_inventory.xml"])
+@pytest.mark.parametrize("name", ["seiscomp/EB_response_sc3ml", "arclink/arclink_afc.xml"])
 def test_responses_are_obspys(name):
     path = installed(name)
     with quietly():
@@ -166,12 +166,29 @@ def test_messages_packed_files_an_archive_and_the_command_line():
     assert ".ABCD..HHZ" in CliRunner().invoke(main, ["info", "data"]).output
 
 
+def test_gse_with_long_lines_which_obspys_decoder_cannot_take():
+    trace = written("GSE2", "a.gse")
+    header, _, rest = Path("a.gse").read_text().partition("DAT2\n")
+    samples, _, checksum = rest.rpartition("CHK2 ")
+    text = header + "DAT2\n" + samples.replace("\n", "") + "\nCHK2 " + checksum
+    np.testing.assert_array_equal(sx.read(text.encode())[0], trace.data)
+    with pytest.raises(sx.FormatError, match="no end"):
+        sx.read((header + text).encode())
+
+
 def test_their_errors_and_warnings_become_ours():
     with pytest.raises(sx.FormatError, match=r"wrong_chksum: ObsPy's GSE2 reader: .*checksum"):
         sx.read(installed("gse2/loc_RJOB20050831023349.z.wrong_chksum"))
     with pytest.warns(sx.SeisWarning, match="skipped") as caught:
         sx.read_events(installed("ndk/faulty_multiple_events.ndk"))
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize(("format", "stop"), [("knet", 9000), ("win", -37)])
+def test_a_cut_that_obspy_passes_over_is_reported(format, stop):
+    content = installed(WAVEFORMS[format]).read_bytes()
+    with pytest.warns(sx.SeisWarning, match="cut short"):
+        sx.read(content[:stop])
 
 
 def test_a_table_names_no_file_outside_its_folder_unasked_and_a_short_one_is_reported():

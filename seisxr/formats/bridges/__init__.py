@@ -14,7 +14,7 @@ from seisxr.formats.contract import File, Format
 
 Detect = Callable[[File], bool] | None
 
-_READERS = {
+_READERS: dict[str, tuple[str, Callable[..., object]]] = {
     "waveform": ("scan", traces.scan),
     "inventory": ("read_meta", catalogues.read_meta),
     "event": ("read_events", catalogues.read_events),

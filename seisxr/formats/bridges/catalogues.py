@@ -16,6 +16,7 @@ from seisxr.model.errors import OtherContents
 from seisxr.model.events import SeisEvent
 
 _RANDOM_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+_ZMAP_COLUMNS = 10
 _NO_MAGNITUDE = -9.9  # in NonLinLoc's files
 
 
@@ -39,6 +40,8 @@ def read_events(plugin: str | None, file: File, *, full: bool = False) -> list[S
     _require_part(file, plugin, "EventParameters", "events. Use sx.read_meta")
     catalogue = plugins.run(file, "event", plugin)
     text = "" if plugin == "CSZ" else decode_text(file.read_all())
+    if plugin == "ZMAP" and text.rstrip().rpartition("\n")[2].count("\t") < _ZMAP_COLUMNS - 1:
+        file.warn("the last line", "it is cut short, so its event may be incomplete.")
     with explaining(file, "ObsPy's QuakeML writer", quiet=True):
         if plugin == "NLLOC_HYP":
             _complete_nlloc(file, catalogue, text)

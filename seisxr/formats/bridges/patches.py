@@ -86,7 +86,7 @@ def read(file: File, where: Place, window: slice, channels: slice, out: np.ndarr
             if data.shape == out.shape:
                 out[...] = data
                 return
-    raise file.error("DASCore", "it gave other samples than were asked for. Open the file again.")
+    raise file.error("DASCore", "its samples do not fit its own summary. Read it with DASCore.")
 
 
 def _readers(plugin: str | None) -> Iterator[Any]:
@@ -184,11 +184,12 @@ def _header(file: File, plugin: str, version: str, summary: Any) -> Header:
         check_range(header.rate, first, len(times))
     else:
         column = _probe(file, plugin, version, **{across: _bounds(places, slice(0, 1))})
-        times = column.coords.get_array("time").astype("datetime64[ns]").astype(np.int64)
+        stamps = column.coords.get_array("time").astype("datetime64[ns]").astype(np.int64)
+        times = stamps
         header = Header("", first, Fraction(0), len(times), row.data.dtype.newbyteorder("="))
-        timeline = infer_timeline(times)
+        timeline = infer_timeline(stamps)
         header.rate = timeline.rate if timeline else Fraction(0)
-        header.times = timeline or times
+        header.times = timeline or stamps
     header.where = Place(plugin, version, tuple(row.dims), times, places)
     order = fibre.TIME_FIRST if row.dims[0] == "time" else fibre.TIME_FIRST[::-1]
     header.layout = ArrayLayout(order, len(places), _coords(row, across))

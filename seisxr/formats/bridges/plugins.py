@@ -19,6 +19,7 @@ _PREFIX = "obspy.plugin."
 _FORMER_NAMES = {"SCML": "SC3ML"}
 _CONTENTS = {"waveform": "waveforms", "inventory": "station metadata", "event": "events"}
 _NOT_TEXT = ("SCML", "SC3ML", "QUAKEML", "CSZ")  # of the formats of events
+_GSE_WIDTH = 80
 _TEXT_WAVEFORMS = ("GSE1", "GSE2", "SH_ASC", "KNET")
 
 
@@ -79,8 +80,33 @@ def _tidied(file: File, kind: str, plugin: str) -> bytes | None:
     if (kind, plugin) == ("waveform", "GSE2"):  # the lines of a message may come first
         first = re.search("^WID2 ", text, re.M)
         text = text[first.start() :] if first else text
+    if kind == "waveform" and plugin in ("GSE1", "GSE2"):
+        text = _with_short_lines(file, text)
     if plugin == "NORDIC":  # its columns count bytes, and trimmed lines would lose their type
         lines = text.rstrip().split("\n")
         text = "".join(f"{line:80}\n" for line in lines)
         return text.encode("latin-1", "replace")
     return text.encode()
+
+
+def _with_short_lines(file: File, text: str) -> str:
+    """Fold the compressed samples of GSE. ObsPy's decoder crashes on a line over 80 bytes."""
+    lines: list[str] = []
+    is_packed = False
+    has_data = False
+    for number, line in enumerate(text.encode("ascii", "replace").decode().split("\n"), 1):
+        if line.startswith(("WID1 ", "WID2 ")):
+            if is_packed:
+                raise file.error(f"line {number}", "the trace above has no end. Get a sound copy.")
+            is_packed = "CM6" in line or "CMP6" in line
+            has_data = False
+        elif is_packed:
+            has_data |= line.startswith(("DAT1", "DAT2"))
+            is_packed = not (has_data and line.startswith(("CHK1 ", "CHK2 ")))
+            line = line.rstrip()
+            if len(line) > _GSE_WIDTH and has_data:
+                line = "\n".join(re.findall(f".{{1,{_GSE_WIDTH}}}", line))
+            elif not has_data:
+                line = line[:_GSE_WIDTH]
+        lines.append(line)
+    return "\n".join(lines)

@@ -106,14 +106,40 @@ def _traces(file: File, plugin: str, outside: bool, *, quiet: bool) -> list[Any]
                 trace.data = trace.data.byteswap()
             if not quiet:
                 file.warn("the samples", "only the other byte order gives numbers. Used that.")
-        stated = counts or [trace.stats.npts for trace in traces]
-        short = [t.id for t, count in zip(traces, stated, strict=True) if len(t.data) < count]
-        if short and not quiet:
-            file.warn("ObsPy", f"the samples of {listed(short)} are cut short. Read the rest.")
+        stated = sum(counts) or _stated_count(file, plugin, traces)
+        is_short = sum(len(trace.data) for trace in traces) < stated
+        if not quiet and (is_short or (plugin == "WIN" and _ends_in_a_block(file))):
+            file.warn("the samples", "they are cut short. Read those that are there.")
         return traces
 
     is_table = plugin in _TABLE_SHIFT
     return file.cached(("traces", plugin), decode)
+
+
+def _stated_count(file: File, plugin: str, traces: list[Any]) -> int:
+    """Give the number of samples that the headers promise. ObsPy reads fewer without a word."""
+    if plugin == "SH_ASC":
+        return sum(map(int, re.findall(rb"^LENGTH: *(\d{1,18})", file.read_all(), re.M)))
+    total = 0
+    for stats in (trace.stats for trace in traces):
+        if plugin == "KNET":
+            total += stats.knet.get("duration", 0) * stats.sampling_rate
+        elif plugin == "Y":
+            total += stats.y.get("tag_series_info", {}).get("num_samples", 0)
+        else:
+            total += stats.npts
+    return total
+
+
+def _ends_in_a_block(file: File) -> bool:
+    """Follow the lengths of a WIN file's blocks to its end."""
+    offset = 0
+    while offset + 4 <= file.size:
+        length = int.from_bytes(file.read(offset, 4))
+        if not length:  # padding
+            return False
+        offset += length
+    return offset != file.size
 
 
 def _is_swapped(traces: list[Any]) -> bool:

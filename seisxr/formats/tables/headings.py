@@ -57,8 +57,8 @@ _BRACKETS = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 MAGNITUDES = {"mw": "Mw", "ml": "ML", "mb": "mb", "ms": "Ms", "md": "Md", "mc": "Mc", "m": ""}
 CLOCK = ("year", "month", "day", "hour", "minute", "second")
 # What names a station, the best first.
-STATION_KEYS = ("station", "point", "receiver", "node", "id", "code", "stationname", "name")
-STATION_KEYS += ("nodeid", "receiverid", "receiverpoint", "sitename", "serial", "channel")
+STATION_KEYS = """station point receiver node id code stationname name nodeid receiverid
+    receiverpoint sitename serial channel""".split()
 SEPARATORS = ("|", "\t", ";", ",", " ")
 
 

@@ -28,7 +28,14 @@ _METRES = {"km": 1000.0, "m": 1.0, "ft": 0.3048, "feet": 0.3048}
 _METRES |= dict.fromkeys(("meter", "meters", "metre", "metres", "masl", "m asl", "m a.s.l."), 1.0)
 _BOUNDS = {"latitude": 90, "longitude": 360}
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
-_SECONDS = {"": 1, "s": 1, "sec": 1, "seconds": 1, "ms": Decimal("1e-3"), "us": Decimal("1e-6")}
+_SECONDS: dict[str, int | Decimal] = {
+    "": 1,
+    "s": 1,
+    "sec": 1,
+    "seconds": 1,
+    "ms": Decimal("1e-3"),
+    "us": Decimal("1e-6"),
+}
 _SECONDS |= {"ns": Decimal("1e-9"), "min": 60, "h": 3600}
 _FILLER = re.compile(r'[\s,;|"]*|```\w*|"?sep=.?"?[,;]*|[|:\s]*---[-|:\s]*')
 # Numbers whose mark cannot be one that groups thousands.

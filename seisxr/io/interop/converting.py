@@ -144,7 +144,7 @@ def to_obspy(data: Any, kind: Literal["stream", "inventory", "catalog"] | None =
 
 def _events(data: object) -> list[SeisEvent] | None:
     """Give the events that `data` is, or None if it is something else."""
-    items = list(data) if isinstance(data, list | tuple) else [data]
+    items: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
     if not all(isinstance(item, SeisEvent | SeisHdr) for item in items):
         return None
     return [item if isinstance(item, SeisEvent) else SeisEvent(item) for item in items]
