@@ -6,6 +6,7 @@ import shutil
 import struct
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import h5py
@@ -174,6 +175,17 @@ def test_gse_with_long_lines_which_obspys_decoder_cannot_take():
     np.testing.assert_array_equal(sx.read(text.encode())[0], trace.data)
     with pytest.raises(sx.FormatError, match="no end"):
         sx.read((header + text).encode())
+
+
+def test_a_tar_file_without_a_signature():
+    trace = written("GSE2", "a.gse")
+    with tarfile.open("a.tar", "w", format=tarfile.USTAR_FORMAT) as tape:
+        tape.add("a.gse")
+    content = bytearray(Path("a.tar").read_bytes())
+    content[257:265] = bytes(8)
+    content[148:156] = b" " * 8
+    content[148:156] = b"%6o \0" % sum(content[:512])
+    np.testing.assert_array_equal(sx.read(content)[0], trace.data)
 
 
 def test_their_errors_and_warnings_become_ours():

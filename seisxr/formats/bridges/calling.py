@@ -21,11 +21,11 @@ from seisxr.model.wording import listed
 # ObsPy's compiled readers and Python's warning filters both have global state.
 _LOCK = threading.RLock()
 _LONGEST_MESSAGE = 200
-# What ObsPy says of sound files.
+# What ObsPy says of sound files, or of a fault that we report ourselves.
 _ROUTINE = re.compile(
     "No channel code specified|is not a valid QuakeML URI|Ignoring some packets|"
     "Cannot check whether Nordic format|Could not determine agency|Checksum differs only|"
-    "Unmatched raw value|Depth indicator . has not been mapped"
+    "Unmatched raw value|Depth indicator . has not been mapped|This shouldn.t happen, it.s weird"
 )
 
 

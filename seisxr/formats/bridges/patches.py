@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import math
 import os
 from collections.abc import Iterator
 from fractions import Fraction
@@ -27,9 +26,6 @@ _RAW = "XMLBinary"  # its reader takes a file, but only recognises and scans a f
 _NANOSECOND = np.timedelta64(1, "ns")
 _FLOAT32 = 2.0**-23
 _STAMP_GRAIN = 256  # ns: the resolution of a float64 near today's count of nanoseconds
-# Pint's names, without spaces.
-_UNITS = {"ϵ": "m/m", "µϵ": "um/m", "nϵ": "nm/m", "ε": "m/m", "µε": "um/m", "nε": "nm/m"}
-_UNITS |= {"°C": "Cel"}
 
 
 class Place(NamedTuple):
@@ -167,8 +163,10 @@ def _probe(file: File, plugin: str, version: str, **ranges: Any) -> Any:
 
 
 def _header(file: File, plugin: str, version: str, summary: Any) -> Header:
+    from dascore.units import get_quantity_str
+
     dims = tuple(summary.dim_tuple)
-    if len(dims) != 2 or "time" not in dims:
+    if not fibre.is_waveform(dims):
         cause = f"its dimensions are {', '.join(dims)}, not time and channels."
         raise file.error("DASCore", f"{cause} Read it with DASCore itself.")
     across = dims[dims[0] == "time"]
@@ -192,8 +190,11 @@ def _header(file: File, plugin: str, version: str, summary: Any) -> Header:
         header.times = timeline or stamps
     header.where = Place(plugin, version, tuple(row.dims), times, places)
     order = fibre.TIME_FIRST if row.dims[0] == "time" else fibre.TIME_FIRST[::-1]
-    header.layout = ArrayLayout(order, len(places), _coords(row, across))
-    header.attrs = _attrs(row.attrs)
+    stated = get_quantity_str(row.attrs.data_units) or ""
+    units, gain = fibre.library_units(stated, row.attrs.data_type)
+    coords = fibre.channel_coords(_coords(row, across)) | {"gain": np.full(len(places), gain)}
+    header.layout = ArrayLayout(order, len(places), coords)
+    header.attrs = _attrs(row.attrs) | {"units": units}
     return header
 
 
@@ -231,7 +232,7 @@ def _attrs(given: Any) -> dict[str, Any]:
     for key, value in given.model_dump(exclude={"coords", "history", "dims", "path"}).items():
         if isinstance(value, str | int | float) and value != "" and value == value:
             misc[key] = value
-    attrs: dict[str, Any] = {"units": _units(given.data_units), "misc": misc}
+    attrs: dict[str, Any] = {"misc": misc}
     length = fibre.number(given.get("gauge_length"))
     if length is not None:
         from dascore import get_quantity
@@ -239,16 +240,6 @@ def _attrs(given: Any) -> dict[str, Any]:
         unit = get_quantity(given.get("gauge_length_units") or "m")
         attrs["gauge_length"] = length * float(unit.to("m").magnitude)
     return attrs
-
-
-def _units(quantity: Any) -> str:
-    """Spell a Pint quantity as our other readers spell units."""
-    if quantity is None:
-        return ""
-    parts = f"{quantity.units:~C}".replace("**", "").split("/")
-    text = "/".join(_UNITS.get(part, part.replace("µ", "u")) for part in parts)
-    scale = float(quantity.magnitude)
-    return text if math.isclose(scale, 1) else f"{scale:g} {text}"
 
 
 def _bounds(values: range | np.ndarray, part: slice) -> tuple[Any, Any]:

@@ -80,7 +80,7 @@ def _is_tar(head: bytes) -> bool:
     """The oldest kind has no signature, only the checksum of its header."""
     if head[257:262] == b"ustar":
         return True
-    stated = re.fullmatch(rb" *([0-7]{4,6})\0 ", head[148:156])
+    stated = re.fullmatch(rb" *([0-7]{4,7})[\0 ]+", head[148:156])
     return stated is not None and int(stated[1], 8) == sum(head[:148] + b" " * 8 + head[156:512])
 
 
