@@ -143,8 +143,8 @@ def cut_records(
         coords["delay"] = xr.Variable("window", delays, {"units": "s"})
     else:
         coords = _channel_coords(sources, owners.reshape(layout.shape), patterns is None, event)
-        delays = delays.reshape(layout.shape)
-        coords["delay"] = xr.Variable(("window", "channel"), delays, {"units": "s"})
+        by_cell = delays.reshape(layout.shape)
+        coords["delay"] = xr.Variable(("window", "channel"), by_cell, {"units": "s"})
     coords["lag"] = xr.Variable("lag", np.array(lags) / float(rate), {"units": "s"})
     coords["window"] = xr.Variable("window", np.arange(len(times)))
     if isinstance(anchors, str) and anchors != "origin":

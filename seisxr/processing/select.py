@@ -348,7 +348,7 @@ def _slots(record: Record, ids: list[str], positions: list[int]) -> Record:
     if da["id"].ndim == 1:
         return Record.of(da.isel({da["id"].dims[0]: positions}), origin=record.origin)
     is_chosen = da["id"].isin([ids[position] for position in positions])
-    rows, columns = is_chosen.dims
+    rows, columns = map(str, is_chosen.dims)
     kept = da.isel({rows: is_chosen.any(columns).values, columns: is_chosen.any(rows).values})
     if not kept["id"].isin(["", *(ids[position] for position in positions)]).all():
         raise SeisValueError(

@@ -149,8 +149,8 @@ def test_an_archive_touches_only_the_files_of_its_windows_and_goes_to_zarr(tmp_p
     assert windows.chunks is not None
     expected = [[*range(30_993, 31_000), np.nan], list(range(10_198, 10_206))]
     np.testing.assert_array_equal(windows[:, 0], expected)
-    windows.drop_vars(["id"]).to_zarr(tmp_path / "set.zarr", consolidated=False)
-    np.testing.assert_array_equal(xr.open_dataarray("set.zarr", consolidated=False), windows)
+    sx.write(windows, "set.zarr")
+    xr.testing.assert_equal(sx.open_result("set.zarr"), windows)
     with pytest.raises(sx.SeisError, match="gone"):
         archive.cut(at(50), 1, 1)
 
