@@ -93,7 +93,7 @@ def _match(folder):
 def _beamform():
     rng = np.random.default_rng(0)
     x, y = rng.uniform(-0.6, 0.6, (2, 12))  # km
-    size = 600 * _RATE
+    size = 300 * _RATE
     delays = (0.2 * x - 0.15 * y)[:, None]
     shifts = np.exp(-2j * np.pi * np.fft.rfftfreq(size, 1 / _RATE) * delays)
     rows = np.fft.irfft(np.fft.rfft(rng.normal(size=size)) * shifts) + rng.normal(size=(12, size))
@@ -114,5 +114,5 @@ def _beamform():
     assert np.abs(beams.power - theirs[:, 1]).max() < 0.01
     assert np.abs(beams.slowness - theirs[:, 4]).max() < 0.01
     assert np.abs(beams.back_azimuth - theirs[:, 3] % 360).max() < 3
-    job = "Beamform 12 stations for 10 minutes, 101 x 101 slownesses"
+    job = "Beamform 12 stations for 5 minutes, 101 x 101 slownesses"
     report_speed(job, seconds, "ObsPy", peer, "10x")
