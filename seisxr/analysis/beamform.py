@@ -34,6 +34,7 @@ _SPAN = 1 << 21  # samples of all windows and channels in a task
 _WINDOWS = 512  # in a task, at most
 _BEAMS = 1 << 21  # powers that are held at once
 _TILE = 1 << 15  # beams that are formed together, and stay in the cache
+_SERIAL = (1 << 15) - 1  # multiplications up to which OpenBLAS starts no threads to hinder ours
 _RADIUS = 6378.137  # km, of WGS84
 _ECCENTRICITY = 0.00669438  # squared
 
@@ -338,25 +339,31 @@ def _spectra(
 
 
 def _powers(steering: _Steering, spectra: np.ndarray) -> np.ndarray:
-    """Give the power of each beam, as (window, east, north): a matrix product a frequency."""
-    _, windows, channels = spectra.shape
+    """Give the power of each beam, as (window, east, north), by matrix products."""
+    frequencies, windows, channels = spectra.shape
     side = len(steering.slownesses)
     cycles = np.array(steering.bins) * steering.rate / steering.padded
     delays = steering.places.T[:, :, None] * steering.slownesses
-    powers = np.empty((windows, side, side), np.float32)
     # A delay is the sum of one to the east and one to the north, so few exponentials are needed.
     east, north = np.exp(-2j * np.pi * delays[:, None] * cycles[:, None, None]).astype(np.complex64)
+    # Each product takes a group of windows. Only a large array's are worth BLAS's own threads.
+    most = _SERIAL // (channels * side)
+    groups = -(-windows // most) if most >= 2 else 1
+    size = -(-windows // groups)
+    spectra = np.pad(spectra, ((0, 0), (0, groups * size - windows), (0, 0)))
+    spectra = spectra.reshape(frequencies, groups, 1, size, channels)
+    powers = np.empty((groups, size, side, side), np.float32)
     count = max(_TILE // (windows * side), 1)
     for first in range(0, side, count):
-        part = east[:, :, first : first + count, None]
-        squares = np.zeros((windows, 2 * part.shape[2] * side), np.float32)
+        rows = east[:, :, first : first + count].swapaxes(1, 2)[..., None]
+        squares = np.zeros((groups, rows.shape[1], size, 2 * side), np.float32)
         for number, own in enumerate(spectra):
-            vectors = part[number] * north[number, :, None]
-            beams = (own @ vectors.reshape(channels, -1)).view(np.float32)
+            vectors = np.multiply(rows[number], north[number], order="C")
+            beams = (own @ vectors).view(np.float32)
             squares += np.square(beams, beams)
-        tile = squares[:, ::2] + squares[:, 1::2]
-        powers[:, first : first + count] = tile.reshape(windows, -1, side)
-    return powers
+        tile = squares[..., ::2] + squares[..., 1::2]
+        powers[:, :, first : first + count] = tile.swapaxes(1, 2)
+    return powers.reshape(-1, side, side)[:windows]
 
 
 def _peaks(powers: np.ndarray, slownesses: np.ndarray) -> np.ndarray:

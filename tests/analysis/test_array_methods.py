@@ -146,11 +146,11 @@ def test_white_noise_keeps_its_level_with_bad_channels_and_gaps():
 
 def test_the_plots_show_the_results():
     beams = stations(plane_wave(200, 0.3)).seis.beamform(1, 8, **OPTIONS)
-    figure = beams.seis.plot_beamform()
+    figure = beams.seis.plot()
     np.testing.assert_allclose(figure.axes[1].collections[0].get_offsets()[:, 1], 200, atol=1.5)
     das = sx.nodal(plane_wave(90, 0.3).T, fs=50, distance=10.0 * np.arange(7))
     power = das.seis.fk_spectrum()
-    for figure in (power.seis.plot_fk_spectrum(), das.seis.plot_fk_spectrum(velocities=[300])):
+    for figure in (power.seis.plot(), das.seis.plot_fk_spectrum(velocities=[300])):
         np.testing.assert_allclose(figure.axes[0].collections[0].get_array(), 10 * np.log10(power))
     with pytest.raises(sx.SeisError, match="Call that first"):
         das.seis.plot_beamform()
