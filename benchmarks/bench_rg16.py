@@ -28,7 +28,10 @@ def _compare(name, path, samples):
     for da, own, expected in zip(data, part, samples, strict=True):
         assert np.array_equal(da, expected.ravel())
         assert np.array_equal(da, stream.select(id=da.attrs["id"])[0].data)
-        assert np.array_equal(own, cut.select(id=da.attrs["id"])[0].data)
+        assert np.array_equal(own, expected.ravel()[1800 * RATE : 1860 * RATE + 1])
+        trace = cut.select(id=da.attrs["id"])[0]  # it may lack the slice at either end
+        first = round((trace.stats.starttime - start) * RATE)
+        assert np.array_equal(own[first : first + len(trace)], trace.data)
     report_speed(f"RG16, {name}", ours, "ObsPy", theirs, "5x")
     report_speed(f"RG16, {name}", ours, "ObsPy, slices not joined", unjoined, "none")
     report_speed(f"RG16, a minute of {name}", our_part, "ObsPy", their_part, "none")

@@ -291,6 +291,7 @@ class Format:
     writes_arrays: bool = False  # it can hold nodal arrays as well as channels
     detect_weakly: Callable[[File], bool] | None = None  # tried only if nothing else fits
     scan_together: Callable[[Sequence[bytes], bool], list[Header | None]] | None = None
+    repeats_end: Callable[[Header], bool] | None = None  # the next file has its last samples too
     numbers_files: bool = False  # a target that cannot hold everything becomes numbered files
     writes_records: bool = False  # `write` also takes light `Record` objects, and is given those
     write_result: Callable[..., None] | None = None

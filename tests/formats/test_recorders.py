@@ -97,6 +97,19 @@ def test_smartsolo_files_join_by_node_and_component_in_utc():
     assert data[0].attrs["loc"] == sx.GeoLoc(lat=19.5, lon=-155.25)
 
 
+def test_the_samples_that_smartsolo_repeats_in_the_next_file_are_read_once():
+    whole = noise(4002, "f4")
+    for index in range(4):
+        slices = whole[1000 * index :][:1002].reshape(2, 501)
+        saved(f"n/1.{index}.Z.segd", files.smartsolo(slices, 2 * index, index=index))
+    archive = sx.Archive("n")
+    np.testing.assert_array_equal(sx.open_nodal("n")[0], whole)
+    for first in (998, 2000, 2001, 2005):
+        part = archive.open_nodal(start=at(first / 500), end=at(6.002))
+        np.testing.assert_array_equal(part[0], whole[first:3002])
+    assert archive.gaps.empty
+
+
 @pytest.mark.parametrize("code", [7, 2, 5, 6])
 def test_a_shot_has_a_channel_for_each_receiver(code):
     content = files.sercel(ROWS, [1, 2, 3], code)

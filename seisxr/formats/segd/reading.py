@@ -73,6 +73,11 @@ def scan(file: File, *, auxiliary: bool = True) -> list[Header]:
     return [header for header in headers if auxiliary or not header.id.endswith("YYY")]
 
 
+def repeats_end(header: Header) -> bool:
+    """Tell SmartSolo's files, by their slot. Each runs a sample a trace into the next."""
+    return isinstance(header.slot, str)
+
+
 def read(file: File, where: Slices, window: slice, out: np.ndarray) -> None:
     """Decode a window: the end of one slice, whole slices, and the start of another."""
     done = 0

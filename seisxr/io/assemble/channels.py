@@ -6,6 +6,7 @@ import itertools
 import math
 import operator
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,12 +22,15 @@ from seisxr.model.notes import make_note
 from seisxr.model.options import get_options
 from seisxr.model.record import Record
 from seisxr.model.spans import joined_spans
+from seisxr.model.time.syntax import SECOND
 from seisxr.model.time.timeline import Timeline, check_range, join_pieces
 
 Window = tuple[int | None, int | None]
+Run = tuple[int, tuple[int, int], Part]  # start, drift, samples
 
 _MUST_MATCH = ("gain", "units", "loc", "resp")
 _UNSET = (1.0, "", None, None)
+_REPEATED = 0.02  # of a file, at most: a longer overlap is something else
 _START = operator.attrgetter("header.start")
 
 
@@ -86,6 +90,9 @@ def join(group: Sequence[Piece], window: Window) -> tuple[Times, list[Part]]:
         parts = [group[0].part(0, timeline.size)] if timeline.size else []
     else:
         runs = sorted((run for piece in group for run in _runs(piece)), key=lambda run: run[0])
+        repeats_end = group[0].format.repeats_end
+        if repeats_end and repeats_end(group[0].header):
+            runs = _without_repeats(runs, rate)
         order, timeline = join_pieces(rate, ((t, part.size, drift) for t, drift, part in runs))
         parts = [runs[number][2] for number in order]
     if window == (None, None):
@@ -134,7 +141,19 @@ def _check_range(piece: Piece) -> None:
         raise FormatError(f"{piece.source.name}: {header.id}: {error}") from None
 
 
-def _runs(piece: Piece) -> list[tuple[int, tuple[int, int], Part]]:
+def _without_repeats(runs: list[Run], rate: Fraction) -> list[Run]:
+    """Cut from each run the few last samples with which the next file starts."""
+    kept = []
+    for (start, drift, part), (following, _, other) in itertools.pairwise(runs):
+        size = round((following - start) * rate / SECOND)
+        repeated = part.size - size
+        if part.source != other.source and 0 < repeated <= min(_REPEATED * size, other.size):
+            part = part.cut(0, size)
+        kept.append((start, drift, part))
+    return kept + runs[-1:]
+
+
+def _runs(piece: Piece) -> list[Run]:
     header = piece.header
     if isinstance(table := header.times, Timeline):
         rows = zip(table.starts.tolist(), table.bounds.tolist(), table.sizes.tolist(), strict=False)
