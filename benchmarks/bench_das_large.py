@@ -7,7 +7,7 @@ import dask.array
 import numpy as np
 
 import seisxr as sx
-from benchmarks.measure import check_close, duration, peak_memory, report
+from benchmarks.measure import check_close, duration, peak_memory, report, timed
 from benchmarks.synthetic import fibre
 
 _FILE = (19_500, 1024)  # 80 MB
@@ -17,6 +17,9 @@ _CHAIN = ".seis.detrend().seis.filtfilt(1, 30).seis.resample(100)"
 def run(folder):
     _graph()
     samples, peaks = fibre(*_FILE), []
+    whole = sx.nodal(np.tile(samples, (3, 1)), fs=1000)
+    ((seconds, _),) = timed(lambda: whole.seis.detrend().seis.filtfilt(1, 30).seis.resample(100))
+    in_memory = whole.nbytes / seconds
     for count in (10, 100):
         for number in range(count // 10 * (count > 10), count):
             part = sx.nodal(samples, fs=1000, start=number * len(samples) / 1000)
@@ -30,8 +33,10 @@ def run(folder):
         shutil.rmtree(target)
         result = f"{peaks[-1] / 1e6:.0f} MB" + f", {peaks[-1] / peaks[0]:.2f}x" * (count > 10)
         speed = f"{duration(seconds)}, {size / seconds / 1e6:.0f} MB/s"
-        limit = "under 1.5 GB and 1.3x" if count > 10 else ""
-        report(f"That chain from {size / 1e9:.1f} GB of files to Zarr", speed, "", result, limit)
+        result += f"; {size / seconds / in_memory:.2f} of that speed"
+        limit = "under 1.2 GB and 1.3x; 0.67" if count > 10 else ""
+        peer = f"in memory {in_memory / 1e6:.0f} MB/s"
+        report(f"That chain from {size / 1e9:.1f} GB of files to Zarr", speed, peer, result, limit)
 
 
 def _check(written, samples, count):

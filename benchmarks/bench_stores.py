@@ -27,7 +27,9 @@ def _many(folder, count):
         stream.write(str(folder / "clean.mseed"), "MSEED", encoding="FLOAT64")
         return stream
 
-    ((ours, _),) = timed(lambda: sx.write(chain(sx.open(pattern)), store, overwrite=True), repeats=3)
+    ((ours, _),) = timed(
+        lambda: sx.write(chain(sx.open(pattern)), store, overwrite=True), repeats=3
+    )
     ((theirs, stream),) = timed(with_obspy, repeats=1)
     (from_store, S), (from_files, raw) = timed(lambda: sx.read(store), lambda: sx.read(pattern))
     expected = chain(raw)

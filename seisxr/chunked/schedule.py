@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +13,13 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import DataNode
 from dask.typing import Key, NestedKeys
 
-from seisxr.chunked.graph import StatisticLayer, annotations_of, array_of, sharing
+from seisxr.chunked.graph import StatisticLayer, annotations_of, array_of, sharing, token_of
 from seisxr.chunked.internals import Tasks, tasks_of
 from seisxr.chunked.joining import TASK, Joined, Marked, batches, end_to_end
 from seisxr.chunked.plan import Chunks, Plan, concatenated
 from seisxr.kernels.threads import core_count
+
+Recall = Callable[[str, Callable[[], Sequence[np.ndarray]]], Sequence[np.ndarray]]
 
 _HELD_BYTES = 256 << 20  # of results that wait for a writer
 _MANY_LAYERS = 1000  # dask goes over all keys for each layer, so more than this become one
@@ -92,11 +94,26 @@ def run(arrays: Sequence[Array], **options: object) -> list:
     return list(get(optimised(graph, keys) if is_optimised else graph, keys, **options))
 
 
-def run_chunks(wanted: Sequence[tuple[Array, Sequence[tuple[int, ...]]]]) -> None:
-    """Compute only some chunks of each array, in one graph."""
+def run_chunks(
+    wanted: Sequence[tuple[Array, Sequence[tuple[int, ...]]]], recall: Recall | None = None
+) -> None:
+    """Compute only some chunks of each array, in one graph.
+
+    ``recall(name, compute)`` gives the statistics that they need, maybe from an earlier run.
+    """
     arrays = [array for array, _ in wanted]
-    keys = [(array.name, *index) for array, indexes in wanted for index in indexes]
-    get_scheduler(collections=arrays)(optimised(merged(arrays), keys), keys)
+    keys: list[Key] = [(array.name, *index) for array, indexes in wanted for index in indexes]
+    get = get_scheduler(collections=arrays)
+    graph = merged(arrays)
+    statistics = sorted(_statistics(arrays), key=repr)
+    if recall and statistics:
+        whole = graph
+        values = recall(
+            token_of(repr(statistics)), lambda: get(optimised(whole, statistics), statistics)
+        )
+        known = {key: DataNode(key, value) for key, value in zip(statistics, values, strict=True)}
+        graph = _one_layer(_ancestors(tasks_of(graph) | known, keys), annotations_of(graph))
+    get(optimised(graph, keys), keys)
 
 
 def in_shared_tasks(plans: Sequence[Plan]) -> Plan:

@@ -113,9 +113,10 @@ def write(
     writer = getattr(known, role)
     for option, is_wanted in (("append", append), ("resume", resume)):
         if is_wanted and option not in option_names(writer):
+            what = "events in " * (role == "write_events") + known.description
             raise SeisTypeError(
-                f"{option}=True does not work for {known.description}. Write a Zarr store, or "
-                "day files with layout=."
+                f"{option}=True does not work for {what}. It does for channels and arrays in "
+                "Zarr, and for day files."
             )
         if is_wanted:
             options[option] = True

@@ -111,6 +111,14 @@ def test_channels_of_another_gain_make_plain_xarray_see_counts():
         np.testing.assert_array_equal(seen.seis.unscale()[0], [0, 2500, 5000, 7500, 5000])
 
 
+def test_a_packed_channel_is_found_among_namesakes_of_another_type(monkeypatch):
+    monkeypatch.setattr(composing, "MOST_UNPACKED", 1)
+    S = varied_channels()
+    add([S[0][:400], S[2]])
+    add(S[0][400:])
+    assert sx.read("a.zarr") == sx.SeisData([S[0], S[2]])
+
+
 def test_jitter_makes_no_gap():
     add(pieces((0, X[:100])))
     add(pieces((1.004, X[100:200])))
@@ -199,7 +207,7 @@ def test_what_cannot_be_added_to_says_so():
     zipfile.ZipFile(ROOT / "tests/stored/array-1.zarr.zip").extractall("a.zarr")
     with pytest.raises(sx.SeisError, match="older layout"):
         add(varied_array())
-    with pytest.raises(sx.SeisError, match="Write a Zarr store"):
+    with pytest.raises(sx.SeisError, match="does not work for netCDF"):
         add(varied_array(), "a.nc")
 
 

@@ -4,12 +4,17 @@ import json
 import zipfile
 from pathlib import Path
 
+import dask.array
 import h5py
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import signal
 
 import seisxr as sx
+from seisxr.formats.common.layout.composing import as_content, lay_out
+from seisxr.formats.zarr import grid
+from tests.formats.test_store_results import day
 from tests.helpers import ROOT, at, never_computing, noise, pieces, varied_array, varied_channels
 
 both = pytest.mark.parametrize("name", ["a.zarr", "a.nc"])
@@ -66,14 +71,80 @@ def test_plain_xarray_opens_the_samples(name):
 
 
 @pytest.mark.parametrize("ending", ["zarr.zip", "nc"])
-def test_what_layout_1_wrote_still_opens(ending):
-    paths = [ROOT / "tests" / "stored" / f"{kind}-1.{ending}" for kind in ("channels", "array")]
-    if ending == "zarr.zip":
-        for path in paths:
-            zipfile.ZipFile(path).extractall(path.stem)
-        paths = [path.stem for path in paths]
-    assert sx.read(paths[0]) == varied_channels()
-    assert_same_array(sx.read_nodal(paths[1]), varied_array())
+@pytest.mark.parametrize("version", [1, 2])
+def test_what_each_layout_wrote_still_opens(version, ending):
+    def sample(kind):
+        path = ROOT / "tests" / "stored" / f"{kind}-{version}.{ending}"
+        if ending == "nc":
+            return path
+        zipfile.ZipFile(path).extractall(path.stem)
+        return path.stem
+
+    assert sx.read(sample("channels")) == varied_channels()
+    assert_same_array(sx.read_nodal(sample("array")), varied_array())
+    if version > 1:  # its Zarr stores were written in two parts
+        assert sx.read(sample("packed")) == varied_channels()
+        xr.testing.assert_identical(sx.open_result(sample("result")).compute(), day(0).compute())
+
+
+@both
+@pytest.mark.parametrize("lazy", [False, True])
+def test_many_channels_are_packed(name, lazy):
+    counts = noise((300, 50), "i4")
+    many = [
+        sx.channel(row[n % 7 :], id=f"XX.{n % 290}..Z", fs=1 + n % 2, start=n, gain=2, units="m")
+        for n, row in enumerate(counts)
+    ]
+    S = sx.SeisData([varied_channels()[1], *many, *varied_channels()[2:]])
+    sx.write(S.chunk(45) if lazy else S, name)
+    assert sx.read(name) == S
+    assert sx.open(name, ids="XX.123..Z", start=0, end=7)[0].equals(many[123][:15])
+    with xr.open_dataset(name) as plain:
+        assert len(plain.data_vars) < 20
+        first = int(plain.packed_1_count[:123].sum())
+        seen = plain.packed_1[first:][: int(plain.packed_1_count[123])]
+        assert (plain.packed_1_id[123], seen.units) == ("XX.123..Z", "m")
+        np.testing.assert_array_equal(seen, many[123].values / 2)
+        np.testing.assert_array_equal(seen.packed_1_time, many[123].time)
+
+
+@both
+@pytest.mark.parametrize("fs", [100, 3, 1024, 0.1])
+@pytest.mark.parametrize("start", [0, 0.25, 1e-9, -2e9])
+def test_plain_xarray_sees_exact_times(name, fs, start):
+    da = pieces((start, noise(600)), (start + 864_000, noise(9)), fs=fs)
+    sx.write(da, name)
+    with xr.open_dataarray(name) as plain:
+        np.testing.assert_array_equal(plain.time, da.time)
+
+
+def test_counts_take_about_the_room_of_steim_2_in_few_files():
+    counts = signal.lfilter([1], [1, -0.99], noise(3_000_000, scale=50)).astype("i4")
+    da = pieces((0, counts))
+    sx.write(da, "a.zarr")
+    sx.write(da, "a.mseed", encoding="steim2")
+    sizes = {path: path.stat().st_size for path in Path("a.zarr").rglob("*") if path.is_file()}
+    assert sum(sizes.values()) < 1.1 * Path("a.mseed").stat().st_size
+    assert sum(size for path, size in sizes.items() if "time" in path.parts) < 0.03 * da.size
+    assert len(sizes) < 15
+    np.testing.assert_array_equal(xr.open_dataarray("a.zarr"), counts)
+
+
+def test_a_terabyte_makes_thousands_of_files():
+    samples = dask.array.empty((250_000_000, 1000), dtype="f4", chunks=(10_000, -1))
+    variable = lay_out(as_content([sx.nodal(samples, fs=1000)])).variables["samples"]
+    shard = grid.shard_shape(grid.describe(variable, will_grow=False))
+    assert samples.size / np.prod(shard) < 40_000
+
+
+def test_a_changed_byte_is_an_error_not_other_samples():
+    sx.write(pieces((0, noise(5000, "f4"))), "a.zarr")
+    path = Path("a.zarr/XX.STA..HHZ/c/0")
+    content = bytearray(path.read_bytes())
+    content[1000] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(sx.FormatError, match="checksum"):
+        sx.read("a.zarr")
 
 
 def test_time_takes_no_room():

@@ -15,8 +15,8 @@ from seisxr.formats.zarr import shards
 CHUNKS = 12
 
 
-def job(source="in.nc", corner=8):
-    return sx.open_nodal(source, chunks=2000).seis.detrend().seis.filtfilt(1, corner)
+def job(source="in.nc", corner=30):
+    return sx.open_nodal(source, chunks=2000).seis.detrend().seis.filtfilt(15, corner)
 
 
 def die_after(count, victim):

@@ -15,6 +15,7 @@ from distributed import LocalCluster
 
 import seisxr as sx
 from seisxr.formats.zarr import shards
+from seisxr.io.assemble.stored import Stored
 from seisxr.io.files import owners
 from tests.helpers import ROOT, assert_close, at, noise
 from tests.io.interrupted import CHUNKS, job
@@ -77,12 +78,12 @@ def check_resumed(target, done, written, **options):
     with pytest.raises(sx.SeisError):
         sx.read_nodal(target, **options)
     with pytest.raises(sx.SeisError, match="another job"):
-        sx.write(job(corner=9), target, resume=True, **options)
+        sx.write(job(corner=31), target, resume=True, **options)
     sx.write(job(), target, resume=True, **options)
     assert len(done) >= 4
     assert not done & set(written)
     assert 0 < len(written) <= CHUNKS - len(done)
-    expected = ARRAY.seis.detrend().seis.filtfilt(1, 8)
+    expected = ARRAY.seis.detrend().seis.filtfilt(15, 30)
     assert_close(sx.read_nodal(target, **options), expected)
     assert hidden() == []
 
@@ -148,6 +149,16 @@ def test_an_interrupted_append_is_resumed_or_undone(monkeypatch, written, resume
     assert hidden() == []
 
 
+def test_a_resumed_job_does_not_find_its_trend_again(monkeypatch):
+    interrupt(monkeypatch, job(), "a.zarr")
+    rows = []
+    read = Stored.read
+    monkeypatch.setattr(Stored, "read", lambda self, own: rows.append(own.total) or read(self, own))
+    sx.write(job(), "a.zarr", resume=True)
+    assert 0.6 < sum(rows) / ARRAY.sizes["time"] < 0.9  # eight chunks of twelve, with their edges
+    assert_close(sx.read_nodal("a.zarr"), ARRAY.seis.detrend().seis.filtfilt(15, 30))
+
+
 def test_a_changed_source_is_another_job(monkeypatch):
     interrupt(monkeypatch, job(), "a.zarr")
     sx.write(-ARRAY, "in.nc", overwrite=True)
@@ -160,7 +171,7 @@ def test_a_finished_job_is_not_done_again_and_no_other_replaces_it(written):
     written.clear()
     assert sx.write(job(), "a.zarr", resume=True) == ["a.zarr"]
     with pytest.raises(sx.SeisError, match="exists"):
-        sx.write(job(corner=9), "a.zarr", resume=True)
+        sx.write(job(corner=31), "a.zarr", resume=True)
     assert written == []
 
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from seisxr.formats.zarr.folder import METADATA, Document, Folder
 from seisxr.model.errors import SeisOSError
@@ -34,6 +37,20 @@ class Journal:
     def finished(self) -> set[str]:
         """Give the keys of the shards that earlier runs wrote."""
         return {name.replace("~", "/") for name in self.folder.names(_DONE)}
+
+    def recall(
+        self, name: str, compute: Callable[[], Sequence[np.ndarray]]
+    ) -> Sequence[np.ndarray]:
+        """Give arrays that took a pass over all the data, and keep them for later runs."""
+        key = f"{_HOME}/{name}.npz"
+        kept = self.folder.get(key)
+        if kept is not None:
+            return list(np.load(io.BytesIO(kept)).values())
+        values = compute()
+        content = io.BytesIO()
+        np.savez(content, *values)
+        self.folder.put(key, content.getvalue())
+        return values
 
     def require_turn(self) -> None:
         """Stop a task that has outlived its run, before it can spoil the work of another."""

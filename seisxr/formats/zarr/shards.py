@@ -132,4 +132,5 @@ def _write_lazily(jobs: Sequence[tuple[Plan | Array, Output, list[Index]]]) -> N
         calls = objects_of(output.put_samples, rechunked(next(plans), along, across))
         order = slice(None, None, -1 if output.axis else 1)
         chunks.append((calls, [(*index[order], 0)[:2] for index in wanted]))
-    run_chunks(chunks)
+    journal = jobs[0][1].journal
+    run_chunks(chunks, journal.recall if journal and journal.keeps_shards else None)

@@ -112,20 +112,26 @@ def _extend_channels(layout: Layout, stored: Contents, records: Sequence[Record]
 def _known_channels(
     layout: Layout, stored: Contents, records: Sequence[Record]
 ) -> dict[str, dict[int, _Known]]:
-    """Find stored channels by id and number. Older packs are read only while an id is missing."""
+    """Find stored channels by id and number. Older packs are read only until each record fits."""
     known: dict[str, dict[int, _Known]] = {}
-    missing = {record.attrs.get("id", "") for record in records}
+    waiting: dict[str, list[Record]] = {}
+    for record in records:
+        waiting.setdefault(record.attrs.get("id", ""), []).append(record)
     for position, entry in reversed(list(enumerate(layout.contents))):
-        if "catalogue" in entry and not missing:
+        if "catalogue" in entry and not any(waiting.values()):
             continue
         with stored.explaining():
             found = list(stored.numbered(position))
         for number, header in found:
             own = known.setdefault(header.id, {})
-            if number not in own or not own[number].header.size:
-                own[number] = _Known(header, entry)
-            if header.size:
-                missing.discard(header.id)
+            if number in own and own[number].header.size:
+                continue
+            own[number] = _Known(header, entry)
+            candidates = waiting.get(header.id, [])
+            for record in candidates:
+                if (header.size or not record.size) and not _mismatch(header, record):
+                    candidates.remove(record)
+                    break
     return known
 
 
@@ -133,16 +139,21 @@ def _match(record: Record, namesakes: Mapping[int, _Known], continued: set[int])
     """Give the number of the stored channel that a record continues."""
     reason = f"{record.label} comes more often than it is stored. Merge the new data first"
     for number in sorted(namesakes.keys() - continued):
-        header = namesakes[number].header
-        try:
-            _require_same_rate(record.label, _times(header), record.times)
-            _require_same_facts(record.label, header.attrs, record.attrs)
-            _require_fitting_type(record.label, header.dtype, record.dtype)
-        except _Refused as refusal:
-            reason = str(refusal)
-        else:
+        reason = _mismatch(namesakes[number].header, record)
+        if not reason:
             return number
     raise _Refused(reason)
+
+
+def _mismatch(header: Header, record: Record) -> str:
+    """Say why a record is not the same channel as a stored one of its id, if it is not."""
+    try:
+        _require_same_rate(record.label, _times(header), record.times)
+        _require_same_facts(record.label, header.attrs, record.attrs)
+        _require_fitting_type(record.label, header.dtype, record.dtype)
+    except _Refused as refusal:
+        return str(refusal)
+    return ""
 
 
 def _continue_channel(layout: Layout, header: Header, entry: Entry, record: Record) -> None:

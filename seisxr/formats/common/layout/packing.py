@@ -33,11 +33,16 @@ def encode_rows(rows: Sequence[Row]) -> np.ndarray:
             values.append(value)
         return places[key]
 
+    def reference(value: object) -> int | list[int]:
+        if type(value) is list and all(type(item) is str for item in value):
+            return [place(item, item) for item in value]  # channels share most of their notes
+        return place(value, _identity(value))
+
     table = []
     for number, rate, segments, size, attrs in rows:
         keys = tuple(attrs)
         text = str(rate)
-        own = [place(value, _identity(value)) for value in attrs.values()]
+        own = map(reference, attrs.values())
         table.append([number, place(text, text), segments, size, place(keys, keys), *own])
     catalogue = f'{{"values": {dumps(values, "an attribute")}, "rows": {json.dumps(table)}}}'
     return np.frombuffer(catalogue.encode(), np.uint8)
@@ -47,10 +52,12 @@ def decode_rows(content: np.ndarray) -> Iterator[Row]:
     """Undo `encode_rows`. The rows share their values."""
     catalogue = loads(content.tobytes().decode())
     values = catalogue["values"]
+    look_up = values.__getitem__
     rates = {place: parse_fraction(values[place]) for place in {r[1] for r in catalogue["rows"]}}
     for number, rate, segments, size, keys, *own in catalogue["rows"]:
         _require_counts((number, segments, size))
-        attrs = dict(zip(values[keys], map(values.__getitem__, own), strict=True))
+        found = [look_up(at) if type(at) is int else list(map(look_up, at)) for at in own]
+        attrs = dict(zip(values[keys], found, strict=True))
         yield Row(number, rates[rate], segments, size, attrs)
 
 
