@@ -50,6 +50,10 @@ _SPELLINGS = {
     "sitename": "site",
 }
 _MEANINGS = {word: key for key, words in _SPELLINGS.items() for word in words.split()}
+# Every table has a time, a position or a network among its headings.
+_NEEDED = re.compile(
+    r"time|date|utc|epoch|origin|year|yr|yyyy|lat|[tv]la|east|utm|net|\b(o?t|x)(\b|_)"
+)
 _SUFFIX = re.compile(r"(.+?)[\s_/]+(?:in )?(km|m|ft|deg|degrees|dd|s|ms|utc|met(?:er|re)s)", re.I)
 _JOINED = re.compile(r"(depth|dep|elevation|elev)(km|m|ft)", re.I)
 _BRACKETS = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
@@ -124,7 +128,7 @@ class Heading:
 
 def heading_of(line: str) -> Heading | None:
     """Read a line as the headings of a table, if they are those of one that we know."""
-    if len(line) > 20_000:
+    if len(line) > 20_000 or not _NEEDED.search(line.lower()):  # most prose ends here
         return None
     line = line.strip(" ").lstrip("#%").lstrip(" ")
     for separator in SEPARATORS:
