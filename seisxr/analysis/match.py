@@ -294,29 +294,22 @@ def _deviations(
 
     Fewer channels scatter less in their sum and more in their mean, so no one limit would do.
     """
-    steady = 0.0
-    changing = []
-    for live, variance in zip(lives, variances, strict=True):
-        if live.all():
-            steady += variance
-        else:
-            changing.append((live, variance))
-    scatter = np.full(len(total) if changing else 1, steady, np.float32)
-    for live, variance in changing:
-        np.add(scatter, variance, scatter, where=live)
-    np.sqrt(scatter, scatter)
+    changes = [np.flatnonzero(live[1:] != live[:-1]) + 1 for live in lives if not live.all()]
+    heads = np.unique(np.concatenate([[0], *changes]))
+    counts = np.diff(heads, append=len(total))
+    squares = sum(live[heads] * own for live, own in zip(lives, variances, strict=True))
+    scatters = np.sqrt(squares).astype(np.float32)
     sizes = np.abs(total)
-    if steady:
-        sizes /= scatter
-    else:
-        sizes = sizes[scatter > 0] / scatter[scatter > 0]
+    sizes /= np.where(scatters > 0, scatters, 1).repeat(counts)
+    if not scatters.all():
+        sizes = sizes[(scatters > 0).repeat(counts)]
     if not len(sizes):
         return np.zeros_like(total)
     deviation = _median(sizes)
     if len(sizes) < _FEW * size:
         white = _MAD * math.sqrt(len(lives) / size / sum(variances))
         deviation = max(deviation, white)
-    return deviation * scatter if changing else np.broadcast_to(deviation * scatter, len(total))
+    return (deviation * scatters).repeat(counts)
 
 
 def _median(values: np.ndarray) -> float:

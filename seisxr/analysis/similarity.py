@@ -12,7 +12,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 SINC_REACH = 8  # lags on each side from which a peak is interpolated
 RINGING = 3  # window lengths for which a filter is taken to ring beside a dead stretch
 
-_BATCH = 1 << 16  # samples that are worked on together, and stay in the cache
 _FAINT = 1e-5  # of a channel's usual amplitude: a filter's tail in a dead stretch, and no signal
 # A transform's error follows the amplitude of its whole block. These are the ratios of that to
 # the norm of a window up to which each type keeps a correlation within about 1e-5.
@@ -39,86 +38,65 @@ class Windows:
     def __init__(self, samples: np.ndarray, size: int) -> None:
         from scipy import fft
 
-        self.length = max(1 << math.ceil(math.log2(5 * size)), 512)  # of a block
-        self.step = self.length - size + 1
+        from seisxr.kernels.sliding import ROW, SHORTEST, WIDTH, window_norms
+
+        self.length = max(1 << math.ceil(math.log2(3 * size)), SHORTEST)  # of a block
+        self.step = (self.length - size + 1) // WIDTH * WIDTH
         count = -(-(len(samples) - size + 1) // self.step)
-        padded = np.full(count * self.step + 3 * size, np.nan)
+        padded = np.full(count * self.step + 3 * size + WIDTH, np.nan)
         padded[: len(samples)] = samples
-        norms = window_norms(padded, size, count * self.step)
+        norms = np.empty(count * self.step)
+        window_norms(padded, size, norms, np.empty((2, size)))
         _clear_dead(norms, size)
         norms = norms.reshape(count, self.step)
 
         blocks = sliding_window_view(padded, self.length)[:: self.step][:count]
-        self.spectra = np.empty((count, self.length // 2 + 1), np.complex64)
-        self.weights = np.empty((count, self.step), np.float32)
-        self.precise: dict[int, np.ndarray] = {}  # float64 spectra, by block
-        self.batch = max(_BATCH // self.length // 4 * 4, 4)
-        for first in range(0, count, self.batch):
-            rows = slice(first, first + self.batch)
+        groups = -(-count // ROW)
+        self.spectra = _aligned(groups * self.length * ROW).reshape(groups, -1)
+        self.weights = np.zeros((groups * ROW, self.step), np.float32)
+        self.precise: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # spectra and weights, by block
+        for group in range(groups):
+            rows = slice(group * ROW, min((group + 1) * ROW, count))
             centred, scales = _standardised(blocks[rows])
-            with np.errstate(divide="ignore", invalid="ignore"):
-                weights = scales / norms[rows]
-            weights[~(norms[rows] > scales / _DOUBLE_RANGE)] = 0
-            self.weights[rows] = weights
-            self.spectra[rows] = fft.rfft(centred.astype(np.float32))
+            weights = self.weights[rows]
+            is_live = norms[rows] > scales / _DOUBLE_RANGE
+            np.divide(scales, norms[rows], weights, where=is_live, casting="same_kind")
             for row in np.flatnonzero(weights.max(axis=1) > _SINGLE_RANGE).tolist():
-                self.precise[first + row] = fft.rfft(centred[row])
+                self.precise[rows.start + row] = (fft.rfft(centred[row]), weights[row].copy())
+            pairs = np.zeros((WIDTH, self.length), np.complex64)
+            pairs.real[: len(centred)] = centred[:WIDTH]
+            pairs.imag[: len(centred[WIDTH:])] = centred[WIDTH:]
+            spectra = fft.fft(pairs, overwrite_x=True).T[_bit_reversal(self.length)]
+            own = self.spectra[group].reshape(self.length, ROW)
+            own[:, :WIDTH] = spectra.real
+            own[:, WIDTH:] = spectra.imag
         self.live = self.weights.ravel() > 0
+        self.weights[list(self.precise)] = 0
 
     def add_correlations(self, trace: np.ndarray, first: int, total: np.ndarray) -> float:
         """Add those of the windows from `first` on to `total`. `trace` has a mean of 0.
 
-        Returns the mean square of the correlations, estimated from some of the live ones.
+        Returns the mean square of the live correlations.
         """
-        from scipy import fft
+        from seisxr.kernels.sliding import ROW, WIDTH, add_products
 
-        spectrum = fft.rfft(trace / (np.linalg.norm(trace) * self.length), self.length).conj()
-        single = spectrum.astype(np.complex64)
-        products = np.empty((self.batch, len(single)), np.complex64)
-        scaled = np.empty((self.batch, self.step), np.float32)
-        squares = 0.0
-        count = 0
+        length = self.length
+        spectrum = np.fft.fft(trace / (math.sqrt(trace @ trace) * length), length).conj()
+        single = spectrum[_bit_reversal(length)].astype(np.complex64).view(np.float32)
+        given = (self.spectra, single, _turns(length), self.weights.ravel(), self.step)
+        work = (_aligned(length * ROW), _aligned(self.step * WIDTH))
+        energy = add_products(*given, first, total, *work)
         last = first + len(total)
-        stop = -(-last // self.step)
-        for low in range(first // self.step, stop, self.batch):
-            high = min(low + self.batch, stop)
-            product = np.multiply(self.spectra[low:high], single, products[: high - low])
-            sums = fft.irfft(product, self.length, norm="forward", overwrite_x=True)
-            if self.precise:
-                for block in self.precise.keys() & range(low, high):
-                    exact = self.precise[block] * spectrum
-                    sums[block - low] = fft.irfft(exact, self.length, norm="forward")
-            values = np.multiply(sums[:, : self.step], self.weights[low:high], scaled[: high - low])
-            start = low * self.step
+        for block, (exact, weights) in self.precise.items():
+            start = block * self.step
             begin = max(start, first)
-            end = min(high * self.step, last)
-            values = values.ravel()[begin - start : end - start]
-            total[begin - first : end - first] += values
-            some = values[::37]
-            squares += float(some @ some)
-            count += int(np.count_nonzero(some))
-        return squares / count if squares else 1 / len(trace)
-
-
-def window_norms(samples: np.ndarray, size: int, count: int) -> np.ndarray:
-    """Give the norm about its own mean of each of the first `count` windows.
-
-    `samples` goes on for two windows beyond those. A window is the end of one row of `size`
-    samples plus the start of the next, counted from the last sample of the first row. So no sum
-    holds a sample from outside its window: a spike or NaN reaches no other, and a constant gives 0.
-    """
-    rows = -(-count // size)
-    table = samples[: (rows + 1) * size].reshape(-1, size)
-    norms = np.empty((rows, size))
-    batch = max(_BATCH // 4 // size, 1)
-    with np.errstate(invalid="ignore", over="ignore"):
-        for first in range(0, rows, batch):
-            stop = min(first + batch, rows)
-            pivots = table[first:stop, -1:]
-            sums = _running_sums(table[first:stop, ::-1], pivots)[:, ::-1]
-            sums[:, 1:] += _running_sums(table[first + 1 : stop + 1, :-1], pivots)
-            np.sqrt(sums.imag - np.square(sums.real) / size, norms[first:stop])
-    return norms.ravel()[:count]
+            end = min(start + self.step, last)
+            if begin < end:
+                sums = np.fft.irfft(exact * spectrum[: len(exact)], norm="forward")
+                values = (sums[: self.step] * weights)[begin - start : end - start]
+                total[begin - first : end - first] += values
+                energy += float(np.square(values).sum())
+        return energy / np.count_nonzero(self.live[first:last]) if energy else 1 / len(trace)
 
 
 def best_fit(samples: np.ndarray, trace: np.ndarray, reach: int) -> Peak:
@@ -173,14 +151,6 @@ def _clear_dead(norms: np.ndarray, size: int) -> None:
     norms[is_near if has_noise else is_dead] = 0
 
 
-def _running_sums(rows: np.ndarray, pivots: np.ndarray) -> np.ndarray:
-    """Give running sums as real parts, and of the squares as imaginary ones: one pass does both."""
-    pairs = np.empty(rows.shape, complex)
-    np.subtract(rows, pivots, pairs.real)
-    np.square(pairs.real, pairs.imag)
-    return np.cumsum(pairs, axis=1, out=pairs)
-
-
 def _standardised(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give blocks with a mean of 0, a variance of 1 and 0 for NaN, and their former deviations."""
     with np.errstate(invalid="ignore"):
@@ -195,6 +165,23 @@ def _standardised(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     scales = np.sqrt(np.einsum("bs,bs->b", centred, centred) / blocks.shape[1])[:, None]
     centred *= 1 / np.where(scales > 0, scales, 1)
     return centred, scales
+
+
+def _aligned(size: int) -> np.ndarray:
+    """Give an empty float32 array that starts on a cache line."""
+    raw = np.empty(size + 16, np.float32)
+    return raw[-raw.__array_interface__["data"][0] % 64 // 4 :][:size]
+
+
+@functools.cache
+def _bit_reversal(length: int) -> np.ndarray:
+    return np.arange(length).reshape([2] * (length.bit_length() - 1)).T.ravel()
+
+
+@functools.cache
+def _turns(length: int) -> np.ndarray:
+    """Give the real and imaginary part of each root of unity."""
+    return np.exp(2j * np.pi * np.arange(length) / length).astype(np.complex64).view(np.float32)
 
 
 def _vertex(three: np.ndarray) -> float:

@@ -114,6 +114,10 @@ def _running_sums(dtype: str) -> None:
         seis.sta_lta(0.1, 1, method="recursive")
 
 
+def _matching(dtype: str) -> None:
+    _channel(dtype).seis.match([_channel(dtype)[:200]])
+
+
 def _hdf5(dtype: str) -> None:
     sx.read(sx.write(_channel(dtype), "a.h5"))
 
@@ -138,4 +142,4 @@ def _win32(dtype: str) -> None:
 
 
 FOR_EACH_DTYPE: list[Exercise] = [_filters, _resampling, _trends, _running_sums, _hdf5]
-ONCE: list[Exercise] = [_miniseed, _text, _win32]
+ONCE: list[Exercise] = [_matching, _miniseed, _text, _win32]

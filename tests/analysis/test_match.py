@@ -74,7 +74,7 @@ def test_detections_equal_the_reference_beside_a_huge_spike(dtype):
 
 
 @settings(max_examples=25)
-@given(st.integers(3, 400), st.integers(0, 10), st.integers(0, 2999), st.integers(-20, 20))
+@given(st.integers(3, 1500), st.integers(0, 10), st.integers(0, 2999), st.integers(-20, 20))
 def test_every_window_is_accurate_whatever_its_neighbours(size, digits, place, exponent):
     rng = np.random.default_rng(size)
     samples = rng.normal(size=3000) + 1e4 * (np.arange(3000) > 2000)
