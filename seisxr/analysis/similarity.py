@@ -45,10 +45,9 @@ class Windows:
         count = -(-(len(samples) - size + 1) // self.step)
         padded = np.full(count * self.step + 3 * size + WIDTH, np.nan)
         padded[: len(samples)] = samples
-        norms = np.empty(count * self.step)
-        window_norms(padded, size, norms, np.empty((2, size)))
-        _clear_dead(norms, size)
-        norms = norms.reshape(count, self.step)
+        norms = np.empty((count, self.step))
+        window_norms(padded, size, norms.ravel(), np.empty((2, size)))
+        _clear_dead(norms.ravel(), size)
 
         blocks = sliding_window_view(padded, self.length)[:: self.step][:count]
         groups = -(-count // ROW)
