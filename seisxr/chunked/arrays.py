@@ -66,20 +66,20 @@ def sliced(array: Array, key: tuple) -> Array | None:
 
 def rechunked(plan: Plan, along: Integers, across: Integers) -> Plan:
     """Give chunks with other edges. Each makes its own samples, so none waits for a neighbour."""
-    if np.diff(along).max() > 2 * np.diff(plan.edges).max():  # too much input for one task
+    if np.diff(along).max() > 1.5 * np.diff(plan.edges).max():  # too much input for one task
         plan = Chunks.of(array_of(plan))
     return Marked(plan, (along, across))
 
 
 def each_block(
-    function: Callable[[np.ndarray, list[int]], object], array: Array, edges: Sequence[Integers]
+    function: Callable[[np.ndarray, Integers], object], array: Array, edges: Sequence[Integers]
 ) -> Array:
     """Give ``function(block, corner)`` of each block between edges, as the chunks of an array."""
     blocks = array.rechunk(tuple(map(sizes_of, edges)), method="tasks")
     builder = Builder("put", [blocks], function)
     for index in np.ndindex(blocks.numblocks):
-        corner = [int(own[number]) for own, number in zip(edges, index, strict=True)]
-        builder.add(index, partial(function, corner=corner), TaskRef((blocks.name, *index)))
+        corner = np.array([own[number] for own, number in zip(edges, index, strict=True)])
+        builder.add(index, function, TaskRef((blocks.name, *index)), corner)
     return builder.array(tuple((1,) * count for count in blocks.numblocks), object)
 
 

@@ -91,6 +91,12 @@ def read_array(
     with hdf5.explaining(file, where.array):
         dataset = hdf5.root(file)[where.array]
         is_time_first = dataset.dims[0][0].name == "/time"
+        offset = hdf5.plain_offset(dataset.id)
+        if is_time_first and offset is not None and out.shape[1] == dataset.shape[1]:
+            # h5py lets only one thread read at a time.
+            row = dataset.shape[1] * dataset.dtype.itemsize
+            file.read_samples(offset + window.start * row, dataset.dtype, out)
+            return
         hdf5.fill(out, dataset, (window, channels) if is_time_first else (channels, window))
 
 

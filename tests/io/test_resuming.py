@@ -11,10 +11,11 @@ from pathlib import Path
 import dask
 import fsspec
 import pytest
+import xarray as xr
 from distributed import LocalCluster
 
 import seisxr as sx
-from seisxr.formats.zarr import shards
+from seisxr.formats.zarr import shards, writing
 from seisxr.io.assemble.stored import Stored
 from seisxr.io.files import owners
 from tests.helpers import ROOT, assert_close, at, noise
@@ -142,8 +143,11 @@ def test_an_interrupted_append_is_resumed_or_undone(monkeypatch, written, resume
     sx.write(earlier.chunk(time=2000), "a.zarr")
     interrupt(monkeypatch, sx.open_nodal("in.nc"), "a.zarr", append=True)
     assert sx.read_nodal("a.zarr").equals(earlier)
+    half = Path(f"a.zarr/samples/c/0/0.{32 * 'a'}.partial")
+    half.touch()
     written.clear()
     sx.write(sx.open_nodal("in.nc"), "a.zarr", append=True, resume=resume)
+    assert not half.exists()
     assert len(written) == (9 if resume else 13)
     assert sx.read_nodal("a.zarr")[5000:].equals(ARRAY)
     assert hidden() == []
@@ -157,6 +161,21 @@ def test_a_resumed_job_does_not_find_its_trend_again(monkeypatch):
     sx.write(job(), "a.zarr", resume=True)
     assert 0.6 < sum(rows) / ARRAY.sizes["time"] < 0.9  # eight chunks of twelve, with their edges
     assert_close(sx.read_nodal("a.zarr"), ARRAY.seis.detrend().seis.filtfilt(15, 30))
+
+
+def test_an_append_that_dies_after_its_last_step_is_kept(monkeypatch):
+    def die(*arguments):
+        raise KeyboardInterrupt
+
+    sx.write(ARRAY[:100], "a.zarr")
+    with monkeypatch.context() as patch:
+        patch.setattr(writing, "_publish", die)
+        with pytest.raises(KeyboardInterrupt):
+            sx.write(ARRAY[100:], "a.zarr", append=True, resume=True)
+    sx.write(ARRAY[100:], "a.zarr", append=True, resume=True)
+    assert sx.read_nodal("a.zarr").equals(ARRAY)
+    assert xr.open_zarr("a.zarr", consolidated=False).samples.shape == ARRAY.shape
+    assert hidden() == []
 
 
 def test_a_changed_source_is_another_job(monkeypatch):

@@ -6,9 +6,11 @@ import contextlib
 import functools
 import json
 import os
+import re
 import shutil
 import uuid
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -86,6 +88,13 @@ class Folder:
                 os.remove(path)
             else:
                 fs.rm(path, recursive=True)
+
+    def remove_halves(self) -> None:
+        """Remove the files that a killed writer had not yet renamed, ours and zarr's."""
+        if self.is_local:
+            for path in Path(self.location).rglob("*.partial"):
+                if re.search(r"\.[0-9a-f]{32}\.partial$", path.name) and path.is_file():
+                    path.unlink(missing_ok=True)
 
     def store(self, *, read_only: bool) -> Store:
         """Give zarr's view of it."""

@@ -23,7 +23,7 @@ SMALL_SHARD_VALUES = 1 << 21  # an append writes the last shard again, so it is 
 _CHUNK_CHANNELS = 256
 _LEAST_TASKS = 16  # in which a small lazy job is written, if it has that many chunks
 _LEAST_FACTS = 1024  # values in a chunk of a table, which appending makes longer
-_TRIAL_VALUES = 1 << 16
+_LEAST_TRIED = 1 << 13  # values
 _BLOCK_BYTES = 1 << 21
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 _CHECKSUM = {"name": "crc32c"}
@@ -64,13 +64,13 @@ def tuned(document: Document, block: np.ndarray) -> Document:
     """
     from numcodecs import Blosc
 
-    if block.dtype.kind not in "iu" or block.ndim != 1 or block.size < _TRIAL_VALUES // 8:
+    if block.dtype.kind not in "iu" or block.ndim != 1 or block.size < _LEAST_TRIED:
         return document
     document = copy.deepcopy(document)
     codecs = document["codecs"][0].get("configuration", {}).get("codecs", document["codecs"])
     settings = next(codec["configuration"] for codec in codecs if codec["name"] == "blosc")
     if settings["shuffle"] == "bitshuffle":
-        trial = np.ascontiguousarray(block[:_TRIAL_VALUES])
+        trial = np.ascontiguousarray(block[:CHUNK_VALUES])  # less would hide long repeats
         by_bits = Blosc("zstd", settings["clevel"], Blosc.BITSHUFFLE, _BLOCK_BYTES).encode(trial)
         by_bytes = Blosc("zstd", 5, Blosc.SHUFFLE, _BLOCK_BYTES).encode(trial)
         if len(by_bytes) < 0.95 * len(by_bits):
@@ -142,7 +142,7 @@ def _task_shape(variable: Variable) -> Shape | None:
     """Give the largest chunk in which lazy data is computed."""
     data = variable.data
     if is_lazy(data):
-        return tuple(max(size, 1) for size in data.chunksize)
+        return tuple(max(int(size), 1) for size in data.chunksize)
     if not (isinstance(data, Plan) and data.is_lazy) or variable.role in ("times", "packed"):
         return None
     sizes = [max(int(np.diff(edges).max()), 1) for edges in (data.edges, data.column_edges)]

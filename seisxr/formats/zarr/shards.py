@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -58,8 +58,9 @@ class Output:
         numbers = (str((first + position) // step) for first, position, step in dims)
         return "/".join([self.name, "c", *numbers])
 
-    def put(self, block: np.ndarray, corner: Sequence[int]) -> None:
+    def put(self, block: np.ndarray, corner: Sequence[int] | Integers) -> None:
         """Write a block that lies in one shard."""
+        corner = [int(position) for position in corner]
         if self.document["data_type"] != "string":
             block = block.astype(self.document["data_type"], copy=False)
         store = self.folder.store(read_only=False)
@@ -83,11 +84,14 @@ class Output:
             self.put(block, [first, columns.start])
 
 
+LazyJob: TypeAlias = "tuple[Plan | Array, Output, list[Index]]"  # with the blocks to write
+
+
 def write_all(jobs: Sequence[tuple[Variable, Output]], finished: Collection[str]) -> None:
     """Write every shard that is not finished. All lazy samples are computed in one graph."""
     now = []
-    later = []
-    times = []
+    later: list[LazyJob] = []
+    times: list[LazyJob] = []
     for variable, output in jobs:
         wanted = [index for index, key in output.shards() if key not in finished]
         data = variable.data
@@ -107,7 +111,7 @@ def _write_now(job: tuple[Plan | np.ndarray, Output, Index]) -> None:
     pairs = zip(output.edges(), index, strict=True)
     region = [slice(*edges[number : number + 2].tolist()) for edges, number in pairs]
     if not isinstance(data, Plan):
-        output.put(data[(*region, ...)], [part.start for part in region])
+        output.put(np.asarray(data[tuple(region)], data.dtype), [part.start for part in region])
         return
     rows = region.pop(output.axis)
     columns = region[0] if region else slice(0, 1)
@@ -115,7 +119,7 @@ def _write_now(job: tuple[Plan | np.ndarray, Output, Index]) -> None:
     output.put_samples(compute(strip, Ranges.of(rows.start, rows.stop)), rows.start, columns)
 
 
-def _write_lazily(jobs: Sequence[tuple[Plan | Array, Output, list[Index]]]) -> None:
+def _write_lazily(jobs: Sequence[LazyJob]) -> None:
     from seisxr.chunked.arrays import each_block, rechunked
     from seisxr.chunked.graph import objects_of, sharing
     from seisxr.chunked.schedule import run_chunks

@@ -111,6 +111,8 @@ def _begin(folder: Folder, name: str, job: str | None, state: int, fresh: list[s
             "or version of seisxr differ. Run that job again, or write without resume=True, which "
             "discards what it had done."
         )
+    if noted:
+        folder.remove_halves()
     if noted and not (job and noted["job"]):
         journal.undo(folder, noted)
     return Journal.begin(folder, job, state, fresh)

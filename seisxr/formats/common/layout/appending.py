@@ -84,7 +84,8 @@ def _require_kind(stored: Contents, kind: str) -> None:
 
 def _extend_channels(layout: Layout, stored: Contents, records: Sequence[Record]) -> None:
     known = _known_channels(layout, stored, records)
-    count = 1 + max((own.get("last", own.get("number")) for own in layout.contents), default=-1)
+    numbers = (own["last" if "last" in own else "number"] for own in layout.contents)
+    count = 1 + max(numbers, default=-1)
     continued: set[int] = set()
     others: dict[int, Record] = {}
     is_packed = False
