@@ -31,9 +31,11 @@ def is_result(data: object) -> bool:
     if time is None:  # a dimension "time" of plain numbers is a mistake, and is explained later
         return "time" not in data.dims
     others = [dim for dim in data.dims if dim != time]
-    if len(others) != 1 or others == ["channel"]:
-        return len(others) > 1
-    return others[0] in _DERIVED_DIMS or ("notes" in data.attrs and not _has_gain(data))
+    is_derived = "notes" in data.attrs and not _has_gain(data)
+    if others in ([], ["channel"]):  # a recording has no place for more coordinates along time
+        along = [key for key, own in data.coords.variables.items() if time in own.dims]
+        return is_derived and len(along) > 1 and "misc" not in data.attrs
+    return len(others) > 1 or others[0] in _DERIVED_DIMS or is_derived
 
 
 def result_times(result: Result) -> tuple[Hashable, Times | None]:

@@ -74,6 +74,11 @@ def test_a_dataset_and_a_single_number(name):
     xr.testing.assert_identical(sx.open_result(name), xr.DataArray(2.5))
 
 
+def test_a_series_keeps_its_coordinates_along_time():
+    series = day(0).isel(pair=0, lag=0).compute()
+    xr.testing.assert_identical(sx.open_result(sx.write(series, "a.zarr")).compute(), series)
+
+
 def test_days_are_appended_and_each_chunk_is_computed_once():
     for number in (0, 1, 5):
         calls = []
