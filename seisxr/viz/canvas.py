@@ -102,7 +102,7 @@ def seconds_axis(rows: Sequence[Any], since: str) -> None:
             sibling.set_xmargin(0)
         axes.autoscale(axis="x")
         axes.ticklabel_format(axis="x", useOffset=False)
-    rows[-1].set_xlabel(f"Time (s after {since})")
+    _label_time(rows[-1], f"Time (s after {since})")
 
 
 def time_axis(rows: Sequence[Any], span: Span) -> None:
@@ -124,7 +124,14 @@ def time_axis(rows: Sequence[Any], span: Span) -> None:
         for sibling in axes.get_shared_x_axes().get_siblings(axes):
             sibling.set_xmargin(0)
         axes.autoscale(axis="x")
-    rows[-1].set_xlabel("Time (UTC)")
+    _label_time(rows[-1], "Time (UTC)")
+
+
+def _label_time(axes: Any, text: str) -> None:
+    """Name the axis, unless it shows no times because it shares those of the axes below."""
+    tick = axes.xaxis.majorTicks[0]
+    if tick.label1.get_visible() or tick.label2.get_visible():
+        axes.set_xlabel(text)
 
 
 def breaks_of(times: Times) -> dict[str, tuple[Integers, Integers]]:

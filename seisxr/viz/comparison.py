@@ -75,7 +75,6 @@ def _waterfalls(before: xr.DataArray, after: xr.DataArray, described: xr.DataArr
     for fall, done, stage in zip(falls, computed([f.reduced for f in falls]), _STAGES, strict=True):
         fall.draw(done, units=_units(described if stage == "After" else before, before))
         fall.axes.set_title(f"{stage}: {fall.size_text()}", loc="left", fontsize="medium")
-    pair[0].set_xlabel("")
     canvas.add_key(pair)
     return figure
 

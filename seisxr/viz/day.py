@@ -12,7 +12,6 @@ import xarray as xr
 from seisxr.model.channel import span_of, times_of
 from seisxr.model.containers import AnyContainer
 from seisxr.model.errors import SeisValueError
-from seisxr.model.events.display import magnitude_text
 from seisxr.model.events.event import as_events
 from seisxr.model.time.syntax import DAY, SECOND, format_time, parse_time, to_datetime
 from seisxr.processing.operation import check_number
@@ -93,7 +92,7 @@ def plot_day(
         _label_lines(axes, edges)
         _mark_events(axes, [event.hdr for event in catalogue], edges)
         name = wording.plain(group[0].attrs["id"])
-        apart = f"lines {spacing:g} {wording.sample_units(group[0])} apart"
+        apart = f"lines {wording.amount(spacing, group[0])} apart"
         title = ", ".join(filter(None, [name, format_time(edges[0])[:10], apart]))
         axes.set_title(title, loc="left", fontsize="medium")
     panels[-1].set_xlabel(f"{_unit(edges)[0]} into the line")
@@ -189,7 +188,7 @@ def _mark_events(axes: Axes, headers: Sequence[Any], edges: np.ndarray) -> None:
         row, elapsed = divmod(parse_time(hdr.ot) - int(edges[0]), int(edges[1] - edges[0]))
         point = (elapsed / _unit(edges)[1], row)
         axes.scatter(*point, s=130, marker="*", color="gold", edgecolors="black", zorder=4)
-        name = wording.plain(magnitude_text(hdr) or hdr.id, 24)
+        name = wording.plain(wording.magnitude(hdr) or hdr.id, 24)
         look: dict[str, Any] = {"fontsize": "small", "bbox": canvas.BEHIND_TEXT, "zorder": 5}
         label = axes.annotate(name, point, (0, 0), textcoords="offset points", **look)
         Arranger.of(axes).add(label, AROUND)

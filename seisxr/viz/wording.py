@@ -43,6 +43,11 @@ def sample_units(da: xr.DataArray) -> str:
     return unit_text(units[0]) if units[0] else "counts" if da.dtype.kind in "iu" else "amplitude"
 
 
+def amount(value: float, da: xr.DataArray) -> str:
+    """Write a value of these samples, with their unit if they have one."""
+    return f"{value:g} {sample_units(da)}".removesuffix(" amplitude")
+
+
 def and_more(name: str, count: int) -> str:
     """Name the first of `count` things."""
     return name + f" and {count - 1} more" * (count > 1)
@@ -53,9 +58,15 @@ def decibels(units: str) -> str:
     return f"dB re 1 {unit_text(units)}" if units else "dB"
 
 
+def magnitude(hdr: SeisHdr) -> str:
+    """Give a magnitude so that it is known for one, even without a scale."""
+    text = magnitude_text(hdr)
+    return f"M {text}" if text and not hdr.mag.scale else text
+
+
 def event_title(hdr: SeisHdr) -> str:
     """Describe an event in one line."""
-    parts = (plain(description(hdr) or hdr.id), plain(magnitude_text(hdr)), origin_text(hdr))
+    parts = (plain(description(hdr) or hdr.id), plain(magnitude(hdr)), origin_text(hdr))
     return ", ".join(filter(None, parts))
 
 

@@ -68,6 +68,23 @@ def test_time_counts_from_an_origin_a_pick_or_an_instant():
         event.data.seis.plot(relative_to="origin")
 
 
+@pytest.mark.parametrize("relative_to", [None, "origin"])
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_only_axes_that_show_times_are_named_for_them(relative_to, is_shared):
+    _, pair = pyplot.subplots(2, sharex=is_shared)
+    for axes in pair:
+        quake(1).seis.plot(ax=axes, relative_to=relative_to)
+    assert [axes.get_xlabel().startswith("Time") for axes in pair] == [not is_shared, True]
+
+
+def test_titles_make_sense_without_a_unit_or_a_magnitude_scale():
+    da = sx.channel(np.tile([-1.0, 1.0], 300), id="XX.A..LHZ", fs=1, start=START)
+    assert da.seis.plot_day().axes[0].get_title("left").endswith("lines 4 apart")
+    assert da.astype(int).seis.plot_day().axes[0].get_title("left").endswith("4 counts apart")
+    event = sx.SeisEvent(sx.SeisHdr("e1", START, mag=sx.EQMag(5.9)), data=da)
+    assert event.seis.plot().axes[0].get_title("left").startswith("e1, M 5.9, ")
+
+
 def test_a_day_plot_puts_a_spike_in_its_line():
     samples = np.random.default_rng(0).normal(size=86_400)
     samples[5 * 3600 + 1200] = 1000
