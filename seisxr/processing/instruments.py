@@ -66,13 +66,22 @@ def _response(record: Record, hertz: np.ndarray, once: Once) -> np.ndarray:
     shapes = {}
     for resp in distinct(record, "resp"):
         if resp is None:
-            once.warn("flat", f"{record.label} has no response, so it is taken to be flat.")
+            warn_of_no_response(record, once)
         check_response(record, resp, fs, np.abs(hertz), once)
         shapes[resp] = transfer.shape(resp, hertz, fs)
     responses = np.broadcast_to(field(record, "resp"), record.width)
     factors = np.broadcast_to(gains(record), record.width)
     values = [factor * shapes[resp] for resp, factor in zip(responses, factors, strict=True)]
     return np.array(values, complex).reshape((*record.across.values(), *hertz.shape))
+
+
+def warn_of_no_response(record: Record, once: Once) -> None:
+    """Say that a missing response counts as flat, and how to state one."""
+    once.warn(
+        "flat",
+        f"{record.label} has no response, so it is taken to be flat. Call sx.attach_meta first, "
+        "or if it is flat, say so with .seis.update(resp=sx.PZResp()).",
+    )
 
 
 def check_response(

@@ -25,7 +25,7 @@ from seisxr.model.station.responses import PZResp, Response
 from seisxr.model.station.units import conversion, output_unit
 from seisxr.model.time.timeline import Timeline
 from seisxr.processing.curves import Corners, filter_by
-from seisxr.processing.instruments import check_response, fctoresp
+from seisxr.processing.instruments import check_response, fctoresp, warn_of_no_response
 from seisxr.processing.motion import needed_conversion
 from seisxr.processing.operation import each_regular, finish, float_dtype
 from seisxr.processing.polarity import upright
@@ -83,7 +83,7 @@ def remove_resp(
     def remove(part: Record, resp: Response | None, units: str) -> Plan:
         factor, order = needed_conversion(part, units, target or units)
         if resp is None:
-            once.warn("flat", f"{part.label} has no response, so it is taken to be flat.")
+            warn_of_no_response(part, once)
         # A flat response has nothing to stabilise, and a level would only spoil its integral.
         own_level = None if transfer.is_flat(resp) else level
         correction = _Correction(resp, None, float(rate_of(part.times)), order, own_level, corners)
@@ -201,7 +201,7 @@ def simulate(
         if resp == fields["resp"] and not (order or corners):
             return scaled(part.samples, factor / gains(part), float_dtype(part))
         if resp is None and (gains(part) != 1).any():
-            once.warn("flat", f"{part.label} has no response, so it is taken to be flat.")
+            warn_of_no_response(part, once)
         resp = resp or PZResp()
         check_response(part, resp, fs, np.empty(0), once)
         tilt = 0 if order else _tilt(resp, fs)

@@ -192,8 +192,10 @@ def test_windows_beyond_the_budget_keep_the_stated_error(monkeypatch, samples):
 
 
 def test_what_is_assumed_or_weakened_is_said():
-    with pytest.warns(sx.SeisWarning, match="no response, so it is taken to be flat"):
+    with pytest.warns(sx.SeisWarning, match="no response, so it is taken to be flat.*PZResp"):
         assert_close(counts(resp=None).seis.remove_resp(), counts().values / 4e8)
+    stated = counts(resp=None).seis.update(resp=sx.PZResp())  # the remedy, without a warning
+    assert_close(stated.seis.remove_resp(), counts().values / 4e8)
     with pytest.warns(sx.SeisWarning, match="water level weakens .* between"):
         counts().seis.remove_resp("displacement", pre_filter=BAND)
 
