@@ -55,7 +55,7 @@ def test_notes_survive_a_store(path):
     for data, read in ((pieces((0, noise(50))), sx.read), (varied_array(), sx.read_nodal)):
         data = data.seis.note("señal\nrara").seis.detrend(2)
         table = read(sx.write(data, path, overwrite=True)).seis.history()
-        assert table[table.kind != "write"].equals(data.seis.history())
+        assert table.equals(data.seis.history())
 
 
 def test_a_channel_read_from_many_files_has_one_source_note():
