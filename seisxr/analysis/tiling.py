@@ -23,7 +23,7 @@ class Limits(NamedTuple):
 
     usual: int  # windows, of all stations together, that make a task
     most: int  # as many, where there are so many pairs that more windows save transforms
-    windows: int  # of one station
+    windows: int  # of one station: those of a stack
     pairs: int  # in a band
 
 
@@ -51,7 +51,8 @@ def tile_pairs(pairs: Integers, limits: Limits) -> tuple[list[list[Tile]], int]:
         wanted = math.ceil(_AMORTISED * count / sum(widths))
         windows = max(limits.usual // max(widths), min(wanted, limits.most // max(widths)))
         windows = min(max(windows, 1), limits.windows)
-        choices.append((sum(widths) + count / windows, tiles, windows))
+        groups = math.ceil(limits.windows / windows)
+        choices.append((sum(widths) * limits.windows + count * groups, tiles, windows))
         if side <= _SMALLEST or windows >= min(wanted, limits.windows):
             break
         side = math.ceil(side * 0.7)
