@@ -78,3 +78,10 @@ def test_a_number_that_could_be_a_year_is_refused():
     assert (result.exit_code, "Write 2000-01 or +2000" in result.output) == (2, True)
     assert run(command + "+2000").exit_code == 0
     assert sx.read("b.mseed")[0].equals(DA[1000:])
+
+
+def test_info_describes_a_stored_result():
+    sx.write(DA.seis.cut([at(5), at(9)], 1, 2), "windows.zarr")
+    result = run("info windows.zarr")
+    assert result.exit_code == 0
+    assert "window: 2, channel: 1, lag: 300" in result.output

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Mapping
+from typing import Any
 
 import click
 import pandas as pd
 
 from seisxr.cli.options import Input, input_options, parse_keywords
+from seisxr.formats.contract import HoldsResult
 from seisxr.io.archive import Archive, database
 from seisxr.io.coverage import Coverage, as_text, coverage
 from seisxr.io.files.progress import showing_scans
+from seisxr.io.results import open_result
 from seisxr.model.errors import SeisWarning
 from seisxr.model.wording import printable
 
@@ -31,11 +35,18 @@ _index_option = click.option(
 def info(source: Input, index_path: str | None, segments: bool, gaps: bool) -> None:
     """Show the coverage and gaps of files, folders or URLs, from their headers.
 
-    A folder that has an index is reported from it, after a scan of what has changed.
+    A folder that has an index is reported from it, after a scan of what has changed. Of a stored
+    result, such as correlations, it shows the dimensions and coordinates.
     """
     with showing_scans(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Nothing was selected", SeisWarning)  # said below
-        report = _coverage(source, index_path)
+        try:
+            report = _coverage(source, index_path)
+        except HoldsResult:
+            if len(source.sources) > 1:
+                raise
+            _show_result(source.sources[0], source.selection.get("storage_options"))
+            return
     if not len(report.channels):
         raise click.ClickException("No channel was found.")
     click.echo(as_text(report))
@@ -89,6 +100,12 @@ def _coverage(source: Input, index_path: str | None) -> Coverage:
 
 def _absolute(path: str) -> str:
     return os.path.abspath(os.path.expanduser(path))
+
+
+def _show_result(path: str, storage_options: Mapping[str, Any] | None) -> None:
+    result = open_result(path, storage_options=storage_options)
+    for line in repr(result).splitlines():
+        click.echo(printable(line))
 
 
 def _show(title: str, table: pd.DataFrame) -> None:

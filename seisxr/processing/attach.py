@@ -22,6 +22,7 @@ from seisxr.model.station.epochs import (
     CALIBRATION,
     Epoch,
     Stretch,
+    derivatives_taken,
     epoch_of,
     in_force,
     is_corrected,
@@ -29,6 +30,7 @@ from seisxr.model.station.epochs import (
     processing_steps,
 )
 from seisxr.model.station.locations import GeoLoc, NodalLoc
+from seisxr.model.station.units import differentiated_unit
 from seisxr.model.station.verbatim import STATIONXML, for_samples
 from seisxr.model.time.syntax import format_time
 from seisxr.model.time.timeline import Timeline
@@ -36,7 +38,8 @@ from seisxr.model.wording import listed
 from seisxr.processing.windows import between
 
 _FIELDS = ("id", "name", "loc", *CALIBRATION)
-_MIXING = ("rotate(", "remove_common_mode(", "fk_filter(")  # these use the gains of the time
+# These use the gains of the time.
+_MIXING = ("rotate(", "remove_common_mode(", "fk_filter(", "bin_channels(", "stack(")
 
 
 @dataclass
@@ -82,9 +85,15 @@ class _Matcher:
             new["loc"] = _pointed_like(new["loc"], old["loc"])
         if _has_step(steps, "env(") and "gain" in new:  # an envelope has no polarity
             new |= {"gain": abs(new["gain"]), "resp": transfer.upright(new["resp"])}
+        is_calibrated = "gain" in known_fields(old)
+        is_final = is_corrected(notes)
+        order = derivatives_taken(notes)
+        if is_final and order is not None and "gain" in new and transfer.is_linear(new["resp"]):
+            new["units"] = differentiated_unit(new["units"], order)  # gain and resp still hold
+            is_final = is_calibrated
         differs = any(new.get(key, old[key]) != old[key] for key in CALIBRATION)
         is_mixed = _has_step(steps, *_MIXING)
-        if differs and (is_corrected(notes) or (is_mixed and "gain" in known_fields(old))):
+        if differs and (is_final or (is_mixed and is_calibrated)):
             self.doubt("{} had been corrected already, so gain, units and resp stay.", old["id"])
             new = {key: value for key, value in new.items() if key not in CALIBRATION}
         elif differs and is_mixed:

@@ -118,3 +118,29 @@ def test_a_channel_picked_from_an_array_is_matched_by_its_id(wrap):
     with pytest.warns(sx.SeisWarning, match="No metadata .* XX.A..HHZ"):
         (got,) = sx.SeisData(sx.attach_meta(wrap(array.isel(channel=0)), epoch()))
     assert float(got.seis.unscale()[0]) == 30
+
+
+@pytest.mark.parametrize(
+    ("steps", "units"),
+    [("differentiate", "m/s2"), ("integrate", "m"), ("integrate differentiate", "m/s")],
+)
+def test_metadata_follows_derivatives_of_raw_counts(steps, units):
+    done = RAW
+    for step in steps.split():
+        done = getattr(done.seis, step)()
+    meta = epoch(gain=-10, resp=sx.fctoresp(1))
+    got = sx.attach_meta(done, meta)
+    for da in (got, sx.attach_meta(got, meta)):
+        assert (da.attrs["gain"], da.attrs["units"]) == (-10, units)
+        assert da.attrs["resp"] == meta.attrs["resp"]
+
+
+def test_metadata_does_not_undo_the_common_gain_of_a_bin():
+    meta = [epoch(gain=gain, id=f"XX.S{gain}..HHZ") for gain in (10, 20, 40)]
+    raw = [sx.channel([gain] * 2, id=f"XX.S{gain}..HHZ", fs=1) for gain in (10, 20, 40)]
+    binned = sx.attach_meta(sx.SeisData(raw), meta).seis.bin_channels(3)
+    with pytest.warns(sx.SeisWarning, match="corrected already"):
+        again = sx.attach_meta(binned, meta)
+    assert again[0].seis.unscale().values.tolist() == [1, 1]
+    with pytest.warns(sx.SeisWarning, match="as raw counts"):
+        sx.attach_meta(sx.SeisData(raw).seis.bin_channels(3), meta)

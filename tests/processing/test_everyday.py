@@ -83,7 +83,7 @@ def test_each_channel_of_an_array_gets_its_own_units():
 
 @pytest.mark.parametrize("step", ["differentiate", "integrate", "normalize"])
 def test_later_metadata_does_not_undo_a_change_of_units(step):
-    done = getattr(sx.channel([1, 2], id=ID, fs=1).seis, step)()
+    done = getattr(sx.channel([1, 2], id=ID, fs=1, units="m/s").seis, step)()
     with pytest.warns(sx.SeisWarning, match="corrected already"):
         attached = sx.attach_meta(done, sx.channel(id=ID, gain=9, units="m/s"))
     assert attached.attrs["units"] == done.attrs["units"]

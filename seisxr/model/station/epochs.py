@@ -11,6 +11,8 @@ from seisxr.model.time.syntax import EARLIEST, LATEST, SECOND, parse_time
 
 CALIBRATION = ("gain", "units", "resp")
 
+_DERIVATIVES = {"differentiate(": 1, "integrate(": -1}
+
 # After these the samples are no longer the counts that metadata describes.
 _CORRECTIONS = (
     "unscale(",
@@ -18,8 +20,7 @@ _CORRECTIONS = (
     "remove_resp(",
     "translate_resp(",
     "convert_seis(",
-    "differentiate(",
-    "integrate(",
+    *_DERIVATIVES,
     "normalize(",
     "whiten(",
     "simulate(",
@@ -90,3 +91,11 @@ def processing_steps(notes: Iterable[str]) -> list[str]:
 def is_corrected(notes: Iterable[str]) -> bool:
     """Tell from a channel's history whether its gain or its response was removed or changed."""
     return any(step.startswith(_CORRECTIONS) for step in processing_steps(notes))
+
+
+def derivatives_taken(notes: Iterable[str]) -> int | None:
+    """Count derivatives less integrals, or give None if there was any other correction."""
+    calls = [step.partition("(")[0] + "(" for step in processing_steps(notes)]
+    if any(call in _CORRECTIONS and call not in _DERIVATIVES for call in calls):
+        return None
+    return sum(_DERIVATIVES.get(call, 0) for call in calls)
