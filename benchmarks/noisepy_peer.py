@@ -1,8 +1,8 @@
 """Time NoisePy's own functions, in its own interpreter, for bench_noise.
 
-Its transforms and its pairs are timed, and not its slow detrending. It needs, without their other
-dependencies: noisepy-seis and noisepy-seis-io. And: numpy<2, scipy, numba, obspy<1.5, pydantic,
-pydantic-yaml, fsspec, psutil and tqdm.
+They are those that its own job calls: cutting and detrending, transforms, and a call for each
+pair. Install noisepy-seis and noisepy-seis-io with --no-deps, and then numpy<2, scipy, numba,
+obspy<1.5, pydantic, pydantic-yaml, fsspec, psutil and tqdm.
 """
 
 import importlib
@@ -28,17 +28,19 @@ if __name__ == "__main__":
     config = noise.ConfigParameters(
         sampling_rate=20, cc_len=1800, step=1800, maxlag=100, substack=False
     )
+    config.inc_hours = 24
     config.time_norm = noise.TimeNorm.NO
     config.freq_norm = noise.FreqNorm.NO
 
     begin = time.perf_counter()
     spectra = []
     for row in samples:
-        whole = noise.noise_processing(config, row.reshape(48, -1))
-        spectra.append(np.ascontiguousarray(whole[:, : whole.shape[1] // 2]))
+        channel = types.SimpleNamespace(data=row, sampling_rate=20, start_timestamp=0.0)
+        _, starts, windows = noise.cut_trace_make_stat(config, channel)
+        whole = noise.noise_processing(config, windows)
+        spectra.append(whole[:, : whole.shape[1] // 2].astype(np.complex64))
     middle = time.perf_counter()
     found = []
-    starts = 1800.0 * np.arange(48)
     for number, source in enumerate(spectra):
         conjugate = source.conj()
         for receiver in itertools.islice(spectra, number + 1, None):
