@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from seisxr.io.files.sources import SourceLike
+from seisxr.io.interop.converting import from_obspy
 from seisxr.io.metadata import read_meta
 from seisxr.model.containers import AnyContainer, rewrap, unwrap
 from seisxr.model.errors import SeisTypeError
@@ -36,7 +37,7 @@ def attach_meta(data: Data, meta: Epochs) -> Data:
     ----------
     data : SeisData, DataArray, Dataset or DataTree
         A single DataArray cannot be split, so it must lie within one epoch.
-    meta : SeisData, source or pandas.DataFrame
+    meta : SeisData, source, pandas.DataFrame or obspy.Inventory
         Epochs from `read_meta`, or a source for it, such as a CSV of station positions. A lone
         epoch without an id applies to every channel. One without a channel code gives its
         position to each channel of that station.
@@ -91,6 +92,8 @@ def _epochs(meta: Any) -> SeisData:
         return SeisData.from_dataset(meta)
     if isinstance(meta, SeisData | xr.DataArray):
         return SeisData(meta)
+    if type(meta).__module__.startswith("obspy.core.inventory"):
+        return SeisData(from_obspy(meta))
     is_file = hasattr(meta, "read")  # which is an iterator too
     if isinstance(meta, list | tuple | Iterator) and not is_file:
         meta = list(meta)

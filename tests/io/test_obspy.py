@@ -226,3 +226,14 @@ def test_without_obspy_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "obspy", None)
     with pytest.raises(ImportError, match="pip install obspy"):
         sx.channel([1], fs=1).seis.to_obspy()
+
+
+def test_an_inventory_serves_as_metadata():
+    inventory = obspy.read_inventory()
+    da = sx.channel([1, 2], id="GR.FUR..BHZ", fs=20, start="2010")
+    response = inventory.get_response("GR.FUR..BHZ", obspy.UTCDateTime(2010, 1, 1))
+    gain = response.instrument_sensitivity.value
+    assert sx.attach_meta(da, inventory).attrs["gain"] == gain
+    sx.write(da, "counts.mseed")
+    ground = sx.read("counts.mseed", meta=inventory, unscale=True)[0]
+    assert ground.values == pytest.approx(np.array([1, 2]) / gain, rel=1e-6)
