@@ -20,7 +20,7 @@ SUBJECTS = {
         .select .only .find .drop .drop_duplicates .pull .append .sort .prune .update .namestrip
         .window .windows .cut .note .clear_notes .changes .history""",
     "Reading and writing": """
-        read open read_nodal open_nodal write scan guess header formats
+        read open read_nodal open_nodal open_result write scan guess header formats
         read_objects get_file_ver set_file_ver asdf""",
     "Archives": "Archive coverage Coverage",
     "Processing": """
