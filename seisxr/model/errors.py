@@ -118,8 +118,9 @@ def collecting_warnings() -> Iterator[list[str]]:
 
 
 def _is_library(frame: FrameType) -> bool:
-    is_xarray = str(frame.f_globals.get("__name__")).startswith("xarray.")
-    return is_xarray or frame.f_code.co_filename.startswith(_PACKAGE)
+    module = str(frame.f_globals.get("__name__"))
+    is_between = module == "contextlib" or module.startswith("xarray.")
+    return is_between or frame.f_code.co_filename.startswith(_PACKAGE)
 
 
 def is_on_a_worker() -> bool:
