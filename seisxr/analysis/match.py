@@ -348,7 +348,8 @@ def _row(detection: _Detection, search: _Search, data: Gather) -> dict[str, obje
     time = starts[min(starts)]
     lags = {}
     correlations = {}
-    for number, peak in detection.peaks.items():
+    for number in sorted(detection.peaks, key=lambda number: traces[number].key):
+        peak = detection.peaks[number]
         nanoseconds = starts[number] - time + peak.lag * float(data.period)
         lags[traces[number].key] = float(nanoseconds / SECOND)
         correlations[traces[number].key] = float(peak.correlation)

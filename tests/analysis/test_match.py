@@ -215,3 +215,12 @@ def test_bad_input_is_refused():
         data.seis.match("template.mseed")
     with pytest.raises(sx.SeisError, match="threshold"):
         data.seis.match([TEMPLATE], -1)
+
+
+def test_lags_are_in_the_order_of_the_ids_whichever_trace_starts_first():
+    samples = np.random.default_rng(0).normal(size=(3, 3000))
+    ids = ["XX.A..HHZ", "XX.B..HHZ", "XX.C..HHZ"]
+    S = sx.SeisData(sx.channel(row, id=id, fs=100) for row, id in zip(samples, ids, strict=True))
+    template = sx.SeisData([S[0][1100:1300], S[1][1200:1400], S[2][1000:1200]])
+    found = S.seis.match([template])
+    assert list(found.lags[0]) == list(found.correlations[0]) == ids
