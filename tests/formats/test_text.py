@@ -415,3 +415,9 @@ def test_sac_names_what_it_cannot_read():
         read(files.sac([1e300]))
     with pytest.raises(sx.FormatError, match="unclear where the samples start"):
         read(files.sac().replace("-12345  " * 3, "", 1) + "1 2\n")
+
+
+def test_a_sample_type_in_the_place_of_the_unit_is_no_unit():
+    path = obspy.core.util.get_example_file("BW.UH3._.SHZ.D.2010.147.cut.slist.gz")
+    assert gzip.decompress(Path(path).read_bytes()).splitlines()[0].endswith(b"INTEGER, FLOAT")
+    assert sx.read(path)[0].attrs["units"] == ""

@@ -20,6 +20,7 @@ _HEADER = re.compile(
     r"[,; ]+(?P<start>\w.*?)[,; ]+(?P<layout>SLIST|TSPAIR)\b[,; ]*(?P<type>\w*)(?P<units>.*)",
     re.I,
 )
+_TYPES = ("INTEGER", "FLOAT")  # real files have these in the place of the unit too
 _LONGEST = 400  # characters in a header
 
 
@@ -68,7 +69,7 @@ def _series(lines: Lines, line: str, full: bool) -> Series:
         int(match["count"]),
         Columns(2, 0, 1) if is_paired else Columns(),
         is_integer=match["type"].upper().startswith("INT"),
-        attrs={"units": physical_units(units)},
+        attrs={"units": "" if units.upper() in _TYPES else physical_units(units)},
     )
     if full:
         typed = {"quality": quality, "count": series.count, "rate": fs, "units": units}
