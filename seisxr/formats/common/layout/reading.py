@@ -6,7 +6,7 @@ import contextlib
 import functools
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from fractions import Fraction
 from numbers import Real
 from typing import Any
@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from seisxr.chunked.pieces import Integers
-from seisxr.formats.common.layout.packing import decode_rows
+from seisxr.formats.common.layout.packing import Catalogue
 from seisxr.formats.common.layout.variables import (
     CONTENTS_KEY,
     TABLE,
@@ -192,20 +192,19 @@ class Contents:
 
     def _packed(self, entry: Entry) -> Iterator[tuple[int, Header]]:
         variable = self.variable(entry["name"])
-        rows = list(decode_rows(self.variable(entry["catalogue"]).values()))
-        if variable.shape != (sum(row.size for row in rows),) or variable.dtype.kind not in "biufc":
+        catalogue = Catalogue(self.variable(entry["catalogue"]).values())
+        if variable.shape != (catalogue.size,) or variable.dtype.kind not in "biufc":
             raise ValueError(f"{entry['name']} does not hold the samples of its catalogue")
         table = [column[slice(*entry["segments"])] for column in self._table]
-        if sum(row.segments for row in rows) != len(table[0]):
+        if catalogue.segments != len(table[0]):
             raise ValueError(f"the segments of {entry['name']} do not fit its catalogue")
         # One check for each rate is far quicker than one for each channel.
-        owners = np.repeat([id(row.rate) for row in rows], [row.segments for row in rows])
-        for key, rate in {id(row.rate): row.rate for row in rows if row.segments}.items():
-            Timeline.stored(rate, *(column[owners == key] for column in table))
+        for rate, chosen in catalogue.segments_by_rate():
+            Timeline.stored(rate, *(column[chosen] for column in table))
         starts, sizes, phases = (column.tolist() for column in table)
         first = 0
         offset = 0
-        for row in rows:
+        for row in catalogue.take_rows():
             times: Times
             if row.segments == 1:
                 times = Timeline(row.rate, starts[first], sizes[first], phases[first])
@@ -233,12 +232,18 @@ class Contents:
         return Header(attrs.get("id", ""), start, rate, times.size, dtype, None, attrs, times=times)
 
 
+@functools.lru_cache(maxsize=64)  # thousands of channels have the same types
+def _odd_fields(keys: tuple[Hashable, ...], types: tuple[type, ...]) -> tuple[str, ...]:
+    found = dict(zip(keys, types, strict=True))
+    return tuple(
+        key for key, kind in _FIELDS.items() if key in found and not issubclass(found[key], kind)
+    )
+
+
 def _set_aside_odd_fields(file: File, place: str, attrs: dict[Any, Any]) -> None:
     """Move to ``misc`` each field whose value is not of the field's type."""
-    odd = [
-        key for key, kind in _FIELDS.items() if key in attrs and not isinstance(attrs[key], kind)
-    ]
-    if "notes" not in odd and not all(isinstance(note, str) for note in attrs.get("notes", ())):
+    odd = list(_odd_fields(tuple(attrs), tuple(map(type, attrs.values()))))
+    if "notes" not in odd and not set(map(type, attrs.get("notes", ()))) <= {str, np.str_}:
         odd.append("notes")
     if odd:
         moved = {key: attrs.pop(key) for key in odd}
