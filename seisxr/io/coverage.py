@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import hashlib
-import html
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +24,7 @@ from seisxr.io.assemble.selection import (
 )
 from seisxr.io.files.scanning import call, check_options, visit_with
 from seisxr.io.files.sources import SourceLike, resolve
+from seisxr.model import display
 from seisxr.model.errors import FormatError, OtherContents
 from seisxr.model.ids import id_matcher
 from seisxr.model.tables import aligned, coverage_tables
@@ -79,8 +79,8 @@ class Coverage:
         return as_text(self, _ROWS_SHOWN)
 
     def _repr_html_(self) -> str:
-        table = pd.DataFrame(_rows(self, _ROWS_SHOWN), columns=_COLUMNS).to_html(index=False)
-        return f"<div><strong>{html.escape(_title(self))}</strong>{table}</div>"
+        rows = [list(map(display.escaped, row)) for row in _rows(self, _ROWS_SHOWN)]
+        return display.html_box(_title(self), display.html_table(_COLUMNS, rows, right=(1, 4, 5)))
 
 
 def coverage(

@@ -62,6 +62,7 @@ def test_channels_of_one_rate_have_the_gaps_of_their_data():
 def test_ids_stay_text_in_every_display():
     report = sx.coverage(sx.write(pieces((0, X), id="<b>\x1b[2J"), "a.nc"))
     assert "<b>" not in report._repr_html_()
+    assert "white-space:nowrap" in report._repr_html_()  # a time is not broken at its dashes
     assert "\x1b" not in repr(report)
 
 
