@@ -12,6 +12,8 @@ release = seisxr.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "reference"]
 exclude_patterns = ["**/.ipynb_checkpoints"]
 html_theme = "furo"
+html_static_path = ["static"]
+html_css_files = ["outputs.css"]
 html_show_copyright = False
 myst_heading_anchors = 3
 
