@@ -50,9 +50,11 @@ class Anchors:
         if "time" not in table and table.index.name == "time":
             table = table.reset_index()
         if "time" not in table:
+            dated = [name for name, kind in table.dtypes.items() if kind.kind == "M"]
+            likely = dated[0] if dated else "start"
             raise SeisValueError(
                 f"A table of times needs a column 'time', and has {listed(map(repr, table))}. "
-                "Name one, as in table.assign(time=table['start'])."
+                f"Pass one column, such as table[{likely!r}], or name it 'time'."
             )
         patterns = table["id"].tolist() if "id" in table else None
         for row, pattern in enumerate(patterns or ()):

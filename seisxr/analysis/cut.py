@@ -29,6 +29,7 @@ from seisxr.model.time.timeline import Timeline
 from seisxr.model.wording import listed
 from seisxr.processing.operation import float_dtype, refuse_lags
 from seisxr.processing.polarity import signed_gains
+from seisxr.processing.polynomials import apply_polynomials
 from seisxr.processing.select import is_array
 from seisxr.processing.windows import Duration
 
@@ -220,6 +221,7 @@ def _sources(records: Sequence[Record], *, whole_array: bool) -> list[Record]:
         refuse_lags(record, "cut")
     every = [as_nodal(records[0])] if whole_array and is_array(records) else channels_of(records)
     sources = [record for record in every if record.timeline is not None]
+    sources = [apply_polynomials(record, "cut") for record in sources]  # windows keep no response
     if not sources:
         raise SeisValueError("Cannot cut windows: no channel has regular samples.")
     irregular = [record.label for record in every if record.timeline is None and record.size]

@@ -55,11 +55,16 @@ def along(
     """Call `work`, which gives a record for each, with `dim` in the place of time."""
     disguised = list(records)
     originals = {}
+    turns = {}
     for number, record in enumerate(records):
         name = coordinate_for(record, dim)
         if name is not None:
             da = _with_loaded_coords(record.array())
             axis = _axis(da, name, record.label)
+            if name == "lag" and axis.spacing < 0:  # derivatives and causal filters run forward
+                turns[number] = {axis.dim: slice(None, None, -1)}
+                da = da.isel(turns[number])
+                axis = axis._replace(spacing=-axis.spacing)
             da = _on_one_scale(da, axis, record)
             originals[number] = da, axis
             disguised[number] = _as_recording(da, axis)
@@ -69,6 +74,8 @@ def along(
             results[number] = records[number]
         else:
             restored = _restored(results[number], da, axis)
+            if number in turns:
+                restored = restored.isel(turns[number])
             results[number] = Record.of(restored, origin=records[number].origin)
     return results
 

@@ -81,6 +81,8 @@ class _Matcher:
         new = dict(epoch.fields)
         notes = old["notes"]
         steps = processing_steps(notes)
+        if _has_step(steps, "bin_channels(") and isinstance(old["loc"], GeoLoc):
+            new.pop("loc", None)  # the mean position, and not that of the channel with this id
         if _has_step(steps, "rotate(") and "loc" in new:
             new["loc"] = _pointed_like(new["loc"], old["loc"])
         if _has_step(steps, "env(") and "gain" in new:  # an envelope has no polarity

@@ -176,3 +176,11 @@ def test_windows_that_lack_a_component_can_be_selected_calibrated_and_stacked():
     assert windows.seis.select(component="N").id.values.tolist() == [["XX.A..HHN"], ["XX.B..HHN"]]
     assert windows.seis.select(station="B").shape == (1, 3, 1)
     assert S.seis.cut(at(0), 0, 1).seis.select("*Z").id.values.tolist() == ["XX.B..HHZ"]
+
+
+def test_windows_of_a_sensor_with_a_polynomial_are_in_its_units():
+    resp = sx.PolyResp(coefficients=(1000.0, 2.0))
+    barometer = sx.channel(np.arange(100), id="XX.A..LDO", fs=1, units="Pa", resp=resp)
+    windows = barometer.seis.cut([10], before=1, after=1).seis.unscale()
+    assert windows.attrs["units"] == "Pa"
+    assert windows.values.ravel().tolist() == [1018, 1020]

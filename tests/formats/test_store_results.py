@@ -117,3 +117,13 @@ def test_the_wrong_reader_or_format_names_the_right_one():
         sx.open_result(sx.write(varied_channels(), "b.zarr"))
     with pytest.raises(sx.SeisError, match="netcdf, .*zarr"):
         sx.write(day(0), "a.mseed")
+
+
+@pytest.mark.parametrize("path", ["a.zarr", "a.nc"])
+def test_plain_xarray_sees_counts_where_a_polynomial_gives_the_units(path):
+    resp = sx.PolyResp(coefficients=(1000.0, 2.0))
+    barometer = sx.channel(np.arange(9), id="XX.A..LDO", fs=1, units="Pa", resp=resp)
+    sx.write(barometer, path)
+    with xr.open_dataset(path) as plain:
+        assert plain["XX.A..LDO"].attrs["units"] == "count"
+    assert sx.read(path)[0].attrs["units"] == "Pa"

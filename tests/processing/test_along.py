@@ -96,3 +96,17 @@ def test_what_cannot_be_worked_along_is_refused():
     with pytest.raises(sx.SeisError, match="Give fs"):
         correlations().seis.resample()
     xr.testing.assert_equal(da.seis.demean(dim="time"), da.seis.demean())
+
+
+@pytest.mark.parametrize("chunks", [None, 30])
+def test_time_runs_with_the_lag_even_if_that_is_reversed(chunks):
+    lag = np.arange(50, -51, -1) / 10
+    da = xr.DataArray(lag**2, {"lag": lag}, "lag")
+    da = da if chunks is None else da.chunk(chunks)
+    slope = da.seis.differentiate()
+    assert np.array_equal(slope.lag, lag)
+    assert np.allclose(slope[1:-1], 2 * lag[1:-1])
+    assert np.allclose(da.seis.integrate(), (lag**3 + 125) / 3, atol=0.02)
+    pulse = da.copy(data=1.0 * (lag == 0)).seis.filter(high=1).values
+    assert not pulse[lag < 0].any()
+    assert pulse[lag > 0].any()

@@ -135,6 +135,13 @@ def test_metadata_follows_derivatives_of_raw_counts(steps, units):
         assert da.attrs["resp"] == meta.attrs["resp"]
 
 
+def test_metadata_does_not_move_a_bin():
+    meta = [epoch(id=f"XX.S{lat}..HHZ", loc=sx.GeoLoc(lat=lat, lon=0)) for lat in (0, 1, 5)]
+    raw = sx.SeisData(sx.channel([1, 2], id=da.attrs["id"], fs=1) for da in meta)
+    binned = sx.attach_meta(raw, meta).seis.bin_channels(3)
+    assert sx.attach_meta(binned, meta)[0].attrs["loc"].lat == 2
+
+
 def test_metadata_does_not_undo_the_common_gain_of_a_bin():
     meta = [epoch(gain=gain, id=f"XX.S{gain}..HHZ") for gain in (10, 20, 40)]
     raw = [sx.channel([gain] * 2, id=f"XX.S{gain}..HHZ", fs=1) for gain in (10, 20, 40)]

@@ -32,6 +32,7 @@ from seisxr.model.encoding import dumps, encode_attrs
 from seisxr.model.errors import warn
 from seisxr.model.record import Record
 from seisxr.model.results import Result, result_times
+from seisxr.model.station.transfer import is_linear
 from seisxr.model.time.timeline import Timeline
 
 Content: TypeAlias = Sequence[Record] | Result
@@ -149,6 +150,7 @@ def _add_pack(layout: Layout, channels: dict[int, Record]) -> None:
     gains = np.array([_number(record.attrs.get("gain", 1.0)) for record in records])
     own_units = _texts(record.attrs.get("units", "") for record in records)
     is_alike = len(set(own_units)) == 1
+    is_alike &= all(is_linear(record.attrs.get("resp")) for record in records)
     shared = {"units": own_units[0] if is_alike else "count"}
     attrs = sample_attrs(shared, gains if is_alike else None, samples.dtype)
     attrs["coordinates"] = time

@@ -12,6 +12,7 @@ import numpy as np
 
 from seisxr.chunked.plan import Plan
 from seisxr.model.encoding import decode_attrs, dumps, encode_attrs, loads
+from seisxr.model.station.transfer import is_linear
 
 VERSION = 2
 VERSION_KEY = "seisxr_format"
@@ -77,7 +78,7 @@ def sample_attrs(attrs: Mapping[Any, Any], gains: object, dtype: np.dtype) -> di
 
     One gain becomes CF's ``scale_factor``. Where that cannot be, the units read "count".
     """
-    gain = _only_gain(gains)
+    gain = _only_gain(gains) if is_linear(attrs.get("resp")) else math.nan
     if gain == 1:
         return encode_attrs(attrs)
     if math.isnan(gain) or dtype.kind not in "iuf":
