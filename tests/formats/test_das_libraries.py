@@ -240,3 +240,15 @@ def test_a_dasdae_coordinate_may_state_its_own_unit():
     path = files.dasdae(Path("a.h5"), SAMPLES)
     change(path, {"waveforms/patch/_coord_distance@units": "1 ft"})
     np.testing.assert_allclose(sx.read_nodal(path).distance, DISTANCE * 0.3048)
+
+
+@pytest.mark.parametrize("fs", [100, 3, 250.00344827586207, 36678.403755868545])
+def test_xdas_is_told_the_steps_that_its_filters_ask_for(fs):
+    array = sx.nodal(noise((900, 40)), fs=fs, start=at(0), distance=1.0209 * np.arange(40) + 7)
+    array = array.isel(time=np.r_[0:301, 400, 500:900])
+    converted = array.seis.to_xdas()
+    assert converted["time"].sampling_interval / np.timedelta64(1, "ns") == pytest.approx(
+        1e9 / fs, abs=1
+    )
+    assert converted["distance"].sampling_interval == pytest.approx(1.0209)
+    assert np.abs(converted["time"].values - array.time.values).max() <= np.timedelta64(1, "ns")

@@ -81,21 +81,30 @@ def to_xdas(data: AnyContainer) -> Any:
     array = fibres.outgoing(data, "to_xdas")
     positions, times = ties_of(array.timeline)
     ties = {"tie_indices": positions, "tie_values": times.view("M8[ns]")}
-    coords: dict[str, object] = {"time": ties}
+    coords: dict[str, object] = {"time": _regular(xdas, ties, np.timedelta64(2, "ns"))}
     for name, values in array.coords.items():
         coords[name] = (array.across, values)
     if "distance" in array.coords:
-        coords["distance"] = _distance_axis(array.coords["distance"])
+        coords["distance"] = _distance_axis(xdas, array.coords["distance"])
     attrs = fibres.plain_labels({"units": array.units, "gauge_length": array.gauge_length})
     return xdas.DataArray(array.samples, coords, array.dims, attrs=attrs)
 
 
-def _distance_axis(distance: np.ndarray) -> object:
+def _regular(xdas: Any, ties: dict[str, Any], rounding: object) -> object:
+    """State the step of tie points, if this Xdas can hold one: its filters ask for it."""
+    axis = xdas.Coordinate(ties)
+    if not hasattr(axis, "to_regular") or not (np.diff(ties["tie_indices"]) > 1).any():
+        return ties
+    return axis.to_regular(tolerance=rounding)
+
+
+def _distance_axis(xdas: Any, distance: np.ndarray) -> object:
     """Xdas's filters along the fibre need tie points, which even distances can have."""
     steps = np.diff(distance)
     if not len(steps) or not steps[0] > 0 or not np.ptp(steps) <= _EVEN * steps[0]:
         return distance
-    return {"tie_indices": [0, len(steps)], "tie_values": distance[[0, -1]].astype(float)}
+    ties = {"tie_indices": [0, len(steps)], "tie_values": distance[[0, -1]].astype(float)}
+    return _regular(xdas, ties, _EVEN * float(np.abs(distance).max()))
 
 
 def _nodal(array: Any) -> xr.DataArray:

@@ -362,9 +362,11 @@ def _require_later(label: str, old: Times, new: Times) -> None:
     start = int(extents(new)[0].min())
     margin = old.period / 2 if isinstance(old, Timeline) else 1
     if start - end < margin:
+        hint = ". Reading includes the sample at its end, so start just after it"
         raise _Refused(
             f"{label} starts at {format_time(start)}, and the stored samples go on to "
             f"{format_time(end)}. Only later times can be added, without overlap"
+            + (hint if start == end else "")
         )
 
 
