@@ -24,9 +24,10 @@ from seisxr.model.record import Record
 from seisxr.model.seisdata import SeisData, settled
 from seisxr.model.stacking import common_rate, stack_channels
 from seisxr.model.tables import segment_table
-from seisxr.model.time.syntax import TimeSpec
+from seisxr.model.time.syntax import TimeSpec, Window
 from seisxr.processing import resample
 from seisxr.processing.select import ids_of
+from seisxr.processing.windows import between
 
 
 def read(
@@ -163,7 +164,8 @@ def read_nodal(
         Network code for the ids, if the files have none.
     trim, align, fill
         As for `SeisData.to_nodal`. The channels of a file that holds an array share their times,
-        so only `align` changes those.
+        so only `align` changes those. Single channels are aligned with the help of the samples
+        around the window, so its ends are as good as its middle.
 
     Returns
     -------
@@ -186,13 +188,14 @@ def read_nodal(
         channels=channels,
         network=network,
         is_nodal=True,
+        will_align=align,
     )
     calibration = Calibration.of(meta, unscale, options)
     try:
         records = request.loaded()
     except HoldsResult:
         return _whole_result(request, meta, unscale).compute()
-    return as_array(one_array(records, trim, align, fill), calibration)
+    return as_array(one_array(records, request.window, trim, align, fill), calibration)
 
 
 def open_nodal(
@@ -244,6 +247,7 @@ def open_nodal(
         channels=channels,
         network=network,
         is_nodal=True,
+        will_align=align,
     )
     calibration = Calibration.of(meta, unscale, options)
     try:
@@ -251,7 +255,7 @@ def open_nodal(
     except HoldsResult:
         result = _whole_result(request, meta, unscale)
         return result if chunks == "auto" else result.chunk(chunk_sizes(chunks))
-    return as_array(one_array(records, trim, align, fill), calibration, chunks)
+    return as_array(one_array(records, request.window, trim, align, fill), calibration, chunks)
 
 
 def scan(
@@ -334,12 +338,16 @@ def as_collection(
     return SeisData._of(settled(calibration.apply(channels_of(records))))
 
 
-def one_array(records: list[Record], trim: bool, align: bool, fill: Fill | None) -> list[Record]:
+def one_array(
+    records: list[Record], window: Window, trim: bool, align: bool, fill: Fill | None
+) -> list[Record]:
     """Give the array that a reader found, or make one of the single channels that it found."""
     if fill is not None:
         checked_fill(fill)
     if align:
         records = resample.align(records, common_rate(records))
+        if window != (None, None):  # drop the margin that was read for the interpolation
+            records = [between(record, *window) for record in records]
     if records[0].is_nodal:
         return records
     return [stack_channels(records, trim=trim, fill=fill, is_aligned=align)]

@@ -169,3 +169,21 @@ def test_pieces_that_start_together_count_in_the_order_given():
         assert short.seis.merge(long, keep="first").values.tolist() == [2, 2, 1]
     with pytest.raises(sx.SeisError, match="'last'"):
         regular[0].seis.merge(keep="newest")
+
+
+@pytest.mark.parametrize("fill", [None, 0])
+def test_an_aligned_window_of_files_is_true_to_its_ends(fill):
+    def recorded(name, late, size=3000):
+        blank = sx.channel(np.zeros(size), id=f"XX.{name}..HHZ", fs=100, start=at(late))
+        return blank.copy(data=wave(blank, 17))
+
+    stopped = recorded("C", 0, size=995)  # just before the window
+    sx.write(sx.SeisData([recorded("A", 0), recorded("B", 0.004), stopped]), "data/nodes.mseed")
+    asked = {"start": at(10), "end": at(20), "align": True, "fill": fill}
+    for array in (
+        sx.read_nodal("data/nodes.mseed", **asked),
+        sx.open_nodal("data/nodes.mseed", **asked, chunks=300),
+        sx.Archive("data").open_nodal(**asked),
+    ):
+        assert dict(array.sizes) == {"channel": 2, "time": 1001}
+        assert np.abs(array.values - wave(array, 17)).max() < 1e-4

@@ -231,13 +231,13 @@ class Archive:
             recordings = [recording] if recording else []
         else:  # the files of nodes hold single channels
             selection = querying.select(self.folder, self.index, lambda id, _: matches(id), _ALWAYS)
-            recordings = nodal.single_channels(selection, limits, channels)
+            recordings, window = nodal.single_channels(selection, limits, channels, align)
         if not recordings:
             raise SeisValueError(
                 f"No nodal array in {self.folder} matches the ids and the time window. "
                 "See coverage()."
             )
-        return as_array(one_array(recordings, trim, align, fill), calibration, chunks)
+        return as_array(one_array(recordings, window, trim, align, fill), calibration, chunks)
 
     def cut(
         self,

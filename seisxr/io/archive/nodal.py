@@ -14,7 +14,7 @@ from seisxr.io.assemble.arrays import (
     find_array_pieces,
 )
 from seisxr.io.assemble.channels import Piece, Window, join
-from seisxr.io.assemble.selection import assemble_within, window_in
+from seisxr.io.assemble.selection import assemble_to_align, assemble_within, window_in
 from seisxr.io.assemble.stored import sources_of
 from seisxr.io.files.sources import Source, resolve
 from seisxr.model.errors import SeisOSError
@@ -58,14 +58,16 @@ def recording(
 
 
 def single_channels(
-    selection: querying.Selection, limits: Limits, channels: Channels
-) -> list[Record]:
-    """Give the channels of nodes that reach into the window, to be aligned into an array."""
+    selection: querying.Selection, limits: Limits, channels: Channels, will_align: bool
+) -> tuple[list[Record], Window]:
+    """Give the channels of nodes that reach into the window, and that window."""
     pieces = [piece for piece in selection.pieces if piece.header.size]
-    found = assemble_within(pieces, window_in(pieces, limits)) if pieces else []
+    window = window_in(pieces, limits)
+    assemble = assemble_to_align if will_align else assemble_within
+    found = assemble(pieces, window) if pieces else []
     chosen = [found[number] for number in channel_positions(channels, len(found))] if found else []
     querying.confirm(selection, sources_of(chosen))
-    return chosen
+    return chosen, window
 
 
 def _key(source: Source, start: int, size: int) -> tuple[Any, ...]:

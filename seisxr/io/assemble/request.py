@@ -11,6 +11,7 @@ from seisxr.io.assemble.arrays import Channels, assemble_array, channel_position
 from seisxr.io.assemble.channels import Piece
 from seisxr.io.assemble.selection import (
     Ids,
+    assemble_to_align,
     assemble_within,
     warn_of_no_id,
     warn_of_no_sample,
@@ -22,7 +23,7 @@ from seisxr.io.files.sources import Source
 from seisxr.model.errors import FormatError, OtherContents, SeisValueError, warn
 from seisxr.model.ids import id_matcher
 from seisxr.model.record import Record
-from seisxr.model.time.syntax import TimeSpec, parse_file_limits, window_text
+from seisxr.model.time.syntax import TimeSpec, Window, parse_file_limits, window_text
 from seisxr.processing.select import ids_of
 
 
@@ -39,9 +40,11 @@ class Request:
     channels: Channels = None
     network: str = "N0"
     is_nodal: bool = False  # a file that can be read both ways gives its array
+    will_align: bool = False  # single channels then come with a margin around `window`
 
     def __post_init__(self) -> None:
         self.limits = parse_file_limits(self.start, self.end, nodal=self.is_nodal)
+        self.window: Window = (None, None)  # of single channels, once they have been found
         if not isinstance(self.ids, str | None):
             self.ids = list(self.ids)
 
@@ -78,7 +81,9 @@ class Request:
             if not pieces:
                 raise FormatError(f"{name}: it holds no samples.")
         window = window_in(pieces, self.limits)
-        channels = assemble_within(pieces, window)
+        self.window = window
+        assemble = assemble_to_align if self.will_align else assemble_within
+        channels = assemble(pieces, window)
         if pieces and not channels:
             if self.is_nodal:
                 raise SeisValueError(f"{name} has no sample {window_text(window)}.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
@@ -10,10 +11,13 @@ from seisxr.io.assemble.channels import Piece, assemble
 from seisxr.model import logs
 from seisxr.model.errors import warn
 from seisxr.model.record import Record
-from seisxr.model.time.syntax import Limits, Window, window_text
+from seisxr.model.time.syntax import EARLIEST, LATEST, SECOND, Limits, Window, window_text
 from seisxr.model.wording import listed
+from seisxr.processing.windows import between
 
 Ids: TypeAlias = str | Iterable[str] | None
+
+_ALIGNING_PERIODS = 20  # a little more than its filter reaches
 
 
 def window_in(pieces: Sequence[Piece], limits: Limits) -> Window:
@@ -42,6 +46,18 @@ def assemble_within(pieces: Iterable[Piece], window: Window) -> list[Record]:
             header = dataclasses.replace(header, start=min(times), attrs=attrs)
             kept.append(piece._replace(header=header))
     return assemble(kept, window)
+
+
+def assemble_to_align(pieces: Sequence[Piece], window: Window) -> list[Record]:
+    """Give the channels in the window, with the samples around it that `align` draws on."""
+    rates = [piece.header.rate for piece in pieces if piece.header.rate]
+    if window == (None, None) or not rates:
+        return assemble_within(pieces, window)
+    margin = math.ceil(_ALIGNING_PERIODS * SECOND / min(rates))
+    first = None if window[0] is None else max(window[0] - margin, EARLIEST)
+    last = None if window[1] is None else min(window[1] + margin, LATEST)
+    wider = assemble_within(pieces, (first, last))
+    return [record for record in wider if between(record, *window).size]
 
 
 def warn_of_no_id(name: str, ids: Ids, seen: Iterable[str]) -> None:
