@@ -132,3 +132,17 @@ def test_the_command_line_starts_workers_of_its_own(lazy):
     result = CliRunner().invoke(main, "convert das -o out.zarr --channels 3:9 --workers 2")
     assert result.exit_code == 0, result.output
     np.testing.assert_array_equal(sx.read_nodal("out.zarr"), ARRAY[:, 3:9])
+
+
+@pytest.mark.parametrize(("name", "options"), [("out.nc", {}), ("out.zarr", {"resume": True})])
+def test_a_trend_that_was_found_first_does_not_reuse_its_key(name, options, lazy):
+    needs = {}
+
+    def get(graph, keys, **_):
+        for key, task in dict(graph).items():
+            assert needs.setdefault(key, bool(task.dependencies)) == bool(task.dependencies)
+        return dask.get(graph, keys)
+
+    with dask.config.set(scheduler=get):
+        sx.write(lazy.seis.detrend(), name, **options)
+    assert_close(sx.read_nodal(name), ARRAY.seis.detrend())

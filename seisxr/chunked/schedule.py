@@ -111,8 +111,8 @@ def run_chunks(
         values = recall(
             token_of(repr(statistics)), lambda: get(optimised(whole, statistics), statistics)
         )
-        known = {key: DataNode(key, value) for key, value in zip(statistics, values, strict=True)}
-        graph = _one_layer(_ancestors(tasks_of(graph) | known, keys), annotations_of(graph))
+        tasks = _knowing(tasks_of(graph), dict(zip(statistics, values, strict=True)))
+        graph = _one_layer(_ancestors(tasks, keys), annotations_of(graph))
     get(optimised(graph, keys), keys)
 
 
@@ -156,7 +156,7 @@ def stream_lazy(plans: Sequence[Plan]) -> Iterator[np.ndarray]:
     # Without this, every round would go over all the data again for each mean and trend.
     statistics = _statistics(collection.arrays)
     if statistics:
-        tasks |= {key: DataNode(key, value) for key, value in compute(statistics).items()}
+        tasks = _knowing(tasks, compute(statistics))
 
     parts = [part for place in collection.places for part in _parts(collection, place)]
     last_use = {key: number for number, (key, _, _) in enumerate(parts)}
@@ -233,6 +233,20 @@ def _statistics(arrays: Sequence[Array]) -> list[Key]:
             if isinstance(layer, StatisticLayer):
                 keys |= dict.fromkeys(key for key in layer if key[0] == name)
     return list(keys)
+
+
+def _knowing(tasks: Tasks, statistics: Mapping[Key, np.ndarray]) -> Tasks:
+    """Give the tasks that use statistics their values.
+
+    These get new keys: a cluster may still hold the old, and warns if a key changes its meaning.
+    """
+    names = {key: f"known-{token_of(repr(key))}" for key in statistics}
+    changed: Tasks = {names[key]: DataNode(names[key], value) for key, value in statistics.items()}
+    for key, task in tasks.items():
+        used = [own for own in task.dependencies if own in names]
+        if used:
+            changed[key] = task.substitute({own: names[own] for own in used})
+    return tasks | changed
 
 
 def _ancestors(tasks: Tasks, keys: list[Key]) -> Tasks:
