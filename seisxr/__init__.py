@@ -63,7 +63,7 @@ from seisxr.model.station.units import units2ucum, vucum
 from seisxr.processing.gain import validate_units
 from seisxr.processing.instruments import fctoresp, resp_a0, resptofc
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Archive",
