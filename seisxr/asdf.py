@@ -152,7 +152,8 @@ def read_auxiliary(
     from seisxr.formats.asdf.auxiliary import groups_above, read
     from seisxr.formats.asdf.reading import matcher
 
-    matches, found = matcher("paths", paths), {}
+    matches = matcher("paths", paths)
+    found = {}
 
     def is_wanted(path: str) -> bool:
         return any(map(matches, (path, *groups_above(path))))

@@ -11,7 +11,8 @@ from seisxr.model.channel import channel
 
 _FS = 100  # Hz
 _START = np.datetime64("2024-03-01T00:00:00")
-_FILE_SECONDS, _FILES = 600, 3
+_FILE_SECONDS = 600
+_FILES = 3
 _P_ARRIVAL, _S_ARRIVAL = 1020, 1044  # seconds from the start
 # For each component: offset, P and S amplitudes in counts, and gaps in seconds.
 _COMPONENTS = {

@@ -174,7 +174,9 @@ def phases(*, seed: Seed = None) -> PhaseCat:
     """
     random = _generator(seed)
     ranges = {"unc": (0.01, 1), "res": (-2, 2), "amp": (1, 1e4), "ia": (0, 90), "ta": (0, 180)}
-    distance, time, made = _draw(random, d=(1, 100)), 0.0, {}
+    distance = _draw(random, d=(1, 100))
+    time = 0.0
+    made = {}
     for name in _PHASES:
         if name == "P" or random.random() < 0.4:
             time = round(time + random.uniform(1, 200), 3)
@@ -230,7 +232,8 @@ def _collection(
     check_count("count", count, 0)
     check_number("irregular", irregular, 0, 1)
     check_number("seismic", seismic, 0, 1)
-    sure, loose = math.ceil(round(seismic * count, 9)), round(irregular * count)
+    sure = math.ceil(round(seismic * count, 9))
+    loose = round(irregular * count)
     made: dict[str, xr.DataArray] = {}
     for rank in random.permutation(count).tolist():
         kind = (sure <= rank < sure + loose, rank < sure)
@@ -249,7 +252,8 @@ def _channel(
     check_count("size", size, 0)
     sensors = _OTHER if irregular else _SEISMIC if seismic else _SEISMIC + _OTHER
     instrument, orientations, units = _pick(random, sensors)
-    orientation, corner = _pick(random, orientations), _pick(random, (1 / 120, 1 / 30, 1, 4.5))
+    orientation = _pick(random, orientations)
+    corner = _pick(random, (1 / 120, 1 / 30, 1, 4.5))
     fs = 0 if irregular else _pick(random, _RATES)
     codes = [_code(random, 2), _code(random, int(random.integers(3, 6)))]
     codes += [_pick(random, ("", "00", "10")), band_code(fs, corner) + instrument + orientation]
@@ -274,7 +278,8 @@ def _times(random: np.random.Generator, start: int, fs: float, size: int) -> Tim
 
 def _response(corner: float) -> PZResp:
     """Give a damped pendulum's response, normalised well above its corner (Hz)."""
-    pole, f0 = math.sqrt(2) * math.pi * corner * (-1 + 1j), 10 * corner
+    pole = math.sqrt(2) * math.pi * corner * (-1 + 1j)
+    f0 = 10 * corner
     s = 2j * math.pi * f0
     a0 = abs((s - pole) * (s - pole.conjugate()) / s**2)
     return PZResp(a0=a0, f0=f0, p=(pole, pole.conjugate()), z=(0, 0))
@@ -283,7 +288,8 @@ def _response(corner: float) -> PZResp:
 def _plane(normal: np.ndarray, slip: np.ndarray) -> tuple[float, float, float]:
     """Give strike, dip and rake in degrees."""
     if normal[2] > 0:  # it must point up, into the hanging wall
-        normal, slip = -normal, -slip
+        normal = -normal
+        slip = -slip
     strike = math.atan2(-normal[0], normal[1])
     along = np.array([math.cos(strike), math.sin(strike), 0])
     rake = math.atan2(slip @ np.cross(normal, along), slip @ along)

@@ -64,7 +64,8 @@ def each_array(
 
 def on_one_scale(record: Record, operation: str) -> tuple[Plan, float]:
     """Give samples that can be combined, all at the gain of the first channel, and that gain."""
-    if len(units := {units2ucum(own or "") for own in distinct(record, "units")}) > 1:
+    units = {units2ucum(own or "") for own in distinct(record, "units")}
+    if len(units) > 1:
         raise SeisValueError(
             f"{operation} would mix channels in {listed(map(repr, sorted(units)))}. Select those "
             "of one kind, or give them the same units with .seis.convert_seis."
@@ -121,7 +122,8 @@ def spacing_of(record: Record, operation: str) -> float:
     """Give the metres from one channel to the next, which are negative if the distance falls."""
     if not record.is_nodal:
         raise SeisValueError(f"{operation} needs time and one more dimension, not {record.dims}.")
-    distance, dim = record.coords.get("distance"), record.channel_dim
+    distance = record.coords.get("distance")
+    dim = record.channel_dim
     if distance is None or distance.dims != (dim,) or distance.dtype.kind not in "iuf":
         raise SeisValueError(
             f"{operation} needs the position of each channel along the line. Give it in metres, "

@@ -55,7 +55,8 @@ def calibrated(
     fs = float(rate_of(record.times))
     resps, units = np.broadcast_arrays(field(record, "resp"), field(record, "units"))
     kinds = list(zip(resps.tolist(), units.tolist(), strict=True))
-    curves, names = {}, {}
+    curves = {}
+    names = {}
     for resp, own in dict.fromkeys(kinds):
         factor, order = needed_conversion(record, own, target) if target else (1.0, 0)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

@@ -105,14 +105,16 @@ def _strain_rate(record: Record, gauge_length: float | None) -> Record:
     record = upright(record)
     spacing = across.spacing_of(record, "strain_rate")
     wanted = gauge_length or record.attrs.get("gauge_length") or abs(spacing)
-    steps, count = max(round(wanted / abs(spacing)), 1), record.width
+    steps = max(round(wanted / abs(spacing)), 1)
+    count = record.width
     if steps >= count:
         raise SeisValueError(
             f"A gauge of {wanted:g} m does not fit the {(count - 1) * abs(spacing):g} m that "
             f"{record.label} spans. Give a shorter gauge_length."
         )
     samples, gain = across.on_one_scale(record, "strain_rate")
-    units, gauge = distinct(record, "units")[0], steps * abs(spacing)
+    units = distinct(record, "units")[0]
+    gauge = steps * abs(spacing)
     factor, order = (conversion(units, "m/s") or (1.0, -1)) if units else (1.0, 0)
     if order:
         raise SeisValueError(
@@ -134,12 +136,14 @@ def _strain_rate(record: Record, gauge_length: float | None) -> Record:
 def _middles(record: Record, steps: int) -> xr.DataArray:
     """Keep a channel for each gauge, moved to its middle."""
     dim = record.channel_dim
-    first, count = steps // 2, record.width - steps
+    first = steps // 2
+    count = record.width - steps
     moved = {}
     for name in _POSITIONS:
         if name in record.coords and record.coords[name].dims == (dim,):
             values = record.coords[name].values.astype(float)
-            here, way = values[first : first + count], np.diff(values)[first : first + count]
+            here = values[first : first + count]
+            way = np.diff(values)[first : first + count]
             way = (way + 180) % 360 - 180 if name == "lon" else way
             moved[name] = (dim, here + way / 2 if steps % 2 else here, record.coords[name].attrs)
     return record.outline().isel({dim: slice(first, first + count)}).assign_coords(moved)

@@ -168,13 +168,15 @@ def _filter_window(samples: np.ndarray, out: np.ndarray, skip: int, fan: _Fan, r
     """Each of the three passes goes a batch at a time, so only the spectrum is held whole."""
     from scipy import fft
 
-    (size, channels), kept = samples.shape, slice(skip, skip + len(out))
+    (size, channels) = samples.shape
+    kept = slice(skip, skip + len(out))
     long = fft.next_fast_len(size + min(max(2 * reach, size // 8), size), real=True)
     wide = fft.next_fast_len(2 * channels)
     spectra = np.empty((channels, long // 2 + 1), np.result_type(out.dtype, np.complex64))
     frequencies = fft.rfftfreq(long).astype(out.dtype)
     wavenumbers = fft.fftfreq(wide).astype(out.dtype)
-    width, height = max(_BATCH // long, min(16, 16 * _BATCH // long), 1), max(_BATCH // wide, 16)
+    width = max(_BATCH // long, min(16, 16 * _BATCH // long), 1)
+    height = max(_BATCH // wide, 16)
 
     def forward(first: int) -> None:
         rows = np.array(samples[:, first : first + width].T, float, order="C")
@@ -194,7 +196,8 @@ def _filter_window(samples: np.ndarray, out: np.ndarray, skip: int, fan: _Fan, r
 
     def backward(first: int) -> None:
         columns = slice(first, first + width)
-        waves, given = fft.irfft(spectra[columns], long)[:, kept].T, samples[kept, columns]
+        waves = fft.irfft(spectra[columns], long)[:, kept].T
+        given = samples[kept, columns]
         out[:, columns] = np.where(np.isfinite(given), given - waves if fan.stop else waves, np.nan)
 
     run_all(forward, range(0, channels, width), samples.size)

@@ -57,7 +57,8 @@ def sample_count(
 ) -> int:
     """Give the whole number of samples that is nearest to a duration."""
     seconds = seconds_of(name, duration)
-    if (count := round(seconds * rate)) < least:
+    count = round(seconds * rate)
+    if count < least:
         raise SeisValueError(
             f"{name} is {float(seconds):g} s, which is {count} sample(s) of {record.label} at "
             f"{float(rate):g} Hz. Make it at least {float(least / rate):g} s."
@@ -112,7 +113,8 @@ def detrended(
 
     Those that are not are zeros. The trend is taken off in float64, so an offset costs no digits.
     """
-    first, size = int(pieces["src"][batch.piece]) + batch.first * framing.step, framing.size
+    first = int(pieces["src"][batch.piece]) + batch.first * framing.step
+    size = framing.size
     rows = _transposed(block[first : first + framing.span(batch.length), batch.columns])
     frames = np.lib.stride_tricks.sliding_window_view(rows, size, axis=1)[:, :: framing.step]
     out = np.empty((*frames.shape[:2], padded or size), dtype)

@@ -23,7 +23,8 @@ _SIMPLE = re.compile(r"(1|[A-Za-z]+\d?)([./][A-Za-z]+\d?)*")
 
 def product_unit(first: str, second: str) -> str:
     """Multiply two units, in UCUM. If either is unknown, so is the product."""
-    first, second = units2ucum(first or ""), units2ucum(second or "")
+    first = units2ucum(first or "")
+    second = units2ucum(second or "")
     if not (first and second):
         return ""
     if first == second and _SIMPLE.fullmatch(first):
@@ -46,14 +47,16 @@ def regular_only(arrays: Sequence[Record], operation: str) -> list[int]:
     usable = [bool(record.size) and record.timeline is not None for record in arrays]
     if not any(usable):
         raise SeisValueError(f"Cannot run {operation}: no channel has regular samples.")
-    if others := [record.label for record, good in zip(arrays, usable, strict=True) if not good]:
+    others = [record.label for record, good in zip(arrays, usable, strict=True) if not good]
+    if others:
         warn(f"{operation} left out what is empty or not regularly sampled: {listed(others)}.")
     return np.flatnonzero(usable).tolist()
 
 
 def timeless_coords(record: Record) -> dict[Any, xr.Variable]:
     """Give the coordinates that still hold when time has gone."""
-    time, coords = record.time_dim, record.coords
+    time = record.time_dim
+    coords = record.coords
     left_out = (*_CALIBRATION, "loc", "misc", "stationxml")
     return {k: v for k, v in coords.items() if time not in v.dims and k not in left_out}
 

@@ -66,13 +66,15 @@ def components(channels: Sequence[Record], frame: Frame) -> list[Component]:
     if assumed:
         warn(f"rotate has no orientation of {listed(assumed)}, and took it from the last letter.")
     lone = {n for own in sensors.values() for code in own if code != "Z" for n in own[code]}
-    if left := sorted(lone.difference(component.place for component in made)):
+    left = sorted(lone.difference(component.place for component in made))
+    if left:
         names = listed(channels[number].label for number in left)
         warn(f"rotate left {names} unchanged: it found no other component at that rate and time.")
     elif not made:
         warn("rotate changed nothing: no ids are those of the components of one sensor.")
     mixed = (own for own in made if len(_responses(channels, own)) > 1)
-    if names := listed(own.id[:-1] + "?" for own in mixed):
+    names = listed(own.id[:-1] + "?" for own in mixed)
+    if names:
         warn(f"The components of {names} differ in response. Call .seis.remove_resp before rotate.")
     return list(dict.fromkeys(made))  # a vertical may outlast several epochs of the horizontals
 
@@ -141,9 +143,11 @@ def _rotated(
     if len(angles) == 3:
         axes = [0, 1, 2]
     elif not vectors[up][0]:
-        axes, up = [1, 2], -1
+        axes = [1, 2]
+        up = -1
     elif abs(vectors[up][0]) == 1 and not any(vectors[n][0] for n in angles if n != up):
-        axes, angles = [0], {up: angles[up]}
+        axes = [0]
+        angles = {up: angles[up]}
     else:
         raise SeisValueError(
             f"Cannot rotate {names}: without a third component both must be horizontal, with "

@@ -139,7 +139,8 @@ def _listing(
     names = np.array(ids)
     coords = {"source": names[first], "receiver": names[second]}
     coords |= {"source_channel": first, "receiver_channel": second}
-    if (distance := _distances(data)) is not None:
+    distance = _distances(data)
+    if distance is not None:
         coords["offset"] = distance.values[second] - distance.values[first]
     variables = {key: xr.Variable("pair", values) for key, values in coords.items()}
     if distance is not None:
@@ -216,20 +217,24 @@ def _against(
 ) -> Pairing:
     coords: dict[Any, Any]
     if data is not None:
-        dim, coords = data.channel_dim if data.is_nodal else None, labels.timeless_coords(data)
+        dim = data.channel_dim if data.is_nodal else None
+        coords = labels.timeless_coords(data)
     else:
         dim = "channel"
         coords = {dim: xr.Variable(dim, usable), "id": xr.Variable(dim, np.array(ids)[usable])}
-    distance, source = _distances(data), len(ids)
+    distance = _distances(data)
+    source = len(ids)
     if isinstance(reference, xr.DataArray):
         if reference.ndim != 1:
             raise SeisValueError(f"The reference is one channel, not an array on {reference.dims}.")
         own = {key: reference[key].values for key in ("id", "distance") if key in reference.coords}
-        name, here = str(own.get("id", Record.of(reference).id)), own.get("distance")
+        name = str(own.get("id", Record.of(reference).id))
+        here = own.get("distance")
         arrays = [*arrays, Record.of(reference)]
     else:
         source = _position(ids, reference)
-        name, here = ids[source], None if distance is None else distance.values[source]
+        name = ids[source]
+        here = None if distance is None else distance.values[source]
     coords["source"] = xr.Variable((), name)
     if distance is not None and here is not None:
         coords["offset"] = distance.copy(data=distance.values - here)
@@ -239,7 +244,8 @@ def _against(
 def _without_unused(pairing: Pairing) -> Pairing:
     """Leave out the channels that are in no pair, so that they are never read."""
     used, numbers = np.unique(np.r_[pairing.first, pairing.second], return_inverse=True)
-    bounds, arrays = np.cumsum([0, *pairing.widths()]), []
+    bounds = np.cumsum([0, *pairing.widths()])
+    arrays = []
     for record, (low, high) in zip(pairing.arrays, itertools.pairwise(bounds), strict=True):
         own = used[slice(*used.searchsorted([low, high]))] - low
         if len(own):
@@ -273,7 +279,8 @@ def _is_pair(row: Any) -> bool:
 
 def _position(ids: list[str], key: Any) -> int:
     if isinstance(key, str):
-        if (count := ids.count(key)) != 1:
+        count = ids.count(key)
+        if count != 1:
             remedy = "Call .seis.merge first" if count else f"The ids are: {listed(ids)}"
             raise SeisKeyError(f"{count} channels have the id {key!r}. {remedy}.")
         return ids.index(key)

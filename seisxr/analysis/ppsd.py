@@ -168,7 +168,8 @@ def _usable(found: dict[int, _Windows], seconds: Fraction) -> dict[int, _Windows
             f"No segment of {listed(windows.record.label for windows in found.values())} holds "
             f"{need}. Choose another length, or fill the gaps with .seis.ungap."
         )
-    if partial_ones := [windows.record.label for windows in found.values() if windows.leaves_out]:
+    partial_ones = [windows.record.label for windows in found.values() if windows.leaves_out]
+    if partial_ones:
         warn(
             f"ppsd left out segments of {listed(partial_ones)} that repeat others, or do not hold "
             f"{need}."

@@ -111,7 +111,8 @@ def rotate(
     used = dict.fromkeys(made, 0)
     for inputs, (_, times) in aligned.items():
         used |= {number: used[number] + times.size for number in inputs}
-    if cut := [channels[n].label for n, size in used.items() if size < channels[n].size]:
+    cut = [channels[n].label for n, size in used.items() if size < channels[n].size]
+    if cut:
         warn(f"rotate left out the times of {listed(cut)} that another component lacks.")
     results = []
     first = 0

@@ -161,7 +161,8 @@ def spectrogram(
     kept = _long_enough(arrays, settings, "spectrogram")
     made = {names[positions[number]]: _spectrogram(arrays[number], settings) for number in kept}
     grids = {name: da["frequency"].values.tobytes() for name, da in made.items()}
-    if len(numbers := {grid: n for n, grid in enumerate(dict.fromkeys(grids.values()))}) > 1:
+    numbers = {grid: n for n, grid in enumerate(dict.fromkeys(grids.values()))}
+    if len(numbers) > 1:
         made = {k: da.rename(frequency=f"frequency_{numbers[grids[k]]}") for k, da in made.items()}
     return dataset_of(made)
 
@@ -183,7 +184,8 @@ def _long_enough(arrays: Sequence[Record], settings: _Settings, operation: str) 
     fits = [t.sizes.max() >= round(settings.length * t.rate) for t in timelines]
     if not any(fits):
         return [0]  # which gives the error
-    if short := [record.label for record, good in zip(arrays, fits, strict=True) if not good]:
+    short = [record.label for record, good in zip(arrays, fits, strict=True) if not good]
+    if short:
         warn(f"{operation} left out channels shorter than a window: {listed(short)}.")
     return np.flatnonzero(fits).tolist()
 
@@ -205,7 +207,8 @@ class _Frames:
         if not isinstance(settings.detrend, str | None) or settings.detrend not in _DEGREES:
             raise SeisValueError(f"detrend is 'mean', 'linear' or None, not {settings.detrend!r}.")
         taper = _taper(settings.window, size)
-        if short := int((self.counts == 0).sum()):
+        short = int((self.counts == 0).sum())
+        if short:
             warn(
                 f"{operation} left out {short} segment(s) of {record.label} shorter than a window."
             )
@@ -255,7 +258,8 @@ def _taper(window: Window, size: int) -> np.ndarray:
 
 def _psd(record: Record, settings: _Settings) -> xr.DataArray:
     plan = _Frames(record, settings, "psd")
-    kernel, rows = partial(_sum_power, **plan.options), np.arange(plan.chunk[-1] + 2)
+    kernel = partial(_sum_power, **plan.options)
+    rows = np.arange(plan.chunk[-1] + 2)
     shape = (len(plan.frequencies) + 1, np.dtype(float))
     sums = map_frames(kernel, record.samples, plan.pieces(plan.chunk), rows, *shape)
     mean = frames.mean_of(frames.total(sums))
@@ -269,12 +273,12 @@ def _psd(record: Record, settings: _Settings) -> xr.DataArray:
 
 def _spectrogram(record: Record, settings: _Settings) -> xr.DataArray:
     plan = _Frames(record, settings, "spectrogram")
-    pieces, (size, step), timeline = plan.pieces(), plan.framing, plan.timeline
+    pieces = plan.pieces()
+    (size, step) = plan.framing
+    timeline = plan.timeline
     rows = np.r_[pieces["dst"][np.diff(plan.chunk, prepend=-1) > 0], plan.counts.sum()]
-    kernel, shape = (
-        partial(_each_power, **plan.options),
-        (len(plan.frequencies), float_dtype(record)),
-    )
+    kernel = partial(_each_power, **plan.options)
+    shape = (len(plan.frequencies), float_dtype(record))
     power = map_frames(kernel, record.samples, pieces, rows, *shape)
     values, units = calibrated(power, record, plan.frequencies, plan.scale, *settings[-2:])
     middles = timeline.starts + round(size * timeline.period / 2)

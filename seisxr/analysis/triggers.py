@@ -169,18 +169,22 @@ def _block_runs(
 
 def _runs(block: np.ndarray, bounds: Integers, on: float, off: float) -> np.ndarray:
     """Find the runs that reach `on`, or that may go on beyond the block."""
-    length, samples = block.shape[1], block.ravel()
+    length = block.shape[1]
+    samples = block.ravel()
     is_high = samples >= np.float64(off)
     goes_on = np.r_[False, is_high[:-1] & is_high[1:], False]
     goes_on[:-1].reshape(block.shape)[:, np.r_[0, bounds[(bounds > 0) & (bounds < length)]]] = False
-    firsts, lasts = np.flatnonzero(is_high & ~goes_on[:-1]), np.flatnonzero(is_high & ~goes_on[1:])
+    firsts = np.flatnonzero(is_high & ~goes_on[:-1])
+    lasts = np.flatnonzero(is_high & ~goes_on[1:])
     # Only samples that reach `on` can be a peak. A run at an edge gets one more, to stand for it.
     at_edge = firsts[(firsts % length == 0) | (lasts % length == length - 1)]
     places = np.sort(np.r_[np.flatnonzero(samples >= np.float64(on)), at_edge], kind="stable")
     if not len(places):
         return np.empty(0, _RUN)
-    run, (channels, at) = firsts.searchsorted(places, "right") - 1, np.divmod(places, length)
-    values, heads = samples[places].astype(float), np.flatnonzero(np.diff(run, prepend=-1))
+    run = firsts.searchsorted(places, "right") - 1
+    (channels, at) = np.divmod(places, length)
+    values = samples[places].astype(float)
+    heads = np.flatnonzero(np.diff(run, prepend=-1))
     extent = (firsts[run] % length, lasts[run] % length + 1)
     return _reduced(heads, channels, *extent, np.where(values >= on, at, _NEVER), at, values)
 

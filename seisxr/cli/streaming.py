@@ -77,7 +77,8 @@ def stream(channels: tuple[str, ...], lists: bool, info: str | None, **options: 
 def _access(options: dict[str, Any]) -> Access:
     """Take out the options of the connection. Secrets stay off the command line."""
     access: Any = {key: options.pop(key) for key in ("server", "timeout", "protocol", "tls")}
-    if user := options.pop("user"):
+    user = options.pop("user")
+    if user:
         password = os.environ.get("SEISXR_SEEDLINK_PASSWORD")
         password = password or click.prompt("Password", hide_input=True, err=True)
         return access | {"user": user, "password": password}
@@ -113,7 +114,8 @@ def _show_packets(link: sx.SeedLinkSession, deadline: float) -> None:
     while not is_last_round:
         is_last_round = link.status == "closed"
         for packet in link.packets(min(max(deadline - time.monotonic(), 0), _GLANCE)):
-            id, start = printable(packet.id), format_time(packet.start_ns)
+            id = printable(packet.id)
+            start = format_time(packet.start_ns)
             what = f"{packet.size} samples  {packet.fs:g} Hz" if packet.fs else packet.kind
             click.echo(f"{id}  {start}  {what}  {packet.sequence:06X}")
             if time.monotonic() >= deadline and not is_last_round:

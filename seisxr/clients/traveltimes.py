@@ -37,7 +37,8 @@ class Predictor:
 
     def arrivals(self, depth: float, distance: float) -> PhaseCat:
         """Give the phases at a distance (degrees) from a source at a depth (km), earliest first."""
-        if (key := (depth, distance)) not in self._known:
+        key = (depth, distance)
+        if key not in self._known:
             found = self._taup.get_travel_times(depth, distance, self.phases)
             self._known[key] = PhaseCat((ray.name, _as_phase(ray, distance)) for ray in found)
         return self._known[key]
@@ -83,7 +84,8 @@ def get_pha(
     """
     if not isinstance(event, SeisEvent):
         raise SeisTypeError(f"get_pha takes a SeisEvent, not a {type(event).__name__}.")
-    predictor, depth = Predictor(phases, model), source_depth(event.hdr)
+    predictor = Predictor(phases, model)
+    depth = source_depth(event.hdr)
     channels = list(event.data)
     for attrs in (da.attrs for da in channels):
         if is_located(event.hdr.loc) and is_located(attrs["loc"]):
@@ -98,14 +100,17 @@ def with_phases(
 ) -> SeisEvent:
     """Add the predictions to each channel that has a ``dist``, or to `only` these ids."""
     call = call_text("get_pha", ",".join(predictor.phases), model=predictor.model)
-    channels, unplaced, shadowed = list(event.data), [], []
+    channels = list(event.data)
+    unplaced = []
+    shadowed = []
     for attrs in (da.attrs for da in channels if only is None or da.attrs["id"] in only):
         if attrs["dist"] is None:
             unplaced.append(attrs["id"])
         elif not (found := predictor.arrivals(depth, float(attrs["dist"]))):
             shadowed.append(attrs["id"])
         else:
-            old, attrs["pha"] = attrs["pha"], union([attrs["pha"], found])
+            old = attrs["pha"]
+            attrs["pha"] = union([attrs["pha"], found])
             added = ", ".join(name for name in attrs["pha"] if name not in old) or "nothing new"
             attrs["notes"].append(make_note("processing", call, f"predicted {added}"))
     if unplaced:

@@ -37,7 +37,9 @@ class _Cursor:
     """Reads the items of a header one after another."""
 
     def __init__(self, file: File, version: int) -> None:
-        self.file, self.version, self.offset = file, version, 0
+        self.file = file
+        self.version = version
+        self.offset = 0
 
     def take(self, size: int) -> bytes:
         raw = self.file.read(self.offset, size)
@@ -92,7 +94,8 @@ def scan_2(file: File, *, full: bool = False) -> Iterator[Header]:
 
 
 def _scan(cursor: _Cursor, parse: Callable[[_Cursor], Fields], full: bool) -> Iterator[Header]:
-    file, version = cursor.file, cursor.version
+    file = cursor.file
+    version = cursor.version
     while cursor.offset < max(file.size, 1):
         begin = cursor.offset
         try:
@@ -103,13 +106,15 @@ def _scan(cursor: _Cursor, parse: Callable[[_Cursor], Fields], full: bool) -> It
             lost = f"skipped the last {file.size - begin} bytes, which are damaged or cut short."
             file.warn(begin, f"{lost} Every record before them was read.")
             return
-        id, code = f".{fields['station']}..{fields['channel']}", fields["sample_type"]
+        id = f".{fields['station']}..{fields['channel']}"
+        code = fields["sample_type"]
         if code not in _TYPES[version]:
             kind = _REFUSED[version].get(code, f"unknown (type {code})")
             raise file.error(begin, f"{id} has {kind} samples. Only real time series can be read.")
         run = cursor.offset, _TYPES[version][code]
         try:
-            start, rate = _nanoseconds(fields["start"]), rate_from_interval(fields["interval"])
+            start = _nanoseconds(fields["start"])
+            rate = rate_from_interval(fields["interval"])
             size = samples_present(file, run, fields["samples"], id)
             check_range(rate, start, size)
         except SeisValueError as error:
@@ -123,7 +128,8 @@ def _starts_1(raw: bytes) -> bool:
 
 
 def _fields_1(cursor: _Cursor) -> Fields:
-    file, begin = cursor.file, cursor.offset
+    file = cursor.file
+    begin = cursor.offset
     if not _starts_1(file.read(begin, 28)):
         raise file.error(begin, "there is no AH-1 header. Leave format= out to guess.")
     fields = cursor.texts("station channel station_type") | cursor.fields(_STATION_1)
@@ -200,7 +206,9 @@ def _location(known: Fields) -> GeoLoc | None:
 
 
 def _response(file: File, begin: int, known: Fields) -> PZResp | None:
-    poles, zeros, factor = known["poles"], known["zeros"], known.get("normalization", 0)
+    poles = known["poles"]
+    zeros = known["zeros"]
+    factor = known.get("normalization", 0)
     if not poles and not zeros and factor in (0, 1):
         return None
     if factor and np.isfinite(poles + zeros).all():

@@ -53,13 +53,17 @@ def scan(file: File, *, full: bool = False) -> list[Header]:
         raise file.error(0, "there is no Bottle header. Leave format= out to guess.")
     fields = _HEADER.unpack(file.head, order)
     id, attrs, slot = _identity(file)
-    count, run = fields["samples"], (_HEADER.size, order + _TYPES[fields["sample_type"]])
+    count = fields["samples"]
+    run = (_HEADER.size, order + _TYPES[fields["sample_type"]])
     if count < 0:
         raise file.error(20, "the number of samples is negative. The header is damaged.")
-    start, rate = times.from_seconds(fields["start"]), rate_from_interval(fields["interval"])
-    size, stored = samples_present(file, run, count, id), native(run[1])
+    start = times.from_seconds(fields["start"])
+    rate = rate_from_interval(fields["interval"])
+    size = samples_present(file, run, count, id)
+    stored = native(run[1])
     check_range(rate, start, size)
-    if (extra := file.size - _HEADER.size - count * stored.itemsize) > 0:
+    extra = file.size - _HEADER.size - count * stored.itemsize
+    if extra > 0:
         file.warn(file.size - extra, f"skipped {extra} bytes that follow the {count} samples.")
     # A missing sample becomes NaN, in the smallest float that holds the others exactly.
     can_miss = stored.itemsize > 2 or -(2**15) <= fields["missing"] < 2**15

@@ -46,7 +46,10 @@ class File:
         size: int,
         store: tuple[str, dict[str, Any]] | None = None,
     ) -> None:
-        self.name, self.stream, self.size, self.store = name, stream, size, store
+        self.name = name
+        self.stream = stream
+        self.size = size
+        self.store = store
         self._resources: dict[Hashable, Any] = {}
         self._cleanup = contextlib.ExitStack()
         # A hint for `scan`: of an id that fails this test, a header needs nothing but that id.

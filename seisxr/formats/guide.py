@@ -153,7 +153,8 @@ def _info(known: Format) -> FormatInfo:
         writes.insert(1, "nodal arrays")
     options: dict[str, dict[str, Any]] = {}
     for role, (_, caller) in (_READING | _WRITING).items():
-        if function := getattr(known, role, None):
+        function = getattr(known, role, None)
+        if function:
             for parameter in inspect.signature(function).parameters.values():
                 if parameter.kind is parameter.KEYWORD_ONLY:
                     options.setdefault(caller, {})[parameter.name] = parameter.default

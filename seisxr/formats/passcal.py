@@ -22,7 +22,8 @@ _FIELDS = f"""{fields.COMMON}
     smallest:i4
 """
 _SEGY_CODES = {0: 3, 1: 2}  # int16 and int32
-_USE_LONG_SAMPLES, _USE_LONG_INTERVAL = 32_767, 1
+_USE_LONG_SAMPLES = 32_767
+_USE_LONG_INTERVAL = 1
 
 
 def detect(file: File) -> bool:
@@ -32,7 +33,8 @@ def detect(file: File) -> bool:
 
 def read_header(file: File) -> tuple[dict[str, Any], str]:
     """Give the fields as they are stored, and the byte order."""
-    if not (found := _sound_headers(file)):
+    found = _sound_headers(file)
+    if not found:
         raise file.error(0, "there is no PASSCAL header with a date. Leave format= out to guess.")
     header, order = min(found, key=lambda pair: abs(_excess(file, pair[0])))
     return header | {"scale_factor": as_typed(header["scale_factor"])}, order
@@ -41,9 +43,11 @@ def read_header(file: File) -> tuple[dict[str, Any], str]:
 def scan(file: File, *, full: bool = False) -> list[Header]:
     """Describe the file's one trace. With `full`, every header field goes into ``misc``."""
     header, order = read_header(file)
-    code, (size, interval) = _SEGY_CODES[header["sample_format"]], _sampling(header)
+    code = _SEGY_CODES[header["sample_format"]]
+    (size, interval) = _sampling(header)
     encoding = samples.ENCODINGS[code]
-    if excess := _excess(file, header):
+    excess = _excess(file, header)
+    if excess:
         kept = min(size, size + excess // encoding.width)
         cause = f"{abs(excess)} bytes too {'many' if excess > 0 else 'few'}"
         file.warn(114, f"the file has {cause} for its {size} samples. Read {kept}.")
@@ -82,7 +86,8 @@ def _is_sound(header: dict[str, Any]) -> bool:
 
 def _sampling(header: dict[str, Any]) -> tuple[int, int]:
     """Give the number of samples, and their interval in microseconds."""
-    size, interval = header["samples"], header["interval"]
+    size = header["samples"]
+    interval = header["interval"]
     return (
         header["long_samples"] if size == _USE_LONG_SAMPLES else size,
         header["long_interval"] if interval == _USE_LONG_INTERVAL else interval,

@@ -45,7 +45,8 @@ def by_content(file: File) -> Format | None:
     """Recognise a file."""
     for test in ("detect", "detect_weakly"):
         for known in all_formats():
-            if (detect := getattr(known, test)) and detect(file):
+            detect = getattr(known, test)
+            if detect and detect(file):
                 return known
     return bridged_by_content(file)
 

@@ -152,7 +152,8 @@ def _numbers(keywords: Keywords, name: str) -> list[float]:
     text = text.replace(",", " " if "." in text or text.count(",") > len(text.split()) else ".")
     values = []
     for word in text.split():
-        if (value := number(word)) is None:
+        value = number(word)
+        if value is None:
             break
         values.append(value)
     return values

@@ -177,7 +177,8 @@ def report(name: str, pieces: list[Piece], limits: Limits) -> Coverage:
     groups: dict[Any, list[Piece]] = {}
     for piece in _each_once(pieces):
         groups.setdefault((piece.header.id, piece.header.slot), []).append(piece)
-    channels, widths = [], []
+    channels = []
+    widths = []
     for (id, _), group in groups.items():
         layout = group[0].header.layout
         if layout:
@@ -264,6 +265,7 @@ def _rows(report: Coverage, most: int | None) -> list[tuple[str, ...]]:
         share = f"{np.floor(row.coverage * 1e4 + 1e-9) / 100:g}%" if row.fs else ""
         breaks = _breaks(row.gaps, row.overlaps, changes.get(row.channel, 0))
         rows.append((printable(row.id), rate, *span, shape, share, breaks))
-    if hidden := len(report.channels) - len(rows):
+    hidden = len(report.channels) - len(rows)
+    if hidden:
         rows.append((f"{hidden:,} more", *[""] * (len(_COLUMNS) - 1)))
     return rows

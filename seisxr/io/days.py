@@ -81,7 +81,8 @@ def write_days(
     They take their places together at the end, or with `resume` each as soon as it is whole.
     With `keeps_conflicts`, samples that differ from those in a file are added, and no error.
     """
-    if unknown := set(options or ()) - option_names(known.write):
+    unknown = set(options or ()) - option_names(known.write)
+    if unknown:
         choices = ", ".join(sorted(option_names(known.write)))
         raise SeisTypeError(f"Unknown option {min(unknown)!r}. Those of {known.name}: {choices}.")
     if overwrite and (append or resume):

@@ -74,7 +74,8 @@ def read_events(
                 shared = {key: options[key] for key in options.keys() & {"full"}}
                 pieces += find_pieces([other], None, None, shared, keep=not lazy)
             siblings = partial.setdefault(_identity(event), []) if record.is_partial else []
-            if same := next((f for f in siblings if _same_time(f.event, event)), None):
+            same = next((f for f in siblings if _same_time(f.event, event)), None)
+            if same:
                 same.event = _joined(same.event, event)
                 same.pieces += pieces
             else:
@@ -99,7 +100,8 @@ def _visit(
 
 def _with_history(event: SeisEvent, name: str, note: str) -> SeisEvent:
     """Say where a header and a source came from, unless they have a history of their own."""
-    hdr, source = event.hdr, event.source
+    hdr = event.hdr
+    source = event.source
     if not hdr.src:
         hdr = dataclasses.replace(hdr, src=name, notes=(*hdr.notes, note))
     if not source.src and source != NO_SOURCE:
@@ -128,13 +130,15 @@ def _identity(event: SeisEvent) -> Hashable:
 
 
 def _same_time(first: SeisEvent, second: SeisEvent) -> bool:
-    ours, theirs = first.hdr.ot, second.hdr.ot
+    ours = first.hdr.ot
+    theirs = second.hdr.ot
     return ours is None or theirs is None or bool(abs(ours - theirs) <= _SAME_ORIGIN)
 
 
 def _joined(first: SeisEvent, second: SeisEvent) -> SeisEvent:
     """Add the picks of `second`. They keep their times, though the origins differ a little."""
-    ours, theirs = first.hdr.ot, second.hdr.ot
+    ours = first.hdr.ot
+    theirs = second.hdr.ot
     shift = 0.0 if ours is None or theirs is None else (theirs - ours) / np.timedelta64(1, "s")
 
     def moved(phases: PhaseCat) -> PhaseCat:

@@ -60,8 +60,11 @@ def read_meta(
     if isinstance(source, pd.DataFrame):
         source = _as_csv(source)
         format = "csv"
-    sources, (first, last) = resolve(source, storage_options), parse_window(start, end)
-    wanted, kept, seen = id_matcher(ids), list[xr.DataArray](), set[str]()
+    sources = resolve(source, storage_options)
+    (first, last) = parse_window(start, end)
+    wanted = id_matcher(ids)
+    kept = list[xr.DataArray]()
+    seen = set[str]()
     for found, known, epochs in visit(sources, format, "read_meta", options):
         note = make_note("+meta", call_text("read_meta", found.name, known.name))
         for epoch in epochs:
@@ -90,7 +93,8 @@ def _as_csv(frame: pd.DataFrame) -> io.BytesIO:
 
 
 def _simplify(attrs: dict[Any, Any]) -> None:
-    if simple := poles_and_zeros(attrs["resp"]):
+    simple = poles_and_zeros(attrs["resp"])
+    if simple:
         warn_of_contradiction(attrs["id"], attrs["resp"], attrs["fs"], "sensitivity")
         attrs["resp"] = simple
 

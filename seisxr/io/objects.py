@@ -48,7 +48,8 @@ def read_objects(
     from seisxr.formats.seisio.objects import SINGLE
     from seisxr.formats.seisio.reading import stored_objects
 
-    sources, known = resolve(source, storage_options), registry.by_name("seisio")
+    sources = resolve(source, storage_options)
+    known = registry.by_name("seisio")
     files = visit_with(sources, known, lambda _, file: stored_objects(file))
     found = [(origin, item) for origin, _, items in files for item in items]
     groups = [

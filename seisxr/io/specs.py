@@ -141,7 +141,8 @@ def _from_file(path: str) -> list[ChannelSpec]:
     heading: _Heading | None = None
     for number, line in enumerate(decode_text(raw).split("\n"), 1):
         try:
-            if found := _heading(line):
+            found = _heading(line)
+            if found:
                 heading = found
             elif heading and heading.fits(line):
                 specs += heading.read(line)
@@ -215,8 +216,10 @@ def _from_row(row: Any) -> Iterator[ChannelSpec]:
     if not isinstance(row, Iterable):
         raise SeisTypeError(f"A channel is text such as 'UW.SEP..EHZ', or its codes, not {row!r}.")
     codes = [_as_text(code) for code in row]
-    entry, codes = ".".join(codes), _trimmed(codes)
-    if problem := _problem(codes):
+    entry = ".".join(codes)
+    codes = _trimmed(codes)
+    problem = _problem(codes)
+    if problem:
         raise SeisValueError(f"{entry[:60]!r} is not NET.STA.LOC.CHA: {problem}.")
     if codes[2:3] == ["--"]:
         codes[2] = ""

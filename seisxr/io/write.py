@@ -120,7 +120,8 @@ def write(
             )
         if is_wanted:
             options[option] = True
-    if unknown := set(options) - option_names(writer):
+    unknown = set(options) - option_names(writer)
+    if unknown:
         choices = ", ".join(sorted(option_names(writer))) or "none"
         raise SeisTypeError(
             f"Unknown option {min(unknown)!r}. Those of {known.name} are: {choices}."
@@ -177,7 +178,8 @@ def _passes_for_recording(result: xr.DataArray | xr.Dataset) -> bool:
 
 def _choose_writer(obj: Any, path: str, name: str | None) -> tuple[Format, str]:
     """Choose a format and its function. Where formats share an ending, `obj` decides."""
-    roles, lowered = _roles(obj), path.lower().rstrip("/\\")
+    roles = _roles(obj)
+    lowered = path.lower().rstrip("/\\")
     candidates: Iterable[Format]
     if name is None:
         candidates = (known for known in registry.all_formats() if lowered.endswith(known.suffixes))

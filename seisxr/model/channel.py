@@ -113,7 +113,8 @@ def channel(
             )
     if isinstance(data, np.ma.MaskedArray):
         kept = np.flatnonzero(~np.ma.getmaskarray(data))
-        data, axis = data.data[kept], axis.take(kept)
+        data = data.data[kept]
+        axis = axis.take(kept)
     fields = {"id": id, "name": name, "gain": float(gain), "units": units, "loc": loc}
     fields |= {"resp": resp, "src": src, "misc": dict(misc or {}), "notes": notes}
     return make_channel(data, axis, fields)
@@ -213,7 +214,8 @@ def times_of(da: xr.DataArray) -> Times:
     timeline = None if stated == 0 else infer_timeline(labels, stated)
     if timeline is None:
         return labels
-    if other := second_rate(labels, timeline):
+    other = second_rate(labels, timeline)
+    if other:
         raise SeisValueError(
             f"{label_of(da)} has samples at {float(timeline.rate):g} Hz and at {other:g} Hz. "
             "Resample the parts to one rate before you join them, or keep them in a SeisData."
@@ -284,7 +286,8 @@ def to_plain(da: xr.DataArray) -> xr.DataArray:
     'PandasIndex'
     """
     dim = time_dim(da)
-    attrs, index = decode_attrs(da.attrs), da.xindexes.get(dim)
+    attrs = decode_attrs(da.attrs)
+    index = da.xindexes.get(dim)
     if isinstance(index, TimeIndex):
         attrs["fs"] = float(index.timeline.rate)
     plain = da.drop_vars(dim).assign_coords({dim: (dim, da[dim].values, da[dim].attrs)})

@@ -27,7 +27,8 @@ def same_channel(first: Record, second: Record) -> bool:
 
 def same_times(first: Record, second: Record) -> bool:
     """Tell whether two arrays have their samples at the same times."""
-    ours, theirs = first.times, second.times
+    ours = first.times
+    theirs = second.times
     if isinstance(ours, Timeline) and isinstance(theirs, Timeline):
         return ours.equals(theirs)
     return type(ours) is type(theirs) and np.array_equal(ours, theirs)  # type: ignore[arg-type]

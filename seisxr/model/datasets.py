@@ -81,7 +81,8 @@ def dataset_of(arrays: Mapping[Any, xr.DataArray]) -> xr.Dataset:
     numbers = {key: number for number, key in enumerate(dict.fromkeys(keys.values()))}
     renamed = {}
     for name, da in arrays.items():
-        old, new = time_dim(da), f"time_{numbers[keys[name]]}" if len(numbers) > 1 else "time"
+        old = time_dim(da)
+        new = f"time_{numbers[keys[name]]}" if len(numbers) > 1 else "time"
         if len(da.coords) > 1:
             renamed[name] = da if old == new else da.rename({old: new})
         else:

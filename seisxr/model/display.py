@@ -73,10 +73,12 @@ def escaped(text: str) -> str:
 
 
 def _title(channels: Sequence[Record]) -> str:
-    size, unit = float(sum(record.size * record.dtype.itemsize for record in channels)), "B"
+    size = float(sum(record.size * record.dtype.itemsize for record in channels))
+    unit = "B"
     for larger in ("kB", "MB", "GB", "TB", "PB"):
         if size >= 999.5:
-            size, unit = size / 1000, larger
+            size = size / 1000
+            unit = larger
     lazy = ", lazy" * any(record.is_lazy for record in channels)
     return f"SeisData: {plural(len(channels), 'channel')}, {size:.3g} {unit}{lazy}"
 
@@ -117,9 +119,11 @@ def _bar(starts: np.ndarray, ends: np.ndarray, first: int, last: int) -> str:
 
 def _row(number: int, record: Record) -> tuple[str, ...]:
     times = record.times
-    rate, breaks = "irregular", ""
+    rate = "irregular"
+    breaks = ""
     if isinstance(times, Timeline):
-        rate, breaks = f"{float(times.rate):g}", times.describe_breaks()
+        rate = f"{float(times.rate):g}"
+        breaks = times.describe_breaks()
     span = tuple(map(format_time, span_of([times]))) if record.size else ("", "")
     if (
         not record.size

@@ -41,7 +41,8 @@ def encode_attrs(
     Other programs see the values of `shown` in the place of the true ones.
     """
     plain: dict[str, Any] = dict(shown or {})
-    others, encoded = {}, []
+    others = {}
+    encoded = []
     for key, value in attrs.items():
         if not (isinstance(key, str) and key[:1].isalpha() and key.isidentifier()) or (
             key in _RESERVED or key == _OTHERS or key in plain

@@ -135,7 +135,8 @@ def id_matcher(patterns: str | Iterable[str | ChannelSpec] | None) -> Callable[[
     """
     if patterns is None:
         return lambda id: True
-    exact, spellings = {patterns} if isinstance(patterns, str) else set(), []
+    exact = {patterns} if isinstance(patterns, str) else set()
+    spellings = []
     for given in patterns.split(",") if isinstance(patterns, str) else patterns:
         if not isinstance(given, str | ChannelSpec):
             raise SeisTypeError(f"An id pattern is text such as 'UW.*..?HZ', not {given!r}.")

@@ -89,7 +89,8 @@ def nodal(
     >>> das.sizes["channel"], str(das.id.values[2])
     (3, 'N0.00002..HSF')
     """
-    data, dims = as_samples(samples), tuple(dims)
+    data = as_samples(samples)
+    dims = tuple(dims)
     if data.ndim != 2 or sorted(dims) != ["channel", "time"]:
         raise SeisValueError(
             f"A nodal array has the dimensions time and channel, not {dims} of shape {data.shape}."

@@ -125,7 +125,8 @@ def _condensed(notes: list[str]) -> list[str]:
     marks = {kind: mark for mark, kind in KINDS.items()}
     kept = dict(enumerate(notes))
     for (kind, function), numbers in steps.items():
-        if len(middle := numbers[_KEPT:-_KEPT]) > 1:
+        middle = numbers[_KEPT:-_KEPT]
+        if len(middle) > 1:
             summaries = (_LEFT_OUT.fullmatch(parsed[number].description) for number in middle)
             count = sum(int(summary[1]) if summary else 1 for summary in summaries)
             fields = [parsed[middle[0]].time, marks[kind], function and f"{function}(...)"]

@@ -88,8 +88,12 @@ _QUERY = _Rule(
     lambda value: isinstance(value, Mapping) and all(map(_TEXT.accepts, value)),
     dict,
 )
-_ANY, _SECONDS, _CORNER = _number(-1e9), _number(1e-3), _or_none(_number(1e-12))
-_LAT, _LON, _ARC = _number(-90, 90), _number(-180, 180), _number(0, 180)
+_ANY = _number(-1e9)
+_SECONDS = _number(1e-3)
+_CORNER = _or_none(_number(1e-12))
+_LAT = _number(-90, 90)
+_LON = _number(-180, 180)
+_ARC = _number(0, 180)
 _RULES = {
     "filter_band": _row("(low, high) in Hz; one may be None", _CORNER, _CORNER, test=_is_band),
     "filter_order": _number(1, 24, whole=True),

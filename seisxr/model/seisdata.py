@@ -310,7 +310,8 @@ class SeisData:
         if isinstance(key, slice):
             return list(range(count)[key])
         if isinstance(key, str):
-            if found := self._places.get(key):
+            found = self._places.get(key)
+            if found:
                 return found
             shown = listed(self.ids) or "none"
             raise SeisKeyError(f"No channel has the id {key!r}. The ids are: {shown}.")

@@ -166,7 +166,8 @@ def _check_same_times(first: Record, ours: Timeline, record: Record, theirs: Tim
     count = len(ours.starts) if len(ours.starts) == len(theirs.starts) else 1
     lags = (theirs.starts[:count] - ours.starts[:count]) / period
     worst = int(np.abs(lags - np.rint(lags)).argmax())
-    if (fraction := abs(lags[worst] - round(lags[worst]))) > _TOLERANCE:
+    fraction = abs(lags[worst] - round(lags[worst]))
+    if fraction > _TOLERANCE:
         raise _off_grid_refusal(record, first, theirs.starts[worst], fraction)
     raise _refusal(
         f"they cover different times. {first.label}: {ours!r}. {record.label}: {theirs!r}. "
@@ -250,17 +251,21 @@ def _trimmed(rows: list[Plan], timelines: list[Timeline]) -> tuple[list[Plan], l
     slack = int(timelines[0].period * 49 / 100)
     begins = np.concatenate([t.starts for t in timelines]) - slack
     ends = np.concatenate([t.ends for t in timelines]) + slack
-    stamps, steps = np.r_[begins, ends], np.repeat([1, -1], len(begins))
+    stamps = np.r_[begins, ends]
+    steps = np.repeat([1, -1], len(begins))
     order = stamps.argsort(kind="stable")
     inside = np.flatnonzero(steps[order].cumsum() == len(timelines))
-    lows, highs = stamps[order][inside], stamps[order][inside + 1]
-    kept_rows, kept_times = [], []
+    lows = stamps[order][inside]
+    highs = stamps[order][inside + 1]
+    kept_rows = []
+    kept_times = []
     for row, timeline in zip(rows, timelines, strict=True):
         first: Integers = timeline.search(lows)
         counts = timeline.search(highs + 1) - first
         if not counts.any():
             raise _refusal("there is no time that all of them cover. Look at .segments.")
-        first, counts = first[counts > 0], counts[counts > 0]
+        first = first[counts > 0]
+        counts = counts[counts > 0]
         segments = timeline.segment_of(first)
         kept_times.append(timeline.runs(segments, first - timeline.bounds[segments], counts))
         kept_rows.append(window(row, Ranges(first, first + counts)))

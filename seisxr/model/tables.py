@@ -49,7 +49,9 @@ def coverage_tables(
     One with none has nothing in the `window`, up to whose ends missing time is counted.
     """
     summary: list[tuple] = []
-    segments, gaps, changes = [], [], []
+    segments = []
+    gaps = []
+    changes = []
     low, high = (None if end is None else min(max(end, EARLIEST), LATEST) for end in window)
     for number, (id, axes) in enumerate(channels):
         if not axes:
@@ -70,10 +72,12 @@ def coverage_tables(
         segments.append((number, id, starts, ends, sizes, rates))
         changed = np.flatnonzero(np.diff(rates)) + 1
         changes.append((number, id, starts[changed], rates[changed - 1], rates[changed]))
-        regular, share = rates > 0, np.nan
+        regular = rates > 0
+        share = np.nan
         missing = np.empty(0)
         if regular.any():
-            first, last = starts[regular], ends[regular]
+            first = starts[regular]
+            last = ends[regular]
             periods = np.rint(SECOND / rates[regular]).astype(np.int64)
             before, after, inner = _breaks(first, last, periods, owners[regular])
             head, tail = _outer_gaps(first, last, periods, (low, high))
@@ -114,7 +118,10 @@ def _breaks(
     """Do as `Timeline.breaks`, for segments of several timelines, in order of start."""
     covered = np.maximum.accumulate(ends)
     latest = np.maximum.accumulate(np.where(ends == covered, np.arange(len(ends)), 0))[:-1]
-    covered, after, old, new = covered[:-1], starts[1:], periods[latest], periods[1:]
+    covered = covered[:-1]
+    after = starts[1:]
+    old = periods[latest]
+    new = periods[1:]
     step = after - np.where(after > covered, covered, np.minimum(covered, ends[1:]))
     # At a change of rate, the step to the next sample may be either period.
     follows = (step >= np.minimum(old, new) / 2) & (step <= np.maximum(old, new) * 1.5)
@@ -130,7 +137,8 @@ def _outer_gaps(
     A day that lacks only the sample at the next midnight is whole.
     """
     low, high = window
-    head, tail = [], []
+    head = []
+    tail = []
     first = int(starts[0])
     if low is not None and first - low >= periods[0]:
         head.append(([low], [first], [(first - low) / SECOND]))

@@ -105,7 +105,8 @@ class _TimeVariable(xr.Variable):
 
     def equals(self, other: Any, *args: Any, **kwargs: Any) -> bool:
         other = getattr(other, "variable", other)
-        ours, theirs = self._data, getattr(other, "_data", None)
+        ours = self._data
+        theirs = getattr(other, "_data", None)
         if isinstance(ours, _Labels) and isinstance(theirs, _Labels):
             return self.dims == other.dims and ours._transform.equals(theirs._transform)
         return super().equals(other, *args, **kwargs)

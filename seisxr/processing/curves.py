@@ -43,7 +43,8 @@ def filter_by(
     spectrum[:, : len(values)] *= values
     spectrum[:, len(values) :] = 0
     result = fft.irfft(spectrum, size, overwrite_x=True)[:, :count].T
-    if level := values[0].real:
+    level = values[0].real
+    if level:
         result += level * means
     return result
 

@@ -141,7 +141,8 @@ def _filtered(
     operation = step_type.__name__.lower()
     if low is None and high is None:
         low, high = get_options().filter_band
-    order, design = or_option(order, "filter_order"), or_option(design, "filter_design")
+    order = or_option(order, "filter_order")
+    design = or_option(design, "filter_design")
     ripple = or_option(ripple, "filter_ripple")
     attenuation = or_option(attenuation, "filter_attenuation")
     corners = _checked_corners(low, high, stop)

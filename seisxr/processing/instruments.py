@@ -97,7 +97,8 @@ def check_response(
     transfer.warn_of_contradiction(record.label, resp, fs, "stages", once)
     for stage in transfer.stages_of(resp):
         if isinstance(stage, ListResp):
-            low, high = min(stage.freqs), max(stage.freqs)
+            low = min(stage.freqs)
+            high = max(stage.freqs)
             if ((freqs < low) | (freqs > high)).any():
                 warn(
                     f"The response of {record.label} is listed only from {low:g} to {high:g} Hz. "
@@ -155,7 +156,8 @@ def resptofc(resp: Response) -> float:
     analogue = [stage for stage in transfer.stages_of(resp) if isinstance(stage, PZResp)]
     poles = sorted((pole for stage in analogue for pole in stage.p if pole), key=abs)
     for zero in (zero for stage in analogue for zero in stage.z):
-        if near := [pole for pole in poles if abs(pole - zero) < 0.1 * abs(pole)]:
+        near = [pole for pole in poles if abs(pole - zero) < 0.1 * abs(pole)]
+        if near:
             poles.remove(min(near, key=lambda pole: abs(pole - zero)))
     if not poles:
         raise SeisValueError(f"{resp!r} has no poles, and so no corner frequency.")

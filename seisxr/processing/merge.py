@@ -306,7 +306,8 @@ def _merged(members: Sequence[Record], rate: Fraction, job: _Job) -> Record:
     layout = _lay_out(segments, np.zeros_like(segments.src))
     if job.max_shift:
         shifts = _clock_errors(data, layout, job.max_shift)
-        if moved := int(np.count_nonzero(shifts)):
+        moved = int(np.count_nonzero(shifts))
+        if moved:
             layout = _lay_out(segments, shifts)
             description += f"; corrected the time of {moved} segment(s)"
             job.moved += [latest.label] * moved
@@ -618,7 +619,8 @@ def _clock_errors(data: Plan, layout: _Layout, max_shift: int) -> Integers:
     later, into, _ = _overlaps(layout)
     if not len(later):
         return shifts
-    partner, lead = layout.partner[later], np.minimum(into, max_shift)
+    partner = layout.partner[later]
+    lead = np.minimum(into, max_shift)
     src = np.c_[layout.src[partner] + into - lead, layout.src[later]].ravel()
     counts = np.c_[layout.sizes[partner] - into + lead, layout.sizes[later]].ravel()
     counts = np.minimum(counts, _PROBE)
@@ -633,7 +635,8 @@ def _clock_errors(data: Plan, layout: _Layout, max_shift: int) -> Integers:
 
 
 def _aligned(old: np.ndarray, new: np.ndarray, lag: int) -> tuple[np.ndarray, np.ndarray]:
-    old, new = old[max(lag, 0) :], new[max(-lag, 0) :]
+    old = old[max(lag, 0) :]
+    new = new[max(-lag, 0) :]
     old, new = old[: len(new)].astype(np.float64), new[: len(old)].astype(np.float64)
     finite = np.isfinite(old) & np.isfinite(new)
     return old[finite], new[finite]

@@ -74,7 +74,8 @@ def remove_resp(
     (3.0, 'um/s')
     """
     target = None if output is None else output_unit(output)
-    level, corners = _checked_level(water_level), _checked_corners(pre_filter)
+    level = _checked_level(water_level)
+    corners = _checked_corners(pre_filter)
     call = call_text("remove_resp", output, water_level=water_level, pre_filter=corners)
     note = step_note(call, "removed the response and the gain")
     fields = {"gain": 1.0, "resp": PZResp()} | ({"units": target} if target else {})
@@ -129,7 +130,8 @@ def translate_resp(
     """
     if not isinstance(resp, Response):
         raise SeisTypeError(f"resp must be a response such as sx.PZResp, not {resp!r}.")
-    level, corners = _checked_level(water_level), _checked_corners(pre_filter)
+    level = _checked_level(water_level)
+    corners = _checked_corners(pre_filter)
     call = call_text("translate_resp", resp, water_level=water_level, pre_filter=corners)
     note = step_note(call, "exchanged the response")
     once = Once()
@@ -281,7 +283,10 @@ def _floor(correction: _Correction) -> float:
 
 
 def _corrected(record: Record, correction: _Correction, scale: np.ndarray, once: Once) -> Plan:
-    old, new, fs, corners = correction.old, correction.new, correction.fs, correction.corners
+    old = correction.old
+    new = correction.new
+    fs = correction.fs
+    corners = correction.corners
     dtype = float_dtype(record)
     segments = record.segments
     if transfer.is_flat(old) and transfer.is_flat(new) and not (correction.derivatives or corners):

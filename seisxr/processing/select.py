@@ -168,7 +168,8 @@ def pull(records: Sequence[Record], channel: int | str) -> tuple[Record, list[Re
     position, *others = some_positions(records, channel)
     ids = ids_of(records)
     id = ids[position]
-    if twins := sum(ids[other] == id for other in others):
+    twins = sum(ids[other] == id for other in others)
+    if twins:
         warn(
             f"{twins + 1} channels have the id {id!r}, and pull gives only the first. "
             f"Use .seis.select({id!r}) to get them all."

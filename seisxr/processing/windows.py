@@ -352,9 +352,11 @@ def _padded(
     timeline = record.timeline
     if timeline is None or not timeline.size:
         return None, None
-    head, tail = int(timeline.starts.argmin()), int(timeline.ends.argmax())
+    head = int(timeline.starts.argmin())
+    tail = int(timeline.ends.argmax())
     ticks, scale = timeline.period.as_integer_ratio()
-    starts, phases = timeline.starts.tolist(), timeline.phases.tolist()
+    starts = timeline.starts.tolist()
+    phases = timeline.phases.tolist()
     before = after = 0
     if first is not None:
         before = ((starts[head] - first) * scale + phases[head]) // ticks
@@ -366,7 +368,8 @@ def _padded(
     check_fill_size(record, timeline, before + after, "Check start and end, or pass pad=False.")
     check_range(timeline.rate, starts[head], -before)
     check_range(timeline.rate, starts[tail], int(timeline.sizes[tail]) + after)
-    offsets, sizes = np.zeros_like(timeline.sizes), timeline.sizes.copy()
+    offsets = np.zeros_like(timeline.sizes)
+    sizes = timeline.sizes.copy()
     offsets[head] = -before
     sizes[head] += before
     sizes[tail] += after

@@ -64,10 +64,12 @@ def plot_coverage(data: Any, *, ax: Axes | None = None) -> Figure:
     (axes,) = canvas.panels(ax, [0.4 + len(table) * (0.34 if len(table) < 20 else 0.2)])
     for place, row in enumerate(table.itertuples()):
         band = (place - 0.32, 0.64)
-        if (own := segments.get(row.channel)) is not None:
+        own = segments.get(row.channel)
+        if own is not None:
             spans = canvas.bars(_times(own["start"]), _ends(own), span)
             axes.broken_barh(spans, band, color=_DATA, linewidth=0.5, label="data")
-        if (own := gaps.get(row.channel)) is not None:
+        own = gaps.get(row.channel)
+        if own is not None:
             missing = np.rint(own["duration"].to_numpy() * SECOND).astype(np.int64)
             breaks = canvas.split_breaks(_times(own["start"]), _times(own["end"]), missing)
             for kind, (starts, ends) in breaks.items():
@@ -76,7 +78,8 @@ def plot_coverage(data: Any, *, ax: Axes | None = None) -> Figure:
                     look = {"edgecolor": colour, "linewidth": 0.8, "label": kind}
                     face = "#fbe9c4" if kind == "gap" else colour
                     axes.broken_barh(canvas.bars(starts, ends, span), band, facecolor=face, **look)
-        if (own := changes.get(row.channel)) is not None:
+        own = changes.get(row.channel)
+        if own is not None:
             look = {"marker": "D", "s": 22, "color": "white", "edgecolors": "black", "zorder": 3}
             axes.scatter(
                 canvas.as_days(_times(own["time"])), [place] * len(own), label=_RATE_CHANGE, **look

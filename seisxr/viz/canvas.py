@@ -152,7 +152,8 @@ def bars(starts: Integers, ends: Integers, span: Span, zero: int | None = None) 
     """Give (start, width) on the axis for times in order, joining those that no eye could part."""
     reach = np.maximum.accumulate(ends)
     fresh = np.r_[True, starts[1:] - reach[:-1] > (span[1] - span[0]) * _FINEST_MARK]
-    first, last = starts[fresh], reach[np.r_[fresh[1:], True]]
+    first = starts[fresh]
+    last = reach[np.r_[fresh[1:], True]]
     return np.c_[as_x(first, zero), (last - first) / (DAY if zero is None else SECOND)]
 
 
@@ -175,7 +176,8 @@ def mark_breaks(
 def add_key(rows: Sequence[Any], labels: Iterable[str] = BREAK_COLOURS) -> None:
     """Explain, above the first axes, those of the labelled marks that any of the axes has."""
     found = {artist.get_label(): artist for axes in rows for artist in axes.get_children()}
-    if shown := [label for label in labels if label in found]:
+    shown = [label for label in labels if label in found]
+    if shown:
         style = {"frameon": False, "fontsize": "small", "handlelength": 1, "borderpad": 0.1}
         place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
         key = rows[0].legend([found[label] for label in shown], shown, ncols=6, **style, **place)

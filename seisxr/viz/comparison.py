@@ -54,7 +54,8 @@ def before_and_after(before: Any, after: Any, described: Any = None) -> Figure:
     originals = {da.attrs["id"]: da for da in sides[0]}
     results = {da.attrs["id"]: da for da in SeisData(described)}
     for (side, da), line in zip(shown, lines, strict=True):
-        axes, id = grid[ids.index(da.attrs["id"]), side], da.attrs["id"]
+        axes = grid[ids.index(da.attrs["id"]), side]
+        id = da.attrs["id"]
         if not axes.lines:
             name = f"{wording.plain(id)}, {wording.rate_text(line.times)}"
             labelled = results.get(id, da) if side else da
@@ -70,7 +71,8 @@ def before_and_after(before: Any, after: Any, described: Any = None) -> Figure:
 
 def _waterfalls(before: xr.DataArray, after: xr.DataArray, described: xr.DataArray) -> Figure:
     figure = canvas.new_figure(9, managed=False)
-    span, pair = span_of(map(times_of, (before, after))), figure.subplots(2, sharex=True)
+    span = span_of(map(times_of, (before, after)))
+    pair = figure.subplots(2, sharex=True)
     falls = [Waterfall.of(da, axes, span) for da, axes in zip((before, after), pair, strict=True)]
     for fall, done, stage in zip(falls, computed([f.reduced for f in falls]), _STAGES, strict=True):
         fall.draw(done, units=_units(described if stage == "After" else before, before))

@@ -51,7 +51,8 @@ def with_samples(arrays: Sequence[xr.DataArray]) -> list[xr.DataArray]:
     """Leave out what is empty. In an event, a channel that only holds picks is no surprise."""
     if not any(da.size for da in arrays):
         raise SeisValueError("There are no samples to plot. Check the ids and the time window.")
-    if empty := [label_of(da) for da in arrays if not da.size and not da.attrs.get("pha")]:
+    empty = [label_of(da) for da in arrays if not da.size and not da.attrs.get("pha")]
+    if empty:
         warn(f"The plot leaves out channels without samples: {listed(empty)}.")
     return [da for da in arrays if da.size]
 

@@ -79,7 +79,8 @@ def _distances(metres: np.ndarray, name: str) -> Places:
 
 
 def _from_event(da: xr.DataArray, key: str, event: SeisEvent | None) -> float | None:
-    stated, loc = da.attrs.get(key), da.attrs["loc"]
+    stated = da.attrs.get(key)
+    loc = da.attrs["loc"]
     if stated is None and event is not None and is_located(event.hdr.loc) and is_located(loc):
         return getattr(gcdist(event.hdr.loc, loc), key)
     return stated
@@ -87,7 +88,8 @@ def _from_event(da: xr.DataArray, key: str, event: SeisEvent | None) -> float | 
 
 def _along_line(da: xr.DataArray, name: str) -> Any:
     """Find what was a coordinate of an array, now that the channel stands alone."""
-    loc, misc = da.attrs["loc"], da.attrs["misc"]
+    loc = da.attrs["loc"]
+    misc = da.attrs["misc"]
     if name == "offset" and isinstance(misc.get(name), numbers.Real):  # SEG-Y's own field
         return misc[name] * (_FOOT if misc.get("measurement_system") == _FEET else 1)
     is_on_a_line = isinstance(loc, NodalLoc) and not loc.y

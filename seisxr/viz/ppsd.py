@@ -71,7 +71,8 @@ def plot_ppsd(
     drawn = [(id, own) for id, own in found if own is not None]
     if not drawn:
         raise SeisValueError("There are no noise levels to draw: all windows are constant or NaN.")
-    if empty := [id for id, own in found if own is None]:
+    empty = [id for id, own in found if own is None]
+    if empty:
         warn(f"The plot leaves out {listed(empty)}: all windows are constant or NaN.")
     panels = canvas.panels(ax, [4.8 if len(drawn) == 1 else 3.0] * len(drawn), 8)
     for axes, (id, own) in zip(panels, drawn, strict=True):

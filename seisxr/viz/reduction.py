@@ -98,9 +98,11 @@ def for_image(da: xr.DataArray, edges: Integers, groups: Integers) -> Reduced:
         columns = spread(first, last - first + 1)
         firsts = times.bounds[segments] + times.count_before(edges[columns], segments)
         filled = np.diff(firsts, append=times.size) > 0
-        firsts, columns = firsts[filled], columns[filled]
+        firsts = firsts[filled]
+        columns = columns[filled]
     else:
-        firsts, columns = np.arange(len(times)), edges.searchsorted(times, "right") - 1
+        firsts = np.arange(len(times))
+        columns = edges.searchsorted(times, "right") - 1
     fresh = np.diff(columns, prepend=-1) != 0
     return _reduce(da, times, firsts[fresh], columns[fresh], groups)
 
@@ -116,7 +118,8 @@ def computed(items: Sequence[Reduced]) -> list[Reduced]:
         for axis, (firsts, edges) in enumerate(cuts):
             extremes = _joined(extremes, np.union1d(firsts, edges).searchsorted(firsts), axis)
         extremes = extremes.astype(np.float64)
-        if (infinite := np.isinf(extremes)).any():
+        infinite = np.isinf(extremes)
+        if infinite.any():
             warn(f"{item.label} has infinite samples, which the plot leaves out.")
             extremes[infinite] = np.nan
         done.append(dataclasses.replace(item, extremes=extremes))

@@ -79,7 +79,8 @@ def plot_response(
     upper, lower = canvas.panels(ax, [3.2, 2.0], 8)
     floors = []
     for group, (hertz, values), unit in zip(groups, curves, units, strict=True):
-        da, amplitude = group[0], np.abs(values)
+        da = group[0]
+        amplitude = np.abs(values)
         name = _name(group, dated=ids.count(da.attrs["id"]) > 1) + f", {unit}" * (
             len(set(units)) > 1
         )
@@ -139,7 +140,8 @@ def _frequencies(da: xr.DataArray) -> np.ndarray:
     low = min(min(corners, default=high) / 30, high / 1000)
     for stage in stages:
         if isinstance(stage, ListResp):
-            low, high = max(low, min(stage.freqs)), min(high, max(stage.freqs))
+            low = max(low, min(stage.freqs))
+            high = min(high, max(stage.freqs))
     return np.geomspace(low, high, _POINTS)
 
 

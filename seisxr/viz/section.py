@@ -30,7 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_TRACES, _MOST_NAMES = 300, 40
+_MOST_TRACES = 300
+_MOST_NAMES = 40
 _COLUMNS = 1500
 _NAME_HEIGHT = 9  # points that the name of a trace needs
 
@@ -94,7 +95,8 @@ def plot_section(
     if normalize not in ("trace", "all"):
         raise SeisValueError(f"normalize is 'trace' or 'all', not {normalize!r}.")
     check_number("scale", scale, 0, 1e12)
-    limits, event = _checked_window(window), inputs.as_event(event)
+    limits = _checked_window(window)
+    event = inputs.as_event(event)
     if gathers.has_lags(data):
         inputs.refuse_on_lags(event=event, relative_to=relative_to, velocity=velocity)
         return gathers.draw_section(data, by, limits, normalize, scale, fill, ax, style)
@@ -150,7 +152,8 @@ def _checked_window(window: Any) -> tuple[float, float]:
 
 def _chosen(facts: Sequence[xr.DataArray], places: Places) -> list[int]:
     filled = [n for n, da in enumerate(facts) if da.size]
-    if unplaced := [label_of(facts[n]) for n in filled if np.isnan(places.values[n])]:
+    unplaced = [label_of(facts[n]) for n in filled if np.isnan(places.values[n])]
+    if unplaced:
         warn(f"The section leaves out channels whose place is not known: {listed(unplaced)}.")
     placed = [n for n in filled if not np.isnan(places.values[n])]
     step = -(-len(placed) // _MOST_TRACES)
@@ -183,7 +186,9 @@ def _read(
     limits: tuple[float, float],
 ) -> None:
     """Give the traces their points. An array is reduced as a whole, and all in one graph."""
-    items, members, first = [], [], 0
+    items = []
+    members = []
+    first = 0
     for da in arrays:
         count = da.sizes[Record.of(da).channel_dim] if da.ndim > 1 else 1
         own = [n for n in range(first, first + count) if n in traces]
@@ -192,10 +197,8 @@ def _read(
         first += count
         if own and math.isfinite(limits[0]):
             zeros = [traces[n].zero for n in own]
-            start, end = (
-                min(zeros) + round(limits[0] * SECOND),
-                max(zeros) + round(limits[1] * SECOND),
-            )
+            start = min(zeros) + round(limits[0] * SECOND)
+            end = max(zeros) + round(limits[1] * SECOND)
             da = windowing.between(Record.of(da), start, end).array()
         if own and da.sizes[time_dim(da)]:
             span = span_of([times_of(da)])
@@ -205,14 +208,16 @@ def _read(
             members.append(own)
     for item, own in zip(computed(items), members, strict=True):
         for group, n in enumerate(own):
-            trace, (times, values) = traces[n], item.line(group)
+            trace = traces[n]
+            (times, values) = item.line(group)
             seconds = (times - trace.zero) / SECOND
             inside = (seconds >= limits[0]) & (seconds <= limits[1])
             values = (
                 values[inside] / (facts[n].attrs["gain"] or 1) * polarities(Record.of(facts[n]))
             )
             middle = np.nanmedian(midline(values)) if np.isfinite(values).any() else 0
-            trace.seconds, trace.values = seconds[inside], values - middle
+            trace.seconds = seconds[inside]
+            trace.values = values - middle
             trace.marks = dots(values, item)
 
 
@@ -234,7 +239,8 @@ def _draw_picks(axes: Any, traces: list[Trace], reach: float) -> list[str]:
 
 def _label_places(axes: Any, traces: list[Trace], places: Places, reach: float) -> None:
     ordered = sorted(traces, key=lambda trace: trace.place)
-    low, high = ordered[0].place - 1.4 * reach, ordered[-1].place + 1.4 * reach
+    low = ordered[0].place - 1.4 * reach
+    high = ordered[-1].place + 1.4 * reach
     axes.set(ylim=(low, high), ylabel=places.label)
     needed = (high - low) * _NAME_HEIGHT / (axes.bbox.height * 72 / axes.figure.dpi)
     names: dict[float, list[str]] = {}

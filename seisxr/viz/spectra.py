@@ -28,7 +28,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_SPECTROGRAMS, _MOST_SPECTRA, _MOST_NAMES = 6, 500, 10
+_MOST_SPECTROGRAMS = 6
+_MOST_SPECTRA = 500
+_MOST_NAMES = 10
 _RANGE = 100  # dB that the colours span at most
 _MANY_WINDOWS = 1000
 _MOST_BINS = 4100  # frequencies that are kept apart while reducing
@@ -84,7 +86,8 @@ def plot_spectrogram(
     >>> sweep.seis.plot_spectrogram(2, band=(0, 25)).axes[1].get_ylabel()
     'Frequency (Hz)'
     """
-    arrays, channels = arrays_of(data), []
+    arrays = arrays_of(data)
+    channels = []
     if arrays and all(map(is_spectral, arrays)):
         _check_unused(length, overlap, output, remove_resp, "spectrogram")
         grams = [one for da in arrays for one in _each_channel(da)]
@@ -105,7 +108,8 @@ def plot_spectrogram(
     panels = canvas.panels(ax, ([0.4 * height, height] if waves else [height]) * len(grams))
     images = panels[1::2] if waves else panels
 
-    edges, items = [], []
+    edges = []
+    items = []
     for (da, _), axes in zip(bins, images, strict=True):
         edges.append(column_edges(times_of(da), span_of([times_of(da)]), canvas.pixels(axes)[0]))
         items.append(for_image(da, edges[-1], _bin_groups(da["frequency"].values, _MOST_BINS, log)))
@@ -169,7 +173,8 @@ def plot_psd(
     """
     if isinstance(data, xr.DataArray) and is_spectral(data):
         _check_unused(length, None, output, remove_resp, "psd")
-        spectra, sources = data, []
+        spectra = data
+        sources = []
     else:
         sources = inputs.recordings(data)
         spectra = power.psd(unwrap(data), length, output=output, remove_resp=remove_resp)
@@ -180,7 +185,8 @@ def plot_psd(
         spectra = spectra[: len(inputs.first_few(range(len(spectra)), _MOST_SPECTRA))]
     each = _each_channel(spectra.compute())
     units = [_units(da, sources) for da in each]
-    is_mixed, is_crowd = len(set(units)) > 1, len(each) > _MOST_NAMES
+    is_mixed = len(set(units)) > 1
+    is_crowd = len(each) > _MOST_NAMES
 
     (axes,) = canvas.panels(ax, [4.6], 8)
     frequencies = spectra["frequency"].values

@@ -81,7 +81,8 @@ def plot_waterfall(
     if gathers.has_lags(data):
         inputs.refuse_on_lags(event=event, relative_to=relative_to)
         return gathers.draw_image(data, show, percentile, ax, style)
-    event, arrays = inputs.as_event(event), inputs.with_samples(inputs.recordings(data))
+    event = inputs.as_event(event)
+    arrays = inputs.with_samples(inputs.recordings(data))
     is_one = len(arrays) == 1 and arrays[0].ndim == 2
     da = as_nodal(Record.of(arrays[0])).array() if is_one else SeisData(arrays).to_nodal()
     if is_name(relative_to) and relative_to != "origin":
@@ -149,7 +150,8 @@ class Waterfall:
         style = _colours(values, is_signed, percentile, style or {})
 
         first, step = _channel_axis(self.axes, self.da)
-        count, groups = self.da.sizes["channel"], reduced.groups
+        count = self.da.sizes["channel"]
+        groups = reduced.groups
         stop = len(groups) * (groups[1] if len(groups) > 1 else count)
         rows = first + step * (np.array([0, stop, count]) - 0.5)
         extent = (*canvas.as_x(self.edges[[0, -1]], self.zero), *rows[:2])

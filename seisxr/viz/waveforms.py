@@ -83,7 +83,8 @@ def plot_waveforms(
     panels = canvas.panels(ax, [height] * (1 if is_overlay else len(rows)))
     units = [wording.sample_units(row[0]) for row in rows]
     for number, row in enumerate(rows):
-        axes, name = panels[0 if is_overlay else number], wording.plain(row[0].attrs["id"])
+        axes = panels[0 if is_overlay else number]
+        name = wording.plain(row[0].attrs["id"])
         own: dict[str, Any] = {}
         if is_overlay:
             own = {

@@ -110,13 +110,15 @@ def _from_text(
 ) -> list[_Row]:
     """Read the lines of an FDSN POST request, or a CSV table."""
     path = os.path.expanduser(source)
-    text, word = str(source), "Line"
+    text = str(source)
+    word = "Line"
     is_entry = isinstance(source, str) and _ENTRIES.fullmatch(source)
     if os.path.isfile(path) and not is_entry:
         if os.path.getsize(path) > _LARGEST_FILE or not os.access(path, os.R_OK):
             return []  # the reader of plain lists says what is wrong
         with open(path, "rb") as file:
-            text, word = decode_text(file.read()), f"{path}: line"
+            text = decode_text(file.read())
+            word = f"{path}: line"
     lines = {}
     for number, line in enumerate(text.splitlines(), 1):
         if line.strip(" \t,;\x1a") and not line.lstrip().startswith(("#", "sep=")):
@@ -182,7 +184,8 @@ def _window(start: TimeSpec | None, end: TimeSpec | None) -> Window:
     elif start is None or end is None:
         if not _is_seconds(end if start is None else start):
             raise SeisValueError("Give both start and end. One may be seconds from the other.")
-        start, end = start or 0, end or 0
+        start = start or 0
+        end = end or 0
     first, last = parse_window(start, end)
     if first is None or last is None or first == last:
         raise SeisValueError("start and end are the same time. Give a window to download.")

@@ -74,7 +74,8 @@ class Server:
         """Check a user's arguments, and fill in the options."""
         url, written = locate(server)
         if written and user is None:
-            user, password = written[0], password or written[1]
+            user = written[0]
+            password = password or written[1]
         login = make_login(url, user, password, token)
         return cls.at(url, login, timeout, retries, connections)
 
@@ -88,7 +89,8 @@ class Server:
         connections: int | None,
     ) -> Server:
         """Fill in the options for a base URL, within the limits of its centre."""
-        count, limits = checked_option(connections, "connections"), limits_of(url)
+        count = checked_option(connections, "connections")
+        limits = limits_of(url)
         if limits and count > limits.connections:
             if connections is not None:
                 warn(f"{url} gets {limits.connections} connections at once, not {count}.")
@@ -112,7 +114,8 @@ class Client:
     """The connections of one call to one server. Threads may share it."""
 
     def __init__(self, server: Server) -> None:
-        self.server, self.stop = server, threading.Event()
+        self.server = server
+        self.stop = threading.Event()
         self._session = new_session()
         self._digests: dict[Login, Any] = {}  # each remembers its challenge, which saves a trip
         self._challenged: set[tuple[Login, int]] = set()  # by thread
@@ -129,7 +132,8 @@ class Client:
 
     def ask(self, service: str, query: bytes | Mapping[str, str], *, retry: bool = True) -> bytes:
         """POST bytes, or GET with parameters. A reply of "no data" is empty."""
-        if len(refusals := self._refusals[:]) >= _MOST_REFUSALS:
+        refusals = self._refusals[:]
+        if len(refusals) >= _MOST_REFUSALS:
             last = refusals[-1]
             raise ServerError(f"Not asked, as the server keeps refusing. {last}", last.status)
         try:
@@ -175,12 +179,15 @@ class Client:
         return self._retried(service, url, body, self._exchange_token(login, temporary), retries)
 
     def _exchange_token(self, token: Login, expired: Login | None) -> Login:
-        key, url = (self.server.url, token), self.server.address("dataselect", "auth")
+        key = (self.server.url, token)
+        url = self.server.address("dataselect", "auth")
         with _exchanging.setdefault(self.server.url, threading.Lock()):
             if _exchanged.get(key) in (None, expired):
-                body, retries = token.secret.encode(), self.server.retries
+                body = token.secret.encode()
+                retries = self.server.retries
                 reply = self._retried("dataselect", url, body, token, retries).strip()
-                if not (found := re.fullmatch(rb"([\w.@+=-]{1,200}):([!-~]{1,200})", reply)):
+                found = re.fullmatch(rb"([\w.@+=-]{1,200}):([!-~]{1,200})", reply)
+                if not found:
                     raise ServerError(f"{url}: it gave no login for the EIDA token.", 401)
                 _exchanged[key] = Login("digest", found[2].decode(), found[1].decode())
             return _exchanged[key]
@@ -219,7 +226,8 @@ class Client:
             answer = self._send(url, body, login)
             if answer.status not in _REDIRECTS or "Location" not in answer.headers:
                 return answer, url
-            name, url = public_name(url), _target(url, answer.headers["Location"])
+            name = public_name(url)
+            url = _target(url, answer.headers["Location"])
             if login and not is_same_server(self.server.url, url):
                 moved = f"{name} redirects to {self._shown(public_name(url))}"
                 advice = "Give that address as server= if you trust it."
@@ -230,7 +238,8 @@ class Client:
         raise ServerError(f"{self.server.url} redirects more than {_MOST_REDIRECTS} times.")
 
     def _send(self, url: str, body: bytes | None, login: Login | None) -> Answer:
-        server, auth = self.server, None
+        server = self.server
+        auth = None
         requests = 1
         headers = {} if body is None else {"Content-Type": "text/plain"}
         if login and login.kind == "bearer":
@@ -255,7 +264,8 @@ class Client:
         return answer
 
     def _refusal(self, service: str, url: str, answer: Answer, asked: float | None) -> ServerError:
-        status, said = answer.status, self.hide(answer.content).decode(errors="replace")
+        status = answer.status
+        said = self.hide(answer.content).decode(errors="replace")
         advice = _ADVICE.get(status, "Try again later." if status in _PASSING else "")
         if status == 410 or (status, service) == (404, "event"):
             advice = f"{advice or 'The service is retired.'} {REPLACEMENTS[service]}"

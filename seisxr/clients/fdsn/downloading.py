@@ -69,7 +69,8 @@ class Download:
     """The replies and the failures of some requests."""
 
     def __init__(self, client: Client, handling: Handling) -> None:
-        self.client, self.handling = client, handling
+        self.client = client
+        self.handling = handling
         self.name = client.server.address("dataselect")
         self.replies: list[Reply] = []
         self.failures: list[Failure] = []
@@ -133,8 +134,10 @@ class Download:
         return [future.result() for future in futures]
 
     def _fetch(self, part: Part, retry: bool = True) -> list[Reply | Failure]:
-        handling, server = self.handling, self.client.server
-        if cached := self._from_cache(part):
+        handling = self.handling
+        server = self.client.server
+        cached = self._from_cache(part)
+        if cached:
             known = {line for reply in cached for line in reply.part.lines}
             rest = tuple(line for line in part.lines if line not in known)
             return [*cached, *(self._fetch(Part(rest), retry) if rest else ())]
@@ -164,16 +167,20 @@ class Download:
 
     def _from_cache(self, part: Part) -> list[Reply]:
         """Give the cached replies for some or all lines of a request."""
-        folder, query, server = self.handling.cache, self.handling.query, self.client.server
+        folder = self.handling.cache
+        query = self.handling.query
+        server = self.client.server
         if not folder:
             return []
         lines_in: dict[str, list[Line]] = {}
         for line in part.lines:
-            if path := folders.reply_of_line(folder, server, line, query):
+            path = folders.reply_of_line(folder, server, line, query)
+            if path:
                 lines_in.setdefault(path, []).append(line)
         found = []
         for path, lines in lines_in.items():
-            if reply := self._load(part, lines, path):
+            reply = self._load(part, lines, path)
+            if reply:
                 found.append(reply)
         if sum(len(reply.part.lines) for reply in found) == len(part.lines):
             return found
@@ -235,7 +242,8 @@ class Download:
         return source
 
     def _save(self, part: Part, body: bytes, content: bytes, ending: str) -> None:
-        if folder := self.handling.save:
+        folder = self.handling.save
+        if folder:
             name = folders.reply_name(part, self.client.server, body, self.handling.autoname)
             self._write(folders.save_reply, folder, name, ending, content)
 

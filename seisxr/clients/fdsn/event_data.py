@@ -84,14 +84,16 @@ def get_event_data(
     defaults = {
         k: v for k, v in (get_data.__kwdefaults__ or {}).items() if k not in ("start", "end")
     }
-    if unknown := set(options) - set(defaults):
+    unknown = set(options) - set(defaults)
+    if unknown:
         raise SeisTypeError(f"Unknown option {min(unknown)!r}. See get_event_data and get_data.")
     length = checked_option(length, "event_seconds", "length")
     if before is None:
         before = 0 if around == "origin" else length / 4
     elif not isinstance(before, numbers.Real):
         raise SeisTypeError(f"before is a number of seconds, not {before!r}.")
-    lead, span = from_seconds(before), from_seconds(length)
+    lead = from_seconds(before)
+    span = from_seconds(length)
     predictor = Predictor(phases, model)
     anchor = None if around == "origin" else Predictor(around or phases, model)
     job = Job(defaults | options)
@@ -107,10 +109,12 @@ def get_event_data(
         search |= {key: options[key] for key in options.keys() & {"timeout", "retries", "errors"}}
         event = _nearest(event, search)
     event = event if isinstance(event, SeisEvent) else SeisEvent(event)
-    lat, lon = event.hdr.loc.lat, event.hdr.loc.lon
+    lat = event.hdr.loc.lat
+    lon = event.hdr.loc.lon
     if event.hdr.ot is None or lat is None or lon is None:
         raise SeisValueError(f"The event {event.hdr.id!r} needs an origin time, lat and lon.")
-    origin, km = parse_time(event.hdr.ot), source_depth(event.hdr)
+    origin = parse_time(event.hdr.ot)
+    km = source_depth(event.hdr)
     if radius is not None:
         job.regions = region_queries(None, (lat, (lon + 180) % 360 - 180, *radius))
 
@@ -140,7 +144,9 @@ def _delays(
     """Give the seconds from the origin to each channel's phase."""
     if anchor is None:
         return dict.fromkeys(places, 0.0)
-    delays, shadowed, fallback = {}, [], Predictor(_FIRST_ARRIVALS, anchor.model)
+    delays = {}
+    shadowed = []
+    fallback = Predictor(_FIRST_ARRIVALS, anchor.model)
     for id, place in places.items():
         if is_located(place):
             distance = gcdist(hdr.loc, place).dist
@@ -151,7 +157,8 @@ def _delays(
     if shadowed:
         names = ", ".join(anchor.phases)
         warn(f"There is no {names} at {listed(shadowed)}, so the first arrival places the window.")
-    if unplaced := [id for id in places if id not in delays]:
+    unplaced = [id for id in places if id not in delays]
+    if unplaced:
         warn(f"Left out {listed(unplaced)}: the metadata has no position.")
     return delays
 

@@ -117,14 +117,19 @@ def get_events(
 
 def find_events(given: Mapping[str, Any]) -> tuple[list[SeisEvent], str]:
     """Search with the arguments of `get_events`. Give the events, and what to say if none."""
-    time, id, span = given["time"], given["id"], parse_window(given["start"], given["end"])
+    time = given["time"]
+    id = given["id"]
+    span = parse_window(given["start"], given["end"])
     if sum((time is not None, span != (None, None), id is not None)) != 1:
         raise SeisValueError("Give one of these: a time, start and end, or an id.")
-    strict, query = is_strict(given["errors"]), extra_parameters(given["parameters"])
-    if (target := None if time is None else parse_time(time)) is not None:
+    strict = is_strict(given["errors"])
+    query = extra_parameters(given["parameters"])
+    target = None if time is None else parse_time(time)
+    if target is not None:
         before, after = map(from_seconds, checked_option(given["window"], "event_window", "window"))
         span = target - before, target + after
-    most, bounds = checked_option(given["limit"], "event_limit", "limit"), Query()
+    most = checked_option(given["limit"], "event_limit", "limit")
+    bounds = Query()
     if id is None:
         span = _EVER if span[0] is None else span[0], span[1]
         bounds = _range("magnitude", given["magnitude"]) | _range("depth", given["depth"])
@@ -177,7 +182,8 @@ def _order(target: int | None, orderby: str) -> Callable[[SeisEvent], float]:
 def _search_all(
     servers: Sequence[Server], queries: Sequence[Query], span: Span, strict: bool
 ) -> tuple[list[SeisEvent], list[bytes]]:
-    clients, documents = [Client(server) for server in servers], list[bytes]()
+    clients = [Client(server) for server in servers]
+    documents = list[bytes]()
     found: list[SeisEvent] = []
     failures: list[SeisError] = []
     with contextlib.ExitStack() as stack:

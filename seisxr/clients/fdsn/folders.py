@@ -31,7 +31,8 @@ def local_path(given: Path, keyword: str) -> str:
     """Give an absolute path: a lazy chunk may be computed from another folder."""
     if not isinstance(given, str | os.PathLike):
         raise SeisTypeError(f"{keyword} is a path, such as 'downloads', not {given!r}.")
-    if is_url(path := os.fspath(given)):
+    path = os.fspath(given)
+    if is_url(path):
         raise SeisValueError(f"{keyword} must be a local path, not a URL.")
     return os.path.abspath(os.path.expanduser(path))
 

@@ -55,7 +55,9 @@ class Job:
         self.regions = region_queries(given["box"], given["circle"])
         self.steps = [name for name in STEPS if given[name]]
         self.prune, self.sync, self.attach = map(option, ("prune", "sync", "attach_meta"))
-        self.simple, self.progress, self.lazy = given["simple"], given["progress"], given["lazy"]
+        self.simple = given["simple"]
+        self.progress = given["progress"]
+        self.lazy = given["lazy"]
         if self.progress is None and get_options().progress:
             self.progress = True
         if self.lazy not in (False, True, "cache"):
@@ -353,7 +355,8 @@ class Job:
         is_converted = self.save is not None and self.format != "mseed"
         if not (self.steps or self.sync or is_converted):
             return data
-        done, logs = [], []
+        done = []
+        logs = []
         for da in data:
             if not da.size:
                 logs.append(da)

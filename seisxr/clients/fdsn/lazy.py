@@ -48,7 +48,8 @@ class _Stretch:
     anchor: int | None = None  # the time of one real sample
 
     def grid(self) -> Timeline:
-        period, anchor = SECOND / self.rate, self.anchor or 0
+        period = SECOND / self.rate
+        anchor = self.anchor or 0
         low = math.ceil((self.first - anchor - Fraction(1, 2)) / period)
         high = math.floor((self.last - anchor + Fraction(1, 2)) / period)
         return Timeline.regular(self.rate, anchor + round(low * period), max(high - low + 1, 0))
@@ -63,7 +64,8 @@ class _Chunk:
     grid: Timeline
 
     def __call__(self) -> np.ndarray:
-        first, last = int(self.grid.starts[0]), int(self.grid.ends[0])
+        first = int(self.grid.starts[0])
+        last = int(self.grid.ends[0])
         period = self.grid.period
         # Neighbouring chunks meet half way between two samples, on a whole microsecond.
         begin = math.floor(first - period / 2) // 1000 * 1000
@@ -76,7 +78,8 @@ class _Chunk:
             channels = [da for _, da in decode([download]) if da.attrs["id"] == self.id]
         if download.failures:
             warn(f"{describe(download.failures)} Its samples are NaN.")
-        out, remarks = np.full(self.grid.size, np.nan), list[str]()
+        out = np.full(self.grid.size, np.nan)
+        remarks = list[str]()
         for da in channels:
             remarks += self._place(da, out)
         if not download.failures and (missing := np.count_nonzero(np.isnan(out))):
@@ -89,10 +92,12 @@ class _Chunk:
 
     def _place(self, da: xr.DataArray, out: np.ndarray) -> list[str]:
         """Put each sample in the nearest place, and say what that changed."""
-        grid, runs = self.grid, timeline_of(da)
+        grid = self.grid
+        runs = timeline_of(da)
         if runs is None or abs(runs.rate / grid.rate - 1) > _SAME_RATE:
             return [f"Samples at {da.attrs['fs']:g} Hz were left out."]
-        remarks, shift = [], 0.0
+        remarks = []
+        shift = 0.0
         for number, samples in enumerate(np.split(da.data, runs.bounds[1:-1])):
             offset = (int(runs.starts[number]) - int(grid.starts[0])) / grid.period
             places: slice | np.ndarray
@@ -105,7 +110,8 @@ class _Chunk:
                 exact = float(offset) + np.arange(len(samples)) * float(grid.rate / runs.rate)
                 inside = (exact >= -0.5) & (exact < len(out) - 0.5)
                 rounded = np.floor(exact[inside] + 0.5)
-                samples, places = samples[inside], rounded.astype(np.int64)
+                samples = samples[inside]
+                places = rounded.astype(np.int64)
                 error = np.abs(exact[inside] - rounded).max(initial=0)
             shift = max(shift, error if len(samples) else 0.0)
             if (~np.isnan(out[places]) & (out[places] != samples)).any():
@@ -143,12 +149,14 @@ def _stretches(lines: Sequence[Line], meta: Iterable[xr.DataArray]) -> list[_Str
     lines_of: dict[str, list[Line]] = {}
     for line in lines:
         lines_of.setdefault(line.spec.id, []).append(line)
-    regular, irregular = [], []
+    regular = []
+    irregular = []
     for epoch in meta:
         id = epoch.attrs["id"]
         if id not in lines_of:
             continue
-        if (timeline := timeline_of(epoch)) is None:
+        timeline = timeline_of(epoch)
+        if timeline is None:
             irregular.append(id)
             continue
         begin, end = epoch.attrs["epoch"]
@@ -184,11 +192,13 @@ def _align(download: Download, stretches: Sequence[_Stretch], share: float, step
         download.replies.clear()
         download.run(parts.plan(parts.cut(wanted, step), step, alone=False))
         for _, found in replies.recordings(download.replies):
-            times, owner = found.times, batch.get(found.attrs["id"])
+            times = found.times
+            owner = batch.get(found.attrs["id"])
             if not owner or not isinstance(times, Timeline):
                 continue
             if abs(times.rate / owner.rate - 1) <= _SAME_RATE:
-                owner.rate, owner.anchor = times.rate, int(times.starts[0])
+                owner.rate = times.rate
+                owner.anchor = int(times.starts[0])
 
 
 def _channel(access: _Access | Sealed[_Access], id: str, grid: Timeline, step: int) -> xr.DataArray:

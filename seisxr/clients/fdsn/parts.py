@@ -59,7 +59,8 @@ class Part(NamedTuple):
 
     def halves(self) -> list[Part]:
         """Split by channel, or else by time. A few seconds of one line cannot be split."""
-        if middle := len(self.lines) // 2:
+        middle = len(self.lines) // 2
+        if middle:
             return [Part(self.lines[:middle]), Part(self.lines[middle:])]
         (line,) = self.lines
         if line.last - line.first <= _SHORTEST:
@@ -119,7 +120,8 @@ def spec_of(id: str) -> ChannelSpec:
 def listed_specs(ids: Iterable[str]) -> list[ChannelSpec]:
     """Give the channels that a server lists, but for codes that would spoil a request."""
     every = list(dict.fromkeys(ids))
-    if odd := [printable(id) for id in every if not _PLAIN_ID.fullmatch(id)]:
+    odd = [printable(id) for id in every if not _PLAIN_ID.fullmatch(id)]
+    if odd:
         warn(f"Left out {listed(odd)}: such codes cannot be put in a request.")
     return [spec_of(id) for id in every if _PLAIN_ID.fullmatch(id)]
 
@@ -175,14 +177,16 @@ def _batches(lines: Sequence[Line], most: int, step: int) -> list[Part]:
     patterns: list[ChannelSpec] = []
     room = 0
     for line in lines:
-        spec, size = line.spec, line.last - line.first
+        spec = line.spec
+        size = line.last - line.first
         has_wildcard = is_pattern(*spec)
         size = step if is_pattern(*spec[:2]) else 3 * size if has_wildcard else size
         rivals = [other.spec for other in batches[-1]] if batches and has_wildcard else patterns
         is_full = not batches or size > room or len(batches[-1]) >= most
         if is_full or any(may_share(spec, other) for other in rivals):
             batches.append([])
-            patterns, room = [], step
+            patterns = []
+            room = step
         batches[-1].append(line)
         patterns += [spec] * has_wildcard
         room -= size

@@ -54,7 +54,8 @@ def channel_specs(channels: Specification | None, regions: Sequence[Query]) -> l
 def region_queries(box: Region | None, circle: Region | None) -> list[Query]:
     """Give the parameters of a region. A box across 180 degrees is two: servers differ on it."""
     if box is None and circle is None:
-        box, circle = get_options().box, get_options().circle
+        box = get_options().box
+        circle = get_options().circle
     if box is not None and circle is not None:
         raise SeisValueError("Give box or circle, not both.")
     if circle is not None:

@@ -161,14 +161,16 @@ def _without_repeats(shares: Iterable[_Share]) -> Iterator[tuple[Source, Header]
         for header in share.headers:
             first = EARLIEST if share is kept[0] else share.line.first - _doubt(header)
             last = following.end_of(header, starts) if following else LATEST - 1
-            if cut := _cut(header, (first, last), share.line.window):
+            cut = _cut(header, (first, last), share.line.window)
+            if cut:
                 yield share.source, cut
 
 
 def _cut(header: Header, span: Window, window: Window) -> Header | None:
     """Keep what lies in `span`. The header's `where` gains the number of samples left out."""
     if not header.rate and not header.size:
-        first, last = max(span[0], window[0]), min(span[1], window[1])
+        first = max(span[0], window[0])
+        last = min(span[1], window[1])
         log = [row for row in header.attrs["misc"]["log"] if first <= row[0].astype("i8") <= last]
         start = int(log[0][0].astype("i8")) if log else None
         attrs = {"misc": {"log": log}}

@@ -210,5 +210,6 @@ def is_same_server(base: str, url: str) -> bool:
         parts = urlsplit(text)
         return parts.scheme, parts.hostname, parts.port or (443 if parts.scheme == "https" else 80)
 
-    ours, theirs = origin(base), origin(url)
+    ours = origin(base)
+    theirs = origin(url)
     return ours == theirs or (ours, theirs) == (("http", ours[1], 80), ("https", ours[1], 443))

@@ -111,8 +111,10 @@ def get_stations(
         raise SeisValueError(f"format is 'xml' or 'text', not {format!r}.")
     if format == "text" and level == "response":
         raise SeisValueError("Text has no responses. Pass level='channel' or level='station'.")
-    regions, (first, last) = region_queries(box, circle), parse_window(start, end)
-    specs, query = channel_specs(channels, regions), extra_parameters(parameters)
+    regions = region_queries(box, circle)
+    (first, last) = parse_window(start, end)
+    specs = channel_specs(channels, regions)
+    query = extra_parameters(parameters)
     query["level"] = level
     if format == "text":
         query["format"] = "text"

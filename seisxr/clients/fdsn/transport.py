@@ -116,7 +116,8 @@ def retry_after(headers: Mapping[str, str]) -> float | None:
     text = headers.get("Retry-After", "").strip()
     if re.fullmatch(r"[0-9]+(\.[0-9]+)?", text):
         return float(text)
-    if (then := _date(text)) is None:
+    then = _date(text)
+    if then is None:
         return None
     return max(then - (_date(headers.get("Date", "")) or time.time()), 0.0)  # by its own clock
 
@@ -139,7 +140,9 @@ def _read(
     )
     if is_data and (response.raw.length_remaining or 0) > most_bytes:
         raise TooLarge(too_much)
-    blocks, size, begin = [], 0, time.monotonic()
+    blocks = []
+    size = 0
+    begin = time.monotonic()
     while block := response.raw.read1(_BLOCK, decode_content=True):
         blocks.append(block)
         size += len(block)

@@ -18,7 +18,8 @@ class Buffer:
     """Keeps records up to a number of bytes. The oldest make room for the newest."""
 
     def __init__(self, capacity: int, patience: float) -> None:
-        self.capacity, self._patience = capacity, patience
+        self.capacity = capacity
+        self._patience = patience
         self.discarded = 0
         self.is_finished = False
         self._read: deque[SeedLinkPacket] = deque()
@@ -52,7 +53,8 @@ class Buffer:
         while True:
             with self._changed:
                 self._last_taken = now = time.monotonic()
-                missed, self._missed = self._missed, 0
+                missed = self._missed
+                self._missed = 0
                 if missed:
                     self.report(
                         f"{missed} packet(s) left the buffer before the loop reached them. "
@@ -82,7 +84,8 @@ class Buffer:
         while True:
             with self._changed:
                 left = deadline - time.monotonic()
-                if not (is_over := self.is_finished or left <= 0) and not self._warnings:
+                is_over = self.is_finished or left <= 0
+                if not is_over and not self._warnings:
                     self._changed.wait(min(left, _GLANCE))
                 is_finished = self.is_finished
             self.give_warnings()
@@ -107,14 +110,17 @@ class Buffer:
     def finish(self, error: BaseException | None = None) -> None:
         """End every wait."""
         with self._changed:
-            self.is_finished, self._error = True, self._error or error
+            self.is_finished = True
+            self._error = self._error or error
             self._changed.notify_all()
 
     def give_warnings(self) -> None:
         """Warn of what has been reported."""
         with self._changed:
-            messages, self._warnings = list(self._warnings), {}
-            unshown, self._unshown = self._unshown, 0
+            messages = list(self._warnings)
+            self._warnings = {}
+            unshown = self._unshown
+            self._unshown = 0
         for message in messages:
             warn(message)
         if unshown:
@@ -123,6 +129,7 @@ class Buffer:
     def raise_error(self) -> None:
         """Raise what ended the session, once: the data can still be had afterwards."""
         with self._changed:
-            error, self._error = self._error, None
+            error = self._error
+            self._error = None
         if error is not None:
             raise error

@@ -140,7 +140,8 @@ class Connection:
         return frame
 
     def _require(self, command: str, what: str) -> None:
-        if refusal := self.ask(command):
+        refusal = self.ask(command)
+        if refusal:
             raise Refused(self._about(f"it refused {what} ({refusal})."))
 
     def _refusal(self) -> str | None:

@@ -148,7 +148,8 @@ def _streams(selection: Selection, gap: float | None, access: Access) -> list[tu
     gap = checked_option(gap, "seedlink_gap", "gap")
     stations = _stations(selection, "STREAMS", access)
     streams = [s for each in stations if selection.specs_of(each.name) for s in each.streams]
-    if undated := [stream.id for stream in streams if stream.end is None]:
+    undated = [stream.id for stream in streams if stream.end is None]
+    if undated:
         warn(f"{len(undated)} stream(s), such as {undated[0]!r}, have no time: taken as offline.")
     oldest = time.time_ns() - gap * SECOND
     return [(stream, stream.end is not None and stream.end >= oldest) for stream in streams]

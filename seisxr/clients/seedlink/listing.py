@@ -46,14 +46,16 @@ class Listing(NamedTuple):
 
 def document(connection: Connection, level: str, stations: str = "*") -> str:
     """Fetch the text of an INFO reply."""
-    if text := decode_text(connection.info(level, stations)).rstrip("\0"):
+    text = decode_text(connection.info(level, stations)).rstrip("\0")
+    if text:
         return text
     raise Refused(f"{connection.server.url}: it does not give INFO {level}.")
 
 
 def list_stations(connection: Connection, level: str, stations: str) -> Listing:
     """Ask for "STATIONS", or for "STREAMS" to get those too. Others than `stations` may come."""
-    text, name = document(connection, level, stations), f"{connection.server.url} INFO {level}"
+    text = document(connection, level, stations)
+    name = f"{connection.server.url} INFO {level}"
     try:
         if connection.protocol == 4:
             return _from_json(text)
@@ -84,7 +86,8 @@ def _from_xml(text: str, name: str, base: int) -> Listing:
     root = xml.parse(xml.in_memory(text.encode(), name))
     stations = {}
     for station in root.iter("station"):
-        network, code = station.attrib["network"].strip(), station.attrib["name"].strip()
+        network = station.attrib["network"].strip()
+        code = station.attrib["name"].strip()
         streams = [
             Stream(
                 f"{network}.{code}.{s.get('location', '').strip(' -')}.{s.attrib['seedname']}",
@@ -109,7 +112,8 @@ def _from_json(text: str) -> Listing:
     root = json.loads(text)
     stations = {}
     for station in root.get("station") or ():
-        prefix, streams = station["id"].replace("_", ".", 1), []
+        prefix = station["id"].replace("_", ".", 1)
+        streams = []
         for stream in station.get("stream") or ():
             location, *codes = stream["id"].split("_")
             channel = ("_" if any(len(code) > 1 for code in codes) else "").join(codes)

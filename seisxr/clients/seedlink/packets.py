@@ -97,7 +97,9 @@ class Parser:
     def __init__(self, src: str) -> None:
         import pymseed
 
-        self._src, self._header, self._error = src, pymseed.MS3Record(), pymseed.PymseedError
+        self._src = src
+        self._header = pymseed.MS3Record()
+        self._error = pymseed.PymseedError
         self._ids: dict[bytes, str] = {}
 
     def parse(self, record: bytes, sequence: int, kind: str) -> SeedLinkPacket:
@@ -105,15 +107,18 @@ class Parser:
         header = self._header
         try:
             header.parse_into(record)
-            start, end = header.starttime, header.endtime
+            start = header.starttime
+            end = header.endtime
         except (self._error, ValueError) as error:
             raise FormatError(f"it is no sound miniSEED record ({error})") from None
         if header.reclen != len(record) or not EARLIEST <= start <= end <= LATEST:
             raise FormatError("its length or its time is impossible")
         name = record[40 : 40 + record[33]] if record.startswith(b"MS") else record[8:20]
-        if (id := self._ids.get(name)) is None:
+        id = self._ids.get(name)
+        if id is None:
             id = self._ids[name] = id_of(in_memory(record), 0)  # as in a file
-        fs, size = header.samprate, header.samplecnt
+        fs = header.samprate
+        size = header.samplecnt
         if kind not in ("E", "C", "O", "T", "L"):  # some servers call every record data
             kind = "D" if size and header.encoding else _kind_without_samples(header)
         return SeedLinkPacket(id, sequence, kind, start, end, fs, size, record, self._src)

@@ -67,7 +67,10 @@ class Receiver:
     def __init__(
         self, server: Server, request: Request, settings: Settings, buffer: Buffer
     ) -> None:
-        self.server, self.request, self.buffer, self._settings = server, request, buffer, settings
+        self.server = server
+        self.request = request
+        self.buffer = buffer
+        self._settings = settings
         self.tallies: dict[tuple[str, str], Tally] = {}
         self.reconnections = self._failures = 0
         self.positions = Positions(buffer.report, starts_now=request.starts_now)
@@ -184,10 +187,13 @@ class Receiver:
 
     def _receive(self) -> None:
         """Take packets until the request is complete or the session is closed."""
-        settings, timeout, url = self._settings, self.server.timeout, self.server.url
+        settings = self._settings
+        timeout = self.server.timeout
+        url = self.server.url
         window = self._window
         now = last_frame = last_packet = time.monotonic()
-        refresh_at, asked_at = now + settings.refresh, math.inf
+        refresh_at = now + settings.refresh
+        asked_at = math.inf
         while not self._stopping.is_set():
             if now >= refresh_at:
                 self._save()
@@ -227,7 +233,8 @@ class Receiver:
                     return self._end_of_held_data()
                 if window and window.is_live and window.is_passed and not self._unheard:
                     return None
-            last_frame, asked_at = now, math.inf
+            last_frame = now
+            asked_at = math.inf
 
     def _end_of_held_data(self) -> None:
         window = self._window
@@ -305,10 +312,14 @@ class Receiver:
         return None
 
     def _count(self, packet: SeedLinkPacket, now: float) -> None:
-        if (tally := self.tallies.get(key := (packet.id, packet.kind))) is None:
+        tally = self.tallies.get(key := (packet.id, packet.kind))
+        if tally is None:
             tally = self.tallies[key] = Tally(packet.start_ns, packet.end_ns)
-        tally.start, tally.end = min(tally.start, packet.start_ns), max(tally.end, packet.end_ns)
-        tally.packets, tally.heard, tally.is_online = tally.packets + 1, now, True
+        tally.start = min(tally.start, packet.start_ns)
+        tally.end = max(tally.end, packet.end_ns)
+        tally.packets = tally.packets + 1
+        tally.heard = now
+        tally.is_online = True
 
     def _save(self) -> None:
         """Write the records before the state, so that a crash may repeat some but loses none."""
@@ -319,7 +330,8 @@ class Receiver:
             self.positions.save(state, self.server.url)
 
     def _warn_of_silence(self, now: float) -> None:
-        gap, names = self._settings.gap, []
+        gap = self._settings.gap
+        names = []
         for (id, kind), tally in self.tallies.items():
             if tally.is_online and now - tally.heard > gap:
                 tally.is_online = False

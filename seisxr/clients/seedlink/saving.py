@@ -17,7 +17,8 @@ class DayFiles:
     """Holds records until `flush`, so that no file stays open however many channels there are."""
 
     def __init__(self, folder: str, layout: Layout) -> None:
-        self.folder, self.waiting_bytes = folder, 0
+        self.folder = folder
+        self.waiting_bytes = 0
         self._layout = layout
         self._format = days.format_for(layout, "", None)
         self._once = Once()
@@ -62,7 +63,8 @@ class DayFiles:
 
 def _append(path: str, records: bytes, durably: bool) -> None:
     with open(path, "ab", buffering=0) as file:
-        size, rest = file.tell(), memoryview(records)
+        size = file.tell()
+        rest = memoryview(records)
         try:
             while rest:
                 rest = rest[file.write(rest) :]

@@ -45,7 +45,8 @@ class Selector(NamedTuple):
             return None
         sign = "!" * self.excludes
         if protocol == 4:
-            format, filter = self.format and f".{self.format}", self.filter and f":{self.filter}"
+            format = self.format and f".{self.format}"
+            filter = self.filter and f":{self.filter}"
             return sign + self.stream + format + filter
         found = re.fullmatch(r"([^_]*)_([^_*])_([^_*])_([^_*])", self.stream)
         location, channel = (found[1], "".join(found.groups()[1:])) if found else ("", "???")
@@ -84,7 +85,8 @@ class Selection:
 
     def matching(self, id: str, format: str) -> list[ChannelSpec]:
         """Give the channels that a stream answers to. `format` is like "2D"."""
-        if (codes := split_id(id)) is None:  # not an FDSN name: only the server can judge it
+        codes = split_id(id)
+        if codes is None:  # not an FDSN name: only the server can judge it
             return self.specs
         network, station, location, channel = codes
         stream = f"{location}_{channel if '_' in channel else '_'.join(channel)}"
@@ -154,7 +156,8 @@ def _words(selectors: str | Iterable[str] | None) -> list[str]:
 
 
 def _parse(text: str) -> Selector:
-    excludes, body = text.startswith("!"), text.removeprefix("!")
+    excludes = text.startswith("!")
+    body = text.removeprefix("!")
     if "*" not in body and (old := _VERSION_3.fullmatch(body)):
         kind = (old["kind"] or old["alone"] or "").strip("?")
         location = _location(old["location"] or "*")

@@ -64,9 +64,11 @@ class Server:
 
 def find_server(access: Access) -> Server:
     """Check a user's keywords, and fill in the options."""
-    if unknown := set(access) - set(Access.__annotations__):
+    unknown = set(access) - set(Access.__annotations__)
+    if unknown:
         raise SeisTypeError(f"Unknown keyword {min(unknown)!r}. See help(sx.seedlink).")
-    tls, protocol = access.get("tls"), access.get("protocol")
+    tls = access.get("tls")
+    protocol = access.get("protocol")
     if tls not in (None, True, False):
         raise SeisValueError(f"tls must be True, False or None, not {tls!r}.")
     if protocol not in (None, 3, 4):

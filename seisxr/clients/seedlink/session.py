@@ -154,7 +154,8 @@ class SeedLinkSession:
     """
 
     def __init__(self, receiver: Receiver, *, is_rolling: bool) -> None:
-        self._receiver, self._buffer = receiver, receiver.buffer
+        self._receiver = receiver
+        self._buffer = receiver.buffer
         self._expects_discards = is_rolling
 
     def snapshot(
@@ -190,7 +191,8 @@ class SeedLinkSession:
         first, final = parse_window(start, end)
         self._buffer.give_warnings()
         self._buffer.raise_error()
-        packets, request = self._buffer.packets(), self._receiver.request
+        packets = self._buffer.packets()
+        request = self._receiver.request
         if ids is not None:
             chosen = set(filter(id_matcher(ids), {packet.id for packet in packets}))
             packets = [packet for packet in packets if packet.id in chosen]
@@ -318,7 +320,8 @@ def _local_path(name: str, path: Any) -> str | None:
         return None
     if not isinstance(path, str | os.PathLike):
         raise SeisTypeError(f"{name} must be a path, not {path!r}.")
-    if is_url(text := os.fsdecode(path)):
+    text = os.fsdecode(path)
+    if is_url(text):
         raise SeisValueError(f"{name} must be a local path: a stream is written bit by bit.")
     return os.path.abspath(os.path.expanduser(text))  # the working folder may change
 

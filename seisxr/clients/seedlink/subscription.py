@@ -122,12 +122,14 @@ class Subscription:
         url = connection.server.url
         name = station.replace("_", ".", 1)
         opening, *selections, position = lines
-        if refusal := connection.ask(opening):
+        refusal = connection.ask(opening)
+        if refusal:
             is_named = station in self._request.selection.stations or is_pattern(station)
             self._fault(f"{url}: it refused the station {name} ({refusal}).", is_named)
             return False
         for selection in selections:
-            if refusal := connection.ask(selection):
+            refusal = connection.ask(selection)
+            if refusal:
                 self._fault(f"{url}: it refused {selection} for {name} ({refusal}).")
         refusal = connection.ask(position)
         if not refusal:

@@ -25,7 +25,8 @@ def datasets(file: File) -> Iterator[tuple[str, Any]]:
     """Yield the path and the `h5py.Dataset` of each item, in alphabetical order."""
     import h5py
 
-    stack, seen = [f"{_ROOT}/{name}" for name in reversed(contents.members(file, _ROOT))], set()
+    stack = [f"{_ROOT}/{name}" for name in reversed(contents.members(file, _ROOT))]
+    seen = set()
     while stack:
         with hdf5.explaining(file, path := stack.pop()):
             node = hdf5.root(file)[path]
@@ -53,7 +54,8 @@ def write(items: Mapping[str, Any], target: Target, in_place: bool, compression:
     checked = [_checked(path, value) for path, value in items.items()]
     paths = {path for path, _, _ in checked}
     for path in paths:
-        if clash := paths & set(groups_above(path)):
+        clash = paths & set(groups_above(path))
+        if clash:
             raise _refusal(path, f"{clash.pop()} cannot be both an array and a group.")
     with target.existing() as old:
         if old is not None:

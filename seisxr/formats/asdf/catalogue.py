@@ -18,7 +18,8 @@ from seisxr.model.events.event import channel_facts
 def with_ids(events: Sequence[SeisEvent]) -> list[SeisEvent]:
     """Give an id to each event that has none, so that its traces can name it."""
     ids = Counter(event.hdr.id for event in events if event.hdr.id)
-    if repeated := [id for id, count in ids.items() if count > 1]:
+    repeated = [id for id, count in ids.items() if count > 1]
+    if repeated:
         raise FormatError(
             f"Cannot write ASDF: several events have the id {listed(repeated)}, so their traces "
             "could not be told apart. Give each its own."

@@ -51,11 +51,13 @@ def members(file: File, path: str) -> list[str]:
     with hdf5.explaining(file, path):
         if not hdf5.Tree(file).has(path):
             return []
-        group, found = h5o.open(hdf5.root(file).id, path.encode()), dict[bytes, int]()
+        group = h5o.open(hdf5.root(file).id, path.encode())
+        found = dict[bytes, int]()
         if isinstance(group, h5g.GroupID):
             group.links.iterate(lambda name, link: found.update({name: link.type}), info=True)
     kinds = {name.decode("utf-8", "replace"): kind for name, kind in found.items()}
-    if outside := [name for name, kind in kinds.items() if kind == h5l.TYPE_EXTERNAL]:
+    outside = [name for name, kind in kinds.items() if kind == h5l.TYPE_EXTERNAL]
+    if outside:
         file.warn(path, f"left out links to other files, such as {outside[0]}. Open those too.")
     return sorted(kinds.keys() - outside)
 
@@ -79,7 +81,8 @@ def document(file: File, path: str) -> bytes | None:
 def trace_names(file: File, station: str) -> Iterator[tuple[str, str, str]]:
     """Yield the name, the id and the tag of each trace of a station."""
     for name in members(file, f"Waveforms/{station}"):
-        if found := traces.NAME.fullmatch(name):
+        found = traces.NAME.fullmatch(name)
+        if found:
             yield name, found[1], found[3]
         elif name != STATIONXML:
             file.warn(f"Waveforms/{station}/{name}", "left out: it is not named as a trace is.")
@@ -105,15 +108,18 @@ def traces_of(
 def _trace(tree: hdf5.Tree, station: str, name: str) -> Trace:
     from h5py import h5a
 
-    file, path = tree.file, f"Waveforms/{station}/{name}"
+    file = tree.file
+    path = f"Waveforms/{station}/{name}"
     dataset = tree.dataset(path)
-    shape, dtype = dataset.shape, dataset.dtype
+    shape = dataset.shape
+    dtype = dataset.dtype
     if shape is None or len(shape) != 1 or dtype.kind not in "iuf":
         raise file.error(path, f"it holds {dtype} of shape {shape}, not a row of numbers.")
     hdf5.require_plausible(file, path, shape, dtype)
     if shape[0] and not hdf5.is_written(dataset, shape) and not _is_nan_where_unwritten(dataset):
         raise file.error(path, "some of its samples were never written. Write it again.")
-    start, fs = tree.get(f"{path}@starttime"), tree.get(f"{path}@sampling_rate")
+    start = tree.get(f"{path}@starttime")
+    fs = tree.get(f"{path}@sampling_rate")
     if not isinstance(start, numbers.Integral):
         raise file.error(path, f"its starttime is {start}, not a whole number of nanoseconds.")
     id, named_start, tag = traces.NAME.fullmatch(name).groups()  # type: ignore[union-attr]

@@ -24,7 +24,8 @@ class Editor:
     """Makes changes. All calls to HDF5 are inside a `step`."""
 
     def __init__(self, root: Any, shelter: Sheltered, name: str, compression: int) -> None:
-        self._root, self._shelter = root, shelter
+        self._root = root
+        self._shelter = shelter
         self._file = File(name, shelter, 0)  # type: ignore[arg-type]
         self.filters: dict[str, Any] = {}
         if compression:

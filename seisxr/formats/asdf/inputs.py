@@ -72,8 +72,10 @@ class Inputs:
         channels = []
         for column in SeisData(hollow):
             channel = self._channel(column, {})
-            channel.is_of_array, channel.block = True, block
-            if facts := {k: v for k, v in column.attrs["misc"].items() if k not in shared}:
+            channel.is_of_array = True
+            channel.block = block
+            facts = {k: v for k, v in column.attrs["misc"].items() if k not in shared}
+            if facts:
                 channel.own["misc"] = facts  # its coordinates, such as a distance
             channels.append(channel)
         if not is_lazy(data) or data.numblocks[1] == 1:

@@ -57,7 +57,8 @@ class _Claim(NamedTuple):
     @property
     def span(self) -> _Span:
         assert self.shared is not None
-        start, stop = self.trace.time(self.first), self.trace.time(self.stop)
+        start = self.trace.time(self.first)
+        stop = self.trace.time(self.stop)
         start, stop = (time - time % _MICROSECOND for time in (start, stop))
         return _Span(start, max(stop, start + _MICROSECOND), known_fields(self.shared), self.shared)
 
@@ -87,9 +88,11 @@ def merged(
         return old, set()
     claims = list(_claims(channels, plan))
     document = _document(old, [_as_stated(da) for da in stated], claims, plan)
-    new, contradicted = Station(old.name, document, dict(old.additions)), set()
+    new = Station(old.name, document, dict(old.additions))
+    contradicted = set()
     for claim in claims:
-        own, shared = _fields(claim.channel), known_fields(claim.shared) if claim.shared else {}
+        own = _fields(claim.channel)
+        shared = known_fields(claim.shared) if claim.shared else {}
         parts = [p for p in new.parts(claim.trace) if p.first < claim.stop and claim.first < p.stop]
         missing: dict[str, Any] = {}
         for keys in (CALIBRATION, *((key,) for key in own.keys() - set(CALIBRATION))):
@@ -174,7 +177,8 @@ def _is_derived(epoch: Epoch) -> bool:
 def _as_stated(da: xr.DataArray) -> xr.DataArray:
     """An epoch that the user hands over is a stated one, wherever it came from."""
     misc = da.attrs["misc"]
-    if not isinstance(comments := misc.get("comments"), list | tuple):
+    comments = misc.get("comments")
+    if not isinstance(comments, list | tuple):
         return da
     return da.assign_attrs(misc=misc | {"comments": [c for c in comments if c != DERIVED]})
 
@@ -192,7 +196,8 @@ def _document(
     after = dict(before)
     for claim in claims:
         if claim.shared is not None:
-            span, id = claim.span, claim.trace.id
+            span = claim.span
+            id = claim.trace.id
             is_alone = plan.during(id, span.start, span.stop - 1) == [claim.trace]
             after[id] = _painted(after.get(id, []), span, is_alone)
     for id, spans in after.items():
@@ -233,10 +238,12 @@ def _without_derived(station: Station) -> bytes:
 
 def _painted(spans: list[_Span], new: _Span, overrules: bool) -> list[_Span]:
     """Lay a span over others. Unless it `overrules` them, it only fills in what they lack."""
-    pieces, free = [], [new]
+    pieces = []
+    free = [new]
     for old in spans:
         pieces += _outside(old, new.start, new.stop)
-        start, stop = max(old.start, new.start), min(old.stop, new.stop)
+        start = max(old.start, new.start)
+        stop = min(old.stop, new.stop)
         if start < stop:
             under, over = (old, new) if overrules else (new, old)
             pieces.append(_Span(start, stop, under.fields | over.fields, over.attrs))

@@ -56,7 +56,8 @@ class Channel:
         """Yield the runs of some samples, cut to fit. Call it once all runs are known."""
         high = bisect.bisect_left(self.runs, stop, key=lambda run: run.first)
         for run in self.runs[bisect.bisect_right(self._reach, first) : high]:
-            begin, end = max(run.first, first), min(run.first + run.size, stop)
+            begin = max(run.first, first)
+            end = min(run.first + run.size, stop)
             if begin < end:
                 yield Run(begin, end - begin, run.trace, run.offset + begin - run.first)
 
@@ -129,7 +130,8 @@ class Plan:
                 done = max(done, end)
             self._fill(channel, grid, done, size, length)
             for begin, end, trace in self._beside(grid, 0, size):
-                low, high = max(begin, 0), min(end, size)
+                low = max(begin, 0)
+                high = min(end, size)
                 channel.runs.append(Run(first + low, high - low, trace, low - begin))
                 self._link(channel, trace)
                 if abs(trace.start - grid.time(begin)) > _UNNOTICED * channel.times.period:
@@ -183,7 +185,8 @@ class Plan:
             first = high
 
     def _create(self, channel: Channel, tag: str, start: int, size: int, dtype: np.dtype) -> Trace:
-        station, links = traces.station_of(channel.id), dict(channel.links)
+        station = traces.station_of(channel.id)
+        links = dict(channel.links)
         trace = Trace(channel.id, tag, start, channel.times.rate, size, dtype, links, station)
         if trace.start not in traces.YEARS or trace.end not in traces.YEARS:
             cause = f"its trace near {format_time(channel.times.starts[0])} must lie in the years"

@@ -39,7 +39,9 @@ def scan(
     With `meta` they get the metadata in force, and with `simple` its response is one `PZResp`.
     """
     contents.require_asdf(file)
-    is_wanted, seen, unwanted = matcher("event_id", event_id), set[str](), set[str]()
+    is_wanted = matcher("event_id", event_id)
+    seen = set[str]()
+    unwanted = set[str]()
 
     def is_chosen(trace: Trace) -> bool:
         seen.update(ids := _event_ids(trace))
@@ -66,7 +68,8 @@ def read_meta(file: File) -> Iterator[xr.DataArray]:
     contents.require_asdf(file)
     for station in contents.stations(file):
         path = f"Waveforms/{station}/{contents.STATIONXML}"
-        if document := contents.document(file, path):
+        document = contents.document(file, path)
+        if document:
             yield from from_stationxml(document, f"{file.name}: {path}")
 
 
@@ -82,7 +85,8 @@ def read_events(
 ) -> list[EventRecord]:
     """Give the events with a matching id and, with `waveforms`, the traces that name them."""
     contents.require_asdf(file)
-    document, name = contents.document(file, contents.QUAKEML), f"{file.name}: {contents.QUAKEML}"
+    document = contents.document(file, contents.QUAKEML)
+    name = f"{file.name}: {contents.QUAKEML}"
     every = quakeml.from_bytes(document, name, full=full) if document else []
     is_wanted = matcher("event_id", event_id)
     events = [event for event in every if is_wanted(event.hdr.id)]
@@ -133,15 +137,19 @@ def _headers(
     unwanted: set[str],
 ) -> Iterator[tuple[Trace, Header]]:
     """Describe the chosen traces. The ids that the caller did not ask for go to `unwanted`."""
-    has_tag, tags, doubts = matcher("tag", tag), set[str](), dict[str, set[str]]()
+    has_tag = matcher("tag", tag)
+    tags = set[str]()
+    doubts = dict[str, set[str]]()
 
     def is_wanted(id: str, tag: str) -> bool:
         tags.add(tag)
-        if not (is_asked_for := file.wants(id)):
+        is_asked_for = file.wants(id)
+        if not is_asked_for:
             unwanted.add(id)
         return is_asked_for and has_tag(tag)
 
-    total, as_poles = 0, functools.cache(lambda resp: poles_and_zeros(resp) or resp)
+    total = 0
+    as_poles = functools.cache(lambda resp: poles_and_zeros(resp) or resp)
     for name in contents.stations(file):
         chosen = [t for t in contents.traces_of(file, name, is_wanted) if t.size and is_chosen(t)]
         total += sum(trace.size * trace.dtype.itemsize for trace in chosen)

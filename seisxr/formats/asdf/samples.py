@@ -44,7 +44,8 @@ class _Packing(NamedTuple):
         """Fill `out` with the stored bytes of the samples of some chunks, from `first` on."""
         import deflate
 
-        width, end = self.stored.itemsize, -4 if self.has_checksum else None
+        width = self.stored.itemsize
+        end = -4 if self.has_checksum else None
         try:
             parts = [deflate.zlib_decompress(chunk[:end], self.size * width) for chunk in chunks]
         except deflate.DeflateError as error:
@@ -61,7 +62,8 @@ class _Packing(NamedTuple):
 def read(file: File, dataset: Any, first: int, out: np.ndarray) -> None:
     """Fill `out` with the samples of a `DatasetID` from `first` on."""
     stored = dataset.dtype
-    if (offset := hdf5.plain_offset(dataset)) is not None:
+    offset = hdf5.plain_offset(dataset)
+    if offset is not None:
         file.read_samples(offset + first * stored.itemsize, stored, out)
         return
     packing = _packing(dataset)
@@ -95,13 +97,15 @@ def write(dataset: Any, first: int, samples: np.ndarray) -> None:
 def blank_chunk(dataset: Any) -> tuple[int, bytes]:
     """Give the size and the stored bytes of a chunk of NaN, for a `DatasetID` that we made."""
     (size,) = dataset.get_create_plist().get_chunk()
-    blank, packing = np.full(size, np.nan, dataset.dtype), _packing(dataset)
+    blank = np.full(size, np.nan, dataset.dtype)
+    packing = _packing(dataset)
     return size, packing.pack(blank) if packing else blank.tobytes()
 
 
 def _read_chunks(file: File, dataset: Any, packing: _Packing, first: int, out: np.ndarray) -> bool:
     """Tell whether it worked. If not, HDF5 knows what else a chunk can be, or names the fault."""
-    size, stop = packing.size, first + len(out)
+    size = packing.size
+    stop = first + len(out)
     corners = range(first - first % size, stop, size)
     count = max(_BATCH // (size * packing.stored.itemsize), 1)
     try:
@@ -129,13 +133,15 @@ def _stored_chunks(file: File, dataset: Any, corners: range, largest: int) -> It
     # For much of a dataset it pays to list all chunks, and to read neighbours in one call.
     dataset.chunk_iter((listed := list[Any]()).append)
     places = {corner: (at, size) for (corner,), skipped, at, size in listed if not skipped}
-    begin, content = 0, memoryview(b"")
+    begin = 0
+    content = memoryview(b"")
     for offset, size in map(places.__getitem__, corners):
         if size > largest:
             raise ValueError(size)
         if not begin <= offset <= begin + len(content) - size:
             ahead = min(_BATCH, (len(corners) + 1) * size, file.size - offset)
-            begin, content = offset, memoryview(file.read(offset, max(size, ahead)))
+            begin = offset
+            content = memoryview(file.read(offset, max(size, ahead)))
         yield content[offset - begin : offset - begin + size]
 
 
@@ -143,13 +149,16 @@ def _packing(dataset: Any) -> _Packing | None:
     """Give None for a dataset that is left to HDF5."""
     from h5py import h5t
 
-    settings, stored = dataset.get_create_plist(), dataset.dtype
+    settings = dataset.get_create_plist()
+    stored = dataset.dtype
     filters = [settings.get_filter(number) for number in range(settings.get_nfilters())]
     codes = [entry[0] for entry in filters]
-    is_shuffled, has_checksum = _SHUFFLE in codes, _FLETCHER in codes
+    is_shuffled = _SHUFFLE in codes
+    has_checksum = _FLETCHER in codes
     if codes != [_SHUFFLE] * is_shuffled + [_DEFLATE] + [_FLETCHER] * has_checksum:
         return None
-    (size,), levels = settings.get_chunk(), filters[is_shuffled][2]
+    (size,) = settings.get_chunk()
+    levels = filters[is_shuffled][2]
     is_usual = dataset.get_type() == h5t.py_create(stored) and len(levels) == 1 and levels[0] < 10
     if not is_usual or (is_shuffled and filters[0][2] != (stored.itemsize,)):
         return None

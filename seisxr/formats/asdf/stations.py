@@ -108,14 +108,16 @@ class Station:
 
 def read_station(file: File, station: str) -> Station:
     """Read the documents of a station. Its StationXML is parsed on first use."""
-    path, own = f"Waveforms/{station}/{contents.STATIONXML}", f"{ADDITIONS}/{station}"
+    path = f"Waveforms/{station}/{contents.STATIONXML}"
+    own = f"{ADDITIONS}/{station}"
     additions = _decoded(file, own, text) if (text := contents.document(file, own)) else {}
     names = set(contents.members(file, f"Waveforms/{station}")) if additions else set()
     gone = additions.keys() - names
     if gone:  # pyasdf renames a trace when it appends to it
         renamed = {_without_end(name): additions.pop(name) for name in sorted(gone)}
         for name in names - additions.keys():
-            if parts := renamed.get(_without_end(name)):
+            parts = renamed.get(_without_end(name))
+            if parts:
                 additions[name] = parts
     return Station(f"{file.name}: {path}", contents.document(file, path), additions, bool(gone))
 
@@ -129,7 +131,8 @@ def _decoded(file: File, place: str, text: bytes) -> dict[str, list[Part]]:
     remedy = "Pass meta=False to read the samples without gains and units."
     try:
         stored = encoding.loads(text.decode())
-        if (version := stored["version"]) == _VERSION:
+        version = stored["version"]
+        if version == _VERSION:
             return {
                 name: [Part(int(first), int(stop), _checked(own)) for first, stop, own in rows]
                 for name, rows in stored["traces"].items()
@@ -140,13 +143,15 @@ def _decoded(file: File, place: str, text: bytes) -> dict[str, list[Part]]:
 
 
 def _checked(fields: Mapping[str, Any]) -> dict[str, Any]:
-    if wrong := [key for key, value in fields.items() if not isinstance(value, _FIELDS[key])]:
+    wrong = [key for key, value in fields.items() if not isinstance(value, _FIELDS[key])]
+    if wrong:
         raise TypeError(f"{wrong[0]} has the wrong type")
     return dict(fields)
 
 
 def _part(first: int, stop: int, stretch: Stretch) -> Part:
-    if (epoch := stretch.epoch) is None:
+    epoch = stretch.epoch
+    if epoch is None:
         return Part(first, stop, {}, "no epoch covers all or part of {}.")
     doubt = "epochs of {} overlap and differ; the one that starts last is used."
     fields = epoch.fields | {"name": epoch.attrs["name"]} | for_samples(epoch.attrs)
@@ -154,7 +159,8 @@ def _part(first: int, stop: int, stretch: Stretch) -> Part:
 
 
 def _overlaid(part: Part, added: Part) -> list[Part]:
-    first, stop = max(part.first, added.first), min(part.stop, added.stop)
+    first = max(part.first, added.first)
+    stop = min(part.stop, added.stop)
     if first >= stop:
         return [part]
     doubt = "" if "gain" in added.fields else part.doubt

@@ -59,7 +59,8 @@ class Trace:
 
     def choose_name(self, taken: set[str]) -> None:
         """Take a name that is free. It has decimals only if it must: older readers want none."""
-        start, end = self.start, self.end
+        start = self.start
+        end = self.end
         is_exact = _as_meant(start) != start
         while (name := self._name(start, end, is_exact)) in taken:
             end += is_exact  # the times in a name are only approximate
@@ -117,13 +118,15 @@ def checked_links(misc: Mapping[str, Any]) -> dict[str, Any]:
     """Pick the ids and labels from ``misc``, and refuse those that could not be read back."""
     links: dict[str, Any] = {}
     for key in LINKS:
-        if (value := misc.get(key)) is None:
+        value = misc.get(key)
+        if value is None:
             continue
         is_several = key != "provenance_id" and isinstance(value, list | tuple | np.ndarray)
         items = list(value) if is_several else [value]
         if not all(isinstance(item, str) for item in items):
             raise SeisValueError(f"{key} must be text, not {value!r}.")
-        if not (items := [str(item) for item in items if item]):
+        items = [str(item) for item in items if item]
+        if not items:
             continue
         if key == "labels" and not all(map(_is_label, items)):
             raise SeisValueError(

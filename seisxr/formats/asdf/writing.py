@@ -81,7 +81,8 @@ def write(
     compression: int = 3,
 ) -> None:
     """Write channels and nodal arrays. Channels without samples are epochs for StationXML."""
-    options, inputs = _Options(append, mode, length, in_place, compression), Inputs(tag, labels)
+    options = _Options(append, mode, length, in_place, compression)
+    inputs = Inputs(tag, labels)
     for da in arrays:
         inputs.add(da)
     if not (inputs.channels or inputs.epochs):
@@ -102,7 +103,8 @@ def write_events(
     compression: int = 3,
 ) -> None:
     """Write events to QuakeML, and their channels as traces that name them."""
-    options, inputs = _Options(append, mode, length, in_place, compression), Inputs(tag, labels)
+    options = _Options(append, mode, length, in_place, compression)
+    inputs = Inputs(tag, labels)
     events = catalogue.with_ids(events)
     for event in events:
         inputs.add_event(event)
@@ -134,12 +136,15 @@ def _write(inputs: Inputs, events: Sequence[SeisEvent], target: Target, options:
 
 
 def _plan(channels: Sequence[Channel], old: File | None, options: _Options) -> Plan:
-    ids, existing, names = {channel.id for channel in channels}, list[traces.Trace](), set[str]()
+    ids = {channel.id for channel in channels}
+    existing = list[traces.Trace]()
+    names = set[str]()
     if old is not None:
         for station in sorted(set(map(traces.station_of, ids))):
             names.update(contents.members(old, f"Waveforms/{station}"))
             existing += contents.traces_of(old, station, lambda id, tag: id in ids)
-    plan, length = Plan(existing, names), options.nanoseconds()
+    plan = Plan(existing, names)
+    length = options.nanoseconds()
     for channel in channels:
         dtype = stored_type(channel.da)
         if options.mode:  # the least type that holds both NaN and the samples
@@ -159,7 +164,9 @@ def _station_documents(inputs: Inputs, plan: Plan, old: File | None, name: str) 
         if channel.runs:
             _, channels = news.setdefault(traces.station_of(channel.id), ([], []))
             channels += [channel] * merging.is_informative(channel)
-    documents, contradicted, unplaced = {}, set[str](), set[str]()
+    documents = {}
+    contradicted = set[str]()
+    unplaced = set[str]()
     for station, (epochs, channels) in news.items():
         before = Station(f"{name}: {station}") if old is None else read_station(old, station)
         after, doubted = merging.merged(before, epochs, channels, plan)

@@ -46,7 +46,8 @@ def read_events(plugin: str | None, file: File, *, full: bool = False) -> list[S
         if plugin == "NLLOC_HYP":
             _complete_nlloc(file, catalogue, text)
         for event in catalogue:
-            if name := _name(plugin, event):
+            name = _name(plugin, event)
+            if name:
                 event.resource_id = quakeml.resource_id(name)
             if plugin == "MCHEDR":  # the hypocentre comes first, and centroids follow
                 _prefer_first(event)

@@ -109,7 +109,8 @@ def _recognised(file: File, plugin: str | None) -> tuple[str, str] | None:
             if plugin is None and signatures.is_described_raw(file):
                 return _reader(_RAW, "").get_format(os.path.dirname(as_path(file))) or None
             for reader in _readers(plugin):
-                if found := _knows(file, reader):
+                found = _knows(file, reader)
+                if found:
                     return found
         return None
 

@@ -50,7 +50,8 @@ def samples_present(file: File, run: Run, count: int, id: str) -> int:
 
 def read_run(file: File, where: Run, window: slice, out: np.ndarray) -> None:
     """Read a window of consecutive samples."""
-    offset, stored = where[0], np.dtype(where[1])
+    offset = where[0]
+    stored = np.dtype(where[1])
     file.read_samples(offset + window.start * stored.itemsize, stored, out)
 
 

@@ -91,7 +91,8 @@ class Tree:
     def __init__(self, file: File) -> None:
         import h5py
 
-        self.file, self._h5py = file, h5py
+        self.file = file
+        self._h5py = h5py
         self._nodes: dict[str, Any] = {"": root(file).id}
 
     def has(self, key: str) -> bool:
@@ -114,7 +115,8 @@ class Tree:
         if not name:
             return _tidy(self.array(path))
         attribute = self._h5py.h5a.open(self._nodes[path], name.encode())
-        if (shape := attribute.shape) is None:
+        shape = attribute.shape
+        if shape is None:
             return None
         attribute.read(values := self._allocate(key, shape, attribute.dtype))
         return _tidy(values)
@@ -125,7 +127,8 @@ class Tree:
 
     def array(self, path: str) -> np.ndarray:
         """Read a whole dataset."""
-        dataset, everything = self.dataset(path), self._h5py.h5s.ALL
+        dataset = self.dataset(path)
+        everything = self._h5py.h5s.ALL
         shape = dataset.shape
         values = self._allocate(path, (0,) if shape is None else shape, dataset.dtype)
         if values.size:
@@ -169,7 +172,9 @@ class Tree:
     def _node(self, path: str) -> Any:
         if path not in self._nodes:
             above, _, name = path.rpartition("/")
-            parent, raw, h5py = self._node(above), name.encode(), self._h5py
+            parent = self._node(above)
+            raw = name.encode()
+            h5py = self._h5py
             is_inside = (
                 isinstance(parent, h5py.h5g.GroupID)
                 and bool(raw)

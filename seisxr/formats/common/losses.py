@@ -33,7 +33,8 @@ def with_samples(format: str, channels: Iterable[xr.DataArray]) -> list[xr.DataA
     channels = list(channels)
     if not any(da.size for da in channels):
         raise FormatError(f"Cannot write {format}: there are no samples.")
-    if empty := [label_of(da) for da in channels if not da.size]:
+    empty = [label_of(da) for da in channels if not da.size]
+    if empty:
         warn(f"{format} cannot hold channels without samples; left out {', '.join(empty[:5])}.")
     return [da for da in channels if da.size]
 

@@ -21,9 +21,12 @@ class Overlay(io.RawIOBase):
     """
 
     def __init__(self, base: Any, held: int, spare: Any) -> None:
-        self._base, self._held, self._spare = base, held, spare
+        self._base = base
+        self._held = held
+        self._spare = spare
         self._slots: dict[int, int] = {}  # page of `base`: page of `spare`
-        self._position, self._size = 0, base.seek(0, os.SEEK_END)
+        self._position = 0
+        self._size = base.seek(0, os.SEEK_END)
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         self._position = offset + (0, self._position, self._size)[whence]
@@ -74,7 +77,8 @@ class Overlay(io.RawIOBase):
                 yield self._spare, self._slots[page] * _PAGE + inside, view[:count]
             else:
                 yield self._base, position, view[:count]
-            view, position = view[count:], position + count
+            view = view[count:]
+            position = position + count
         if view:
             yield self._base, position, view
 
@@ -95,14 +99,16 @@ class Sheltered(Overlay):
         try:
             return super().write(buffer)
         except OSError as error:
-            self._failure, self._held = error, sys.maxsize
+            self._failure = error
+            self._held = sys.maxsize
             return super().write(buffer)
 
     def truncate(self, size: int | None = None) -> int:
         try:
             return super().truncate(size)
         except OSError as error:
-            self._failure, self._held = error, sys.maxsize
+            self._failure = error
+            self._held = sys.maxsize
             return super().truncate(size)
 
     @contextlib.contextmanager

@@ -13,7 +13,8 @@ from seisxr.model.errors import OtherContents
 from seisxr.model.events import SeisEvent, SeisHdr, SeisSrc
 
 # Stored data holds these names. The first is (position in the list, header, source).
-_EVENT, _STAND_IN = "event", "event_has_no_channels"
+_EVENT = "event"
+_STAND_IN = "event_has_no_channels"
 
 
 def read_events(scan: Callable[[File], Iterable[Header]], file: File) -> Iterator[EventRecord]:

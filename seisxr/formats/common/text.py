@@ -33,7 +33,8 @@ def decode_text(raw: bytes) -> str:
     A byte-order mark, or the NULs of UTF-16, tell the encoding. Otherwise it is UTF-8 if that
     fits, and else Latin-1.
     """
-    if encoding := wide_encoding(raw):
+    encoding = wide_encoding(raw)
+    if encoding:
         text = raw.decode(encoding, "replace")
     else:
         raw = raw.removeprefix(codecs.BOM_UTF8)

@@ -70,7 +70,8 @@ def stream(
                 continue
             yield element
             element.clear()
-            if (previous := element.getprevious()) is not None and previous.tag == element.tag:
+            previous = element.getprevious()
+            if previous is not None and previous.tag == element.tag:
                 element.getparent().remove(previous)
 
 
@@ -128,7 +129,8 @@ def _as_utf8(file: File) -> bytes:
         # A declaration must come first. Moving it keeps the numbers of the lines.
         blank, mark, rest = found[0].partition(b"<")
         raw = mark + rest + blank + raw[found.end() :]
-    if found := _DOCTYPE.match(raw):
+    found = _DOCTYPE.match(raw)
+    if found:
         line = found[0].count(b"\n") + 1
         raise file.error(
             f"line {line}",

@@ -59,14 +59,16 @@ class Description(NamedTuple):
 def samples_at(tree: hdf5.Tree, path: str, *, dims: Any = None, ndim: int = 2) -> Samples:
     """Check a dataset of samples. `dims` is the file's list of its axes, if it has one."""
     dataset = tree.dataset(path)
-    shape, dtype = dataset.shape or (), dataset.dtype
+    shape = dataset.shape or ()
+    dtype = dataset.dtype
     if len(shape) != ndim or dtype.kind not in "iuf":
         cause = f"it has shape {shape} and type {dtype}, not {ndim} dimensions of real numbers."
         raise tree.file.error(path, f"{cause} Read it with h5py.")
     if not math.prod(shape):
         raise tree.file.error(path, "it holds no samples. Leave this file out.")
     hdf5.require_plausible(tree.file, path, shape, dtype)
-    if (offset := hdf5.plain_offset(dataset)) is not None:
+    offset = hdf5.plain_offset(dataset)
+    if offset is not None:
         tree.file.require(offset, math.prod(shape) * dtype.itemsize)
     names = [] if dims is None else [str(hdf5.plain(name)).lower() for name in np.ravel(dims)]
     first, found, rest = ",".join(names).partition(",")
@@ -229,9 +231,11 @@ def read_array(
         if samples.kept is None:
             hdf5.fill(out, dataset, (channels, window) if samples.is_turned else (window, channels))
             return
-        size, skip = len(samples.kept), samples.kept.start
+        size = len(samples.kept)
+        skip = samples.kept.start
         for block in range(window.start // size, -(-window.stop // size)):
-            begin, end = max(window.start, block * size), min(window.stop, (block + 1) * size)
+            begin = max(window.start, block * size)
+            end = min(window.stop, (block + 1) * size)
             rows = slice(skip + begin - block * size, skip + end - block * size)
             hdf5.fill(
                 out[begin - window.start : end - window.start], dataset, (block, rows, channels)
@@ -239,12 +243,14 @@ def read_array(
 
 
 def _as_tile(samples: Samples, offset: int) -> Tile:
-    pitch, kept = samples.shape[-1] * samples.dtype.itemsize, samples.kept
+    pitch = samples.shape[-1] * samples.dtype.itemsize
+    kept = samples.kept
     is_interleaved = not samples.is_turned
     tile = Tile(0, samples.channels, 0, samples.rows, offset, pitch, is_interleaved, samples.dtype)
     if kept is None:
         return tile
-    offset, stride = offset + kept.start * pitch, samples.shape[1] * pitch
+    offset = offset + kept.start * pitch
+    stride = samples.shape[1] * pitch
     return tile._replace(steps=len(kept), offset=offset, blocks=samples.rows, stride=stride)
 
 

@@ -29,7 +29,9 @@ class _Settings:
     """The attributes of a zone, or failing that, of its source."""
 
     def __init__(self, tree: Tree, zone: str) -> None:
-        self.tree, self.zone, self.source = tree, zone, zone.rpartition("/")[0]
+        self.tree = tree
+        self.zone = zone
+        self.source = zone.rpartition("/")[0]
 
     def __call__(self, name: str, position: int = 0) -> float | None:
         value: Any = self.tree.get(f"{self.zone}@{name}")
@@ -87,7 +89,8 @@ def _waveforms(tree: Tree) -> Iterator[tuple[str, str]]:
     """Yield each zone that holds waveforms, with the name of its dataset."""
     for source in _sources(tree):
         for zone in (f"{source}/{name}" for name in tree.members(source)):
-            if names := [name for name in tree.members(zone) if not _SPECTRA.search(name)]:
+            names = [name for name in tree.members(zone) if not _SPECTRA.search(name)]
+            if names:
                 if len(names) > 1:
                     tree.file.warn(zone, f"read the first of the datasets {', '.join(names)}.")
                 yield zone, names[0]
@@ -98,7 +101,8 @@ def _blocking(setting: _Settings, found: Integers, stored: int) -> tuple[Fractio
 
     Resampling leaves some attributes stale, so each rate is tested against the block period.
     """
-    step, stated = setting("Spacing", 1), setting("SamplingRate")
+    step = setting("Spacing", 1)
+    stated = setting("SamplingRate")
     rates = [rate_from_interval(float(Fraction(str(step)) / 1000))] if step else []
     if stated and stated < _DIGITISER:
         is_fresh = (setting("Extent", 3) or 0) - (setting("Extent", 2) or 0) + 1 == stored
@@ -117,12 +121,14 @@ def _blocking(setting: _Settings, found: Integers, stored: int) -> tuple[Fractio
 
 def _block_sizes(setting: _Settings, rate: Fraction, stored: int, apart: float | None) -> list[int]:
     """List the likely numbers of samples in a block period. Stamps are `apart` seconds apart."""
-    if block_rate := setting("BlockRate"):  # mHz
+    block_rate = setting("BlockRate")
+    if block_rate:  # mHz
         return [round(rate * 1000 / block_rate)]
     overlaps = (setting("BlockOverlap"), setting("Overlap"), 0, 100)  # per cent
     sizes = [round(stored / (1 + abs(share) / 100)) for share in overlaps if share is not None]
     if apart is None:
         return sizes
-    if block_rate := setting("FreqRes"):  # the older name, which resampling may overwrite
+    block_rate = setting("FreqRes")
+    if block_rate:  # the older name, which resampling may overwrite
         sizes.insert(0, round(rate * 1000 / block_rate))
     return [size for size in sizes if abs(size / rate - apart) <= _NEAR * apart]

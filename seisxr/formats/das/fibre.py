@@ -78,7 +78,9 @@ def header(
     if fibre.gauge_length is not None:
         attrs["gauge_length"] = float(fibre.gauge_length)
     made = Header("", run.start, run.rate, run.size, dtype.newbyteorder("="), where, attrs)
-    made.layout, made.drift, made.jitter = ArrayLayout(dims, count, coords), run.drift, run.jitter
+    made.layout = ArrayLayout(dims, count, coords)
+    made.drift = run.drift
+    made.jitter = run.jitter
     return made
 
 
@@ -93,7 +95,8 @@ def number(value: Any) -> float | None:
 
 def required(value: Any, name: str) -> float:
     """Give a number that the file cannot do without."""
-    if (found := number(value)) is None:
+    found = number(value)
+    if found is None:
         cause = "missing" if value is None else f"{value!r:.60}, which is no number"
         raise SeisValueError(f"{name} is {cause}. Get a sound copy, or check format=.")
     return found
@@ -107,7 +110,8 @@ def stated_rate(value: Any, name: str) -> Fraction:
 
 def metres(value: Any, unit: str = "m") -> float | None:
     """Convert a length that may be absent."""
-    if (length := number(value)) is None:
+    length = number(value)
+    if length is None:
         return None
     factor, unit = split_factor(unit)
     if unit.lower() not in _METRES:
@@ -130,7 +134,8 @@ def known_units(text: str) -> tuple[str, float]:
 
 def split_factor(unit: str) -> tuple[float, str]:
     """Take the number off a unit such as "1 ft" or "1e-09 m / s"."""
-    if (scaled := _FACTOR.fullmatch(unit)) and number(scaled[1]):
+    scaled = _FACTOR.fullmatch(unit)
+    if scaled and number(scaled[1]):
         return float(scaled[1]), re.sub("^/", "1/", scaled[2])
     return 1.0, unit
 

@@ -53,7 +53,8 @@ def scan_array(file: File) -> list[Header]:
 
 
 def _start(file: File) -> int:
-    if named := _NAMED_TIME.search(file.name):
+    named = _NAMED_TIME.search(file.name)
+    if named:
         *date, milliseconds = map(int, named.groups())
         return from_date(*date) + milliseconds * _MILLISECOND
     text = "times count from 1970-01-01, because only the file's name has the start."

@@ -52,7 +52,8 @@ def _start(file: File, get: Properties) -> tuple[int, int]:
     """Give the time of the first sample, and its uncertainty if it is cut to milliseconds (ns)."""
     for clock in _CLOCKS:
         stamp = get(clock)
-        if is_text := isinstance(stamp, str):
+        is_text = isinstance(stamp, str)
+        if is_text:
             stamp = _DAY_FIRST.sub(r"\3-\2-\1T\4", stamp)
         try:
             start = parse_time(stamp) if is_text or isinstance(stamp, np.datetime64) else 0
@@ -78,14 +79,17 @@ def is_tdms(file: File) -> bool:
 def scan_array(file: File) -> Iterator[Header]:
     """Describe the recording; files that were joined end to end hold several."""
     for recording in tdms.recordings(file, _CLOCKS[0]):
-        properties, lengths = recording.properties, recording.lengths
+        properties = recording.properties
+        lengths = recording.lengths
         if RATE not in properties:
             cause = f"this TDMS file has no {RATE}, so it is not Silixa's. Read it with npTDMS."
             raise file.error("the header", cause)
         if not lengths:
             raise file.error(file.size, "the file has no whole time step. Get a complete copy.")
-        numbers, size = sorted(lengths), min(lengths.values())
-        if extra := max(lengths.values()) - size:
+        numbers = sorted(lengths)
+        size = min(lengths.values())
+        extra = max(lengths.values()) - size
+        if extra:
             file.warn(file.size, f"left out the last {extra} time steps, which some channels lack.")
         if numbers[-1] != len(numbers) - 1:
             file.warn("the header", "channel numbers are missing. Distances follow the numbers.")

@@ -71,7 +71,8 @@ def measured_rate(stamps: Integers, stated: Fraction | None, jitter: int = 0) ->
         raise SeisValueError("its time stamps give no sampling rate. Get a sound copy.")
     typical = int(np.quantile(forward, 0.5, method="lower"))
     usual = steps[np.abs(steps - typical) <= max(typical // 2, jitter)]
-    span, slack = int(usual.sum()), _MICROSECOND * (len(steps) - len(usual) + 1)
+    span = int(usual.sum())
+    slack = _MICROSECOND * (len(steps) - len(usual) + 1)
     if span <= slack:
         raise SeisValueError("its time stamps do not advance. Get a sound copy.")
     slowest, fastest = (Fraction(len(usual) * SECOND, span + change) for change in (slack, -slack))
@@ -93,7 +94,9 @@ def all_runs(stamps: Integers, rate: Fraction, jitter: int = 0) -> list[Run]:
 
 def on_grid(stamps: Integers, rate: Fraction, jitter: int = 0, *, most: int) -> Iterator[Run]:
     """Yield the first runs. Each stamp is held against its run's grid, so errors cannot add up."""
-    period, head, reach = float(SECOND / rate), 0, len(stamps)
+    period = float(SECOND / rate)
+    head = 0
+    reach = len(stamps)
     while head < len(stamps) and most:
         ahead = stamps[head : head + reach]
         errors = (ahead - ahead[0]) - period * np.arange(len(ahead))
@@ -104,7 +107,9 @@ def on_grid(stamps: Integers, rate: Fraction, jitter: int = 0, *, most: int) -> 
             continue
         drift = (round(errors[:size].min()), round(errors[:size].max()))
         yield Run(int(ahead[0]), rate, size, head, drift, jitter)
-        head, reach, most = head + size, 2 * size, most - 1
+        head = head + size
+        reach = 2 * size
+        most = most - 1
 
 
 def seconds_in(unit: str) -> Fraction:

@@ -24,9 +24,12 @@ _LEAD_IN = 28
 _METADATA, _NEW_LIST, _DATA, _INTERLEAVED, _BIG_ENDIAN, _DAQMX = (
     1 << n for n in (1, 2, 3, 5, 6, 7)
 )
-_NO_DATA, _AS_BEFORE = 0xFFFFFFFF, 0
+_NO_DATA = 0xFFFFFFFF
+_AS_BEFORE = 0
 _UNFINISHED = 2**64 - 1
-_TEXT, _BOOLEAN, _TIME = 0x20, 0x21, 0x44
+_TEXT = 0x20
+_BOOLEAN = 0x21
+_TIME = 0x44
 _NUMBERS = dict(enumerate("bhiqBHIQfd", 1)) | {0x19: "f", 0x1A: "d"}  # as codes of struct and numpy
 _SIZES = {code: struct.calcsize(f"<{letter}") for code, letter in _NUMBERS.items()}
 _SIZES |= {0: 0, 0x0B: 16, 0x1B: 16, _BOOLEAN: 1, _TIME: 16, 0x08000C: 8, 0x10000D: 16}
@@ -76,7 +79,8 @@ class Recording:
         if tile.channel in self._latest and tile.blocks == 1:
             last = self.tiles[self._latest[tile.channel]]
             stride = last.stride if last.blocks > 1 else tile.offset - last.offset
-            step, offset = last.step + last.blocks * last.steps, last.offset + last.blocks * stride
+            step = last.step + last.blocks * last.steps
+            offset = last.offset + last.blocks * stride
             if tile == last._replace(step=step, offset=offset, blocks=1, stride=tile.stride):
                 longer = last._replace(blocks=last.blocks + 1, stride=stride)
                 self.tiles[self._latest[tile.channel]] = longer
@@ -99,7 +103,8 @@ class _Segment(NamedTuple):
 
 def recordings(file: File, start_property: str) -> list[Recording]:
     """Walk a file. A new value of `start_property` starts a new recording, as in joined files."""
-    found, objects = [Recording()], _Objects()
+    found = [Recording()]
+    objects = _Objects()
     others: set[bytes] = set()
     for segment in _segments(file):
         changes = objects.update(file, segment)
@@ -175,16 +180,21 @@ class _Objects:
         at = 4
         for _ in range(word(raw, 0)[0]):
             end = at + 4 + word(raw, at)[0]
-            path, (kind,), at = raw[at + 4 : end], word(raw, end), end + 4
+            path = raw[at + 4 : end]
+            (kind,) = word(raw, end)
+            at = end + 4
             if kind not in (_NO_DATA, _AS_BEFORE):
                 code, _, values = index_at(raw, at)
                 if code == _TEXT:
-                    (size,), at = struct.unpack_from(order + "Q", raw, at + 16), at + 24
+                    (size,) = struct.unpack_from(order + "Q", raw, at + 16)
+                    at = at + 24
                 else:
-                    size, at = values * _SIZES[code], at + 16
+                    size = values * _SIZES[code]
+                    at = at + 16
                 self._known[path] = _Index(code, values, size)
             self.active[path] = None if kind == _NO_DATA else self._known[path]
-            (count,), at = word(raw, at), at + 4
+            (count,) = word(raw, at)
+            at = at + 4
             for _ in range(count):
                 name, at = _value(raw, at, _TEXT, order)
                 value, at = _value(raw, at + 4, word(raw, at)[0], order)
@@ -254,21 +264,25 @@ def _tiles(
     for band in bands:
         tile = _in_sequence(band, last)
         before_last_channel = band.before + (band.channels - 1) * tile.pitch
-        if (steps := min((rest - before_last_channel) // band.dtype.itemsize, band.values)) > 0:
+        steps = min((rest - before_last_channel) // band.dtype.itemsize, band.values)
+        if steps > 0:
             yield tile._replace(steps=steps)
 
 
 def _in_sequence(band: _Band, chunk: int) -> Tile:
     """Place a band in the chunk at that offset, where channel follows channel."""
-    offset, pitch = chunk + band.before, band.values * band.dtype.itemsize
+    offset = chunk + band.before
+    pitch = band.values * band.dtype.itemsize
     return Tile(band.channel, band.channels, 0, band.values, offset, pitch, False, band.dtype)
 
 
 def _bands(stored: dict[bytes, _Index], order: str, others: set[bytes]) -> list[_Band]:
     found: list[list[Any]] = []  # the first number, the count, the bytes before, the index
-    before, due = 0, None
+    before = 0
+    due = None
     for path, index in stored.items():
-        if (match := _CHANNEL.fullmatch(path)) and index.code in _NUMBERS:
+        match = _CHANNEL.fullmatch(path)
+        if match and index.code in _NUMBERS:
             number = int(match[1])
             if (number, index) == due:
                 found[-1][1] += 1

@@ -43,10 +43,12 @@ def read_tiles(
         first = max((window.start - tile.step) // tile.steps, 0)
         for block in range(first, min(-((tile.step - window.stop) // tile.steps), tile.blocks)):
             origin = tile.step + block * tile.steps
-            begin, end = max(window.start, origin), min(window.stop, origin + tile.steps)
+            begin = max(window.start, origin)
+            end = min(window.stop, origin + tile.steps)
             rows = slice(begin - window.start, end - window.start)
             target = out[rows, low - channels.start : high - channels.start]
-            row, column = begin - origin, low - tile.channel
+            row = begin - origin
+            column = low - tile.channel
             if not tile.interleaved:
                 row, column, target = column, row, target.T
             corner = block * tile.stride + row * tile.pitch + column * tile.dtype.itemsize
@@ -62,7 +64,8 @@ def _read_matrix(file: File, offset: int, pitch: int, stored: np.dtype, out: np.
     kept = width if is_sparse else pitch  # bytes of each row that pass through the buffer
     count = max(min(_BUFFER // kept, len(out)), 1)
     for first in range(0, len(out), count):
-        target, at = out[first : first + count], offset + first * pitch
+        target = out[first : first + count]
+        at = offset + first * pitch
         if is_sparse:
             raw = b"".join([file.read(at + row * pitch, width) for row in range(len(target))])
         else:

@@ -62,11 +62,13 @@ def prodml(tree: Tree, *, group: str | None = None) -> Description:
     names = (name for name in tree.members("Acquisition") if re.fullmatch(r"Raw\[\d+\]", name))
     groups = [f"Acquisition/{name}" for name in sorted(names, key=lambda name: (len(name), name))]
     raw = choose(tree.file, groups, group)
-    data, times = f"{raw}/RawData", f"{raw}/RawDataTime"
+    data = f"{raw}/RawData"
+    times = f"{raw}/RawDataTime"
     samples = samples_at(tree, data, dims=tree.get(f"{data}@Dimensions"))
     stated = tree.get(f"{raw}@OutputDataRate")
     if tree.has(times):
-        if (unit := tree.text(f"{times}@Uom")) not in _NANOSECONDS:
+        unit = tree.text(f"{times}@Uom")
+        if unit not in _NANOSECONDS:
             raise SeisValueError(f"the unit of time {unit!r:.40} is not known. Change it to us.")
         found = stamps.nanoseconds(tree.file, tree.array(times), _NANOSECONDS[unit], samples.rows)
         rate = stated_rate(stated, "OutputDataRate") if number(stated) else None
@@ -74,7 +76,8 @@ def prodml(tree: Tree, *, group: str | None = None) -> Description:
     else:
         start = parse_time(tree.text(f"{data}@PartStartTime"))
         runs = [Run(start, stated_rate(stated, "OutputDataRate"), samples.rows)]
-    if (locus := number(tree.get(f"{raw}@StartLocusIndex"))) is None:
+    locus = number(tree.get(f"{raw}@StartLocusIndex"))
+    if locus is None:
         locus = number(tree.get("Acquisition@StartLocusIndex")) or 0
     distance = spaced(0, length("SpatialSamplingInterval"), locus + np.arange(samples.channels))
     gauge_length = length("GaugeLength")
@@ -118,7 +121,8 @@ def _rate_of_interval(tree: Tree, key: str) -> Fraction:
 def _optodas_units(tree: Tree, channels: int) -> tuple[str, float | np.ndarray]:
     """Scale to the stated unit, and on to strain if that is a phase with a known sensitivity."""
     units, gain = known_units(tree.text("header/unit"))
-    if (scale := tree.get("header/dataScale")) is not None:
+    scale = tree.get("header/dataScale")
+    if scale is not None:
         gain /= required(scale, "header/dataScale") or np.nan
     names = ("sensitivities", "sensitivityUnits")
     names = names if tree.has("header/sensitivities") else ("sensitivity", "sensitivityUnit")
@@ -150,7 +154,8 @@ def terra15(tree: Tree) -> Description:
     stated = rate_from_interval(interval) if interval else None
     rate = stamps.measured_rate(found, stated, _TERRA15_JITTER)
     runs = stamps.all_runs(found, rate, max(_TERRA15_JITTER, round(SECOND / rate / 2)))
-    first, spacing = number(tree.get("@sensing_range_start")), number(tree.get("@dx"))
+    first = number(tree.get("@sensing_range_start"))
+    spacing = number(tree.get("@dx"))
     distance = spaced(first, spacing, np.arange(samples.channels))
     units = known_units(tree.text("@data_product_units"))
     return Description(samples, Fibre(distance, number(tree.get("@gauge_length")), *units), runs)

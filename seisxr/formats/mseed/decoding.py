@@ -26,16 +26,20 @@ def read(file: File, where: Location, window: slice, out: np.ndarray) -> None:
         low = spans[:, 2].searchsorted(window.start, side="right") - 1
         high = spans[:, 2].searchsorted(window.stop)
     else:
-        low, high = 0, 1
+        low = 0
+        high = 1
     rows = spans[low : high + 1].tolist()
     firsts = [row[2] for row in rows] + [where.size]
-    buffer, begin = np.empty(0, np.uint8), 0
+    buffer = np.empty(0, np.uint8)
+    begin = 0
     while begin < high - low:
         ranges: list[tuple[int, int]] = []
-        total, end = 0, begin
+        total = 0
+        end = begin
         while end < high - low and total < BLOCK // 4:
             first, stop, _ = rows[end]
-            total, end = total + stop - first, end + 1
+            total = total + stop - first
+            end = end + 1
             if ranges and ranges[-1][1] == first:
                 first = ranges.pop()[0]
             ranges.append((first, stop))
@@ -63,7 +67,8 @@ def failed_records(file: File, table: np.ndarray) -> np.ndarray:
     status = np.zeros(len(table), np.uint8)
     edges = np.flatnonzero(np.diff(table[:, OFFSET] // BLOCK, prepend=-1, append=-1))
     for low, high in itertools.pairwise(edges):
-        rows, start = table[low:high].copy(), table[low, OFFSET]
+        rows = table[low:high].copy()
+        start = table[low, OFFSET]
         rows[:, OFFSET] -= start
         rows[:, KEY] = np.isin(rows[:, ENCODING] & 255, (STEIM1, STEIM2))
         file.read_into(start, data := np.empty(rows[-1, OFFSET] + rows[-1, LENGTH], np.uint8))
@@ -95,13 +100,15 @@ def _decode(
     if decoder.BROKEN in status:
         cause = "the record's samples are damaged. Pass verify=True to leave such records out."
         raise UndecodableSamples(*file.error(place(decoder.BROKEN), cause).args)
-    if count := np.count_nonzero(status == decoder.MISMATCH):
+    count = np.count_nonzero(status == decoder.MISMATCH)
+    if count:
         text = f"{count} Steim record(s) fail their check value, so their samples may be wrong."
         file.warn(place(decoder.MISMATCH), text + " Pass verify=True to leave them out.")
     counts = table[:, columns.COUNT] * (table[:, columns.KEY] == key)
     positions = at + counts.cumsum() - counts
     for row in np.flatnonzero(status == decoder.LEGACY):
-        offset, position = table[row, columns.OFFSET], positions[row]
+        offset = table[row, columns.OFFSET]
+        position = positions[row]
         record = data[offset : offset + table[row, columns.LENGTH]].tobytes()
         samples = _decode_legacy(record, counts[row])
         if samples is None:

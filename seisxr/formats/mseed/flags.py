@@ -49,9 +49,11 @@ _FLAGS |= {name: (bit, None) for name, bit in _UNASSIGNED.items()}
 def facts_of(code: int) -> Facts:
     """Unpack the STATE of a record without extra headers; see `seisxr.kernels.mseed_scan`."""
     facts: Facts = {}
-    if version := code & 255:
+    version = code & 255
+    if version:
         facts["quality"] = LETTERS.get(version, version)
-    if timing := code >> 32 & 511:
+    timing = code >> 32 & 511
+    if timing:
         facts["timing_quality"] = timing - 1
     for name, (bit, _) in _FLAGS.items():
         if code >> 8 + bit & 1:

@@ -20,7 +20,8 @@ def records_in(data: np.ndarray, at_end: bool, check_crc: bool) -> tuple[np.ndar
     """Give the table of the records in `data`, and the position up to which it was read."""
     from seisxr.kernels import mseed_scan
 
-    tables, position = [], 0
+    tables = []
+    position = 0
     while True:
         table = np.empty(((len(data) - position) // 256 + 16, mseed_scan.COLUMNS), np.int64)
         rows, position = mseed_scan.find_records(data, position, at_end, check_crc, table)
@@ -33,7 +34,8 @@ def record_table(file: File) -> np.ndarray:
     """Give a row for each whole record of a file."""
     from seisxr.kernels.mseed_scan import OFFSET
 
-    tables, position = [], 0
+    tables = []
+    position = 0
     buffer = np.empty(min(file.size, BLOCK), np.uint8)
     while True:
         data = buffer[: file.size - position]

@@ -97,8 +97,10 @@ def _stream_headers(file: File, table: np.ndarray, rows: np.ndarray) -> Iterator
     first = table[rows[0]].tolist()
     if not first[columns.COUNT]:  # records of blockettes alone: detections, calibrations
         return
-    offset, encoding = first[columns.OFFSET], first[columns.ENCODING]
-    id, kind = id_of(file, offset), int(columns.DECODED_AS[encoding & 255])
+    offset = first[columns.OFFSET]
+    encoding = first[columns.ENCODING]
+    id = id_of(file, offset)
+    kind = int(columns.DECODED_AS[encoding & 255])
     if kind == columns.TEXT:
         yield _log(file, id, table[rows])
         return
@@ -165,7 +167,8 @@ def _log(file: File, id: str, records: np.ndarray) -> Header:
 def _report_other_bytes(file: File, offsets: np.ndarray, lengths: np.ndarray) -> None:
     if lengths.sum() == file.size:
         return
-    begins, ends = np.r_[0, offsets + lengths], np.r_[offsets, file.size]
+    begins = np.r_[0, offsets + lengths]
+    ends = np.r_[offsets, file.size]
     holes = [(a, b) for a, b in np.c_[begins, ends][ends > begins].tolist()]
     holes = [(a, b) for a, b in holes if not _is_control_headers(file, a, b)]
     if holes:

@@ -16,12 +16,15 @@ def to_little_endian(data: bytes, record_length: int) -> bytes:
     records = np.frombuffer(data, np.uint8).reshape(-1, record_length).copy()
     for record in records:
         raw = record.tobytes()
-        fields, encoding, link = list(_FIXED), 0, _number(raw, 46)
+        fields = list(_FIXED)
+        encoding = 0
+        link = _number(raw, 46)
         while link:
             kind = _number(raw, link)
             fields += [(link + at, n) for at, n in ((0, 2), (2, 2), *_IN_BLOCKETTE.get(kind, ()))]
             if kind == 1000:
-                encoding, record[link + 5] = raw[link + 4], 0
+                encoding = raw[link + 4]
+                record[link + 5] = 0
             link = _number(raw, link + 2)
         for at, width in fields:
             record[at : at + width] = record[at : at + width][::-1]
@@ -34,7 +37,8 @@ def _number(raw: bytes, at: int) -> int:
 
 
 def _swap_samples(payload: np.ndarray, encoding: int) -> None:
-    if width := _WIDTHS.get(encoding):
+    width = _WIDTHS.get(encoding)
+    if width:
         payload[: len(payload) // width * width].view(f"u{width}").byteswap(inplace=True)
         return
     words = payload.view(">u4").reshape(-1, 16)

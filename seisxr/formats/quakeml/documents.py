@@ -116,12 +116,14 @@ def _parse(file: File) -> xml.Element:
 def _write(
     stream: BinaryIO, events: Sequence[SeisEvent], root: xml.Element, replace: bool = False
 ) -> None:
-    losses, ids = paths.Losses(), Counter(event.hdr.id for event in events if event.hdr.id)
+    losses = paths.Losses()
+    ids = Counter(event.hdr.id for event in events if event.hdr.id)
     if root is None:
         _write_new(stream, events, losses)
     else:
         ids.update(_append(stream, events, root, replace, losses))
-    if repeated := [repr(id) for id, count in ids.items() if count > 1]:
+    repeated = [repr(id) for id, count in ids.items() if count > 1]
+    if repeated:
         warn(f"Events in QuakeML should have ids of their own, but {_listed(repeated)} repeat.")
     if losses.dropped:
         warn(f"QuakeML cannot hold {_listed(losses.dropped)}. Write Zarr to keep everything.")
@@ -228,13 +230,12 @@ def _append(
         catalogue = root.makeelement(f"{{{schema.BED}}}{_CATALOGUE}", nsmap={None: schema.BED})
         catalogue.set("publicID", new_id())
         root.insert(0, catalogue)
-    space, ids, repeated = (
-        xml.namespace(catalogue),
-        {event.hdr.id for event in events} - {""},
-        set(),
-    )
+    space = xml.namespace(catalogue)
+    ids = {event.hdr.id for event in events} - {""}
+    repeated = set()
     for old in catalogue.findall(space + "event"):
-        if (id := plain_id(old.get("publicID", ""))) in ids:
+        id = plain_id(old.get("publicID", ""))
+        if id in ids:
             catalogue.remove(old) if replace else repeated.add(id)
     end = _end_of_events(catalogue)
     catalogue[end:end] = [_element(event, losses, space[1:-1]) for event in events]

@@ -16,7 +16,8 @@ from seisxr.formats.quakeml.schema import BED, TYPES, Part
 from seisxr.formats.quakeml.values import PARSERS, to_text
 
 _NO_PARTS: Mapping[str, Part] = {}
-_TEXT, _EXTENSION = Part("text"), Part("text", repeats=True)
+_TEXT = Part("text")
+_EXTENSION = Part("text", repeats=True)
 _STEP = re.compile(r"(@?(?:\{[^{}]*\})?[^/\[\]{}]+)(\[\d+\])?(?:/|$)")
 
 
@@ -68,7 +69,8 @@ def _flatten(
 
 
 def _store(flat: dict[str, Any], path: str, kind: str, text: str, blanks: bool) -> None:
-    if text := text.strip():
+    text = text.strip()
+    if text:
         try:
             flat[path] = PARSERS[kind](text) if kind in PARSERS else text
         except ValueError:
@@ -107,7 +109,8 @@ def build(
 
     root = _Node()
     for path, value in flat.items():
-        if not (steps := _steps(path)):
+        steps = _steps(path)
+        if not steps:
             losses.dropped.add(repr(path))
             continue
         node = root

@@ -148,7 +148,8 @@ def read_event(
     if places is not None:
         places.choose(element, origin=origin, magnitude=magnitude, focalMechanism=mechanism)
 
-    id, time = event.text(_ID), origin.time()
+    id = event.text(_ID)
+    time = origin.time()
     origin.forget(_ID, f"{id}/origin")
     magnitude.forget(_ID, f"{id}/magnitude")
     loc = _location(origin)
@@ -288,7 +289,8 @@ def _picks(
     nothing = Record()
     channels: dict[str, dict[str, Any]] = {}
     for pick in _records(children, "pick"):
-        arrival, time = arrivals.pop(pick.id, nothing), pick.time()
+        arrival = arrivals.pop(pick.id, nothing)
+        time = pick.time()
         if time is None or pick.text("evaluationStatus") == "rejected":
             notices[f"skipped a pick that {'has no time' if time is None else 'is rejected'}"] += 1
             continue
@@ -315,7 +317,8 @@ def _picks(
 
 
 def _uncertainty(pick: Record) -> float | None:
-    if (stated := pick.number("time/uncertainty")) is not None:
+    stated = pick.number("time/uncertainty")
+    if stated is not None:
         return stated
     sides = [pick.number(f"time/{side}Uncertainty") for side in ("lower", "upper")]
     known = [side for side in sides if side is not None]

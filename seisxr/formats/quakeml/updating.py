@@ -82,9 +82,12 @@ def _records(flat: Flat) -> dict[str, Flat]:
 
 
 def _update_solutions(flat: Flat, before: Flat, now: Flat, fields: Flat, places: Places) -> None:
-    olds, news, stated = _records(before), _records(now), _records(fields)
+    olds = _records(before)
+    news = _records(now)
+    stated = _records(fields)
     for name in dict.fromkeys([*olds, *news]):
-        old, new = olds.get(name, {}), news.get(name, {})
+        old = olds.get(name, {})
+        new = news.get(name, {})
         prefix = places.in_document(name) + "/" if name else ""
         if name and old.get(_ID) != new.get(_ID) and not (new and name == "origin"):
             _remove(flat, prefix)  # it is gone, or another has taken its place
@@ -136,7 +139,8 @@ def _update_picks(
     id: str,
     dropped: set[str],
 ) -> None:
-    olds, news = writing.phases_of(old), writing.phases_of(event)
+    olds = writing.phases_of(old)
+    news = writing.phases_of(event)
     partners, added = _paired(olds, news)
     links: dict[str, list[str]] = {}  # the arrivals and amplitudes that name each pick
     for path, value in flat.items():
@@ -167,7 +171,8 @@ def _update_picks(
         _apply(flat, prefixes["pick"], before["pick"], now["pick"], now["pick"])
         if "arrival" in prefixes:
             names = [{"phase": phase_name(each.key)} for each in (was, new)]
-            old_arrival, arrival_now = before["arrival"] | names[0], now["arrival"] | names[1]
+            old_arrival = before["arrival"] | names[0]
+            arrival_now = now["arrival"] | names[1]
             _apply(flat, prefixes["arrival"], old_arrival, arrival_now, arrival_now)
         if "amplitude" in prefixes and not now["amplitude"]:
             gone.append(prefixes["amplitude"])
@@ -223,7 +228,8 @@ def _paired(olds: Sequence[Phase], news: Sequence[Phase]) -> tuple[list[Phase | 
                 free.setdefault(likeness(phase), []).append(place)
         unpaired = []
         for phase in left:
-            if candidates := free.get(likeness(phase)):
+            candidates = free.get(likeness(phase))
+            if candidates:
                 partners[candidates.pop(0)] = phase
             else:
                 unpaired.append(phase)
@@ -273,7 +279,9 @@ def _complete(flat: Flat, now: Mapping[str, object], places: Places, id: str) ->
 def _parents(path: object) -> tuple[tuple[str, str], ...]:
     """List the elements around a value that have required attributes: their paths and names."""
     found = []
-    prefix, kind, rest = "", "Event", str(path)
+    prefix = ""
+    kind = "Event"
+    rest = str(path)
     while (step := _STEP.fullmatch(rest)) and step[1] in schema.TYPES.get(kind, ()):
         kind = schema.TYPES[kind][step[1]].kind
         prefix += rest[: step.start(3)]

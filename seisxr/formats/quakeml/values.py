@@ -53,7 +53,8 @@ def _float(text: str) -> float:
 
 
 def _int(text: str) -> int:
-    if not (value := _float(text)).is_integer():
+    value = _float(text)
+    if not value.is_integer():
         raise ValueError(text)
     return int(value)
 

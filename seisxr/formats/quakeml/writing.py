@@ -106,7 +106,8 @@ def _origin(hdr: SeisHdr, dropped: set[str]) -> Flat:
         "epicenterFixed": True if is_epicentre_fixed else None,
     }
     uncertain = [name for name in schema.UNCERTAIN if values[f"{name}/uncertainty"] is not None]
-    if level := re.fullmatch(r"(\d+(?:\.\d+)?) ?%", loc.sig):
+    level = re.fullmatch(r"(\d+(?:\.\d+)?) ?%", loc.sig)
+    if level:
         values |= {f"{name}/confidenceLevel": float(level[1]) for name in uncertain}
     unkept = {
         "loc.se": loc.se is not None,
@@ -176,7 +177,8 @@ def pick_paths(
     """Give a pick for each phase. `origin` is the path to that of the arrivals, if there is one."""
     flat: Flat = {}
     for number, phase in enumerate(phases, first):
-        if readings := reading_paths(phase, dropped):
+        readings = reading_paths(phase, dropped)
+        if readings:
             pick_id = f"{id}/pick/{number}"
             flat |= _under(f"pick[{number}]", {_ID: pick_id})
             flat |= {f"pick[{number}]/{path}": value for path, value in readings["pick"].items()}
@@ -188,7 +190,8 @@ def pick_paths(
 
 def reading_paths(phase: Phase, dropped: set[str]) -> dict[str, Flat] | None:
     """Give the values of a phase's pick, arrival and amplitude, unless it can be no pick."""
-    attrs, name = phase.attrs, phase_name(phase.key)
+    attrs = phase.attrs
+    name = phase_name(phase.key)
     codes = split_id(attrs["id"]) or ("", attrs["id"], "", "")
     if phase.time is None:
         dropped.add("phases whose time is not known")
@@ -216,10 +219,12 @@ def linked(
 ) -> Flat:
     """Give a new amplitude and a new arrival for a pick, where `readings` has values for them."""
     flat: Flat = {}
-    if amplitude := readings.get("amplitude"):
+    amplitude = readings.get("amplitude")
+    if amplitude:
         ids = {_ID: f"{id}/amplitude/{number}", "pickID": pick_id}
         flat |= _under(f"amplitude[{number}]", amplitude | ids)
-    if (arrival := readings.get("arrival")) and origin:
+    arrival = readings.get("arrival")
+    if arrival and origin:
         ids = {_ID: f"{id}/arrival/{number}", "pickID": pick_id, "phase": phase_name(phase.key)}
         flat |= _under(f"{origin}/arrival[{number}]", arrival | ids)
     elif arrival:
@@ -233,7 +238,8 @@ def has_arrival(phase: SeisPha) -> bool:
 
 
 def _pick_details(phase: SeisPha, dropped: set[str]) -> Flat:
-    polarity, onset = _POLARITIES.get(phase.pol.upper()), _ONSETS.get(phase.qual.lower())
+    polarity = _POLARITIES.get(phase.pol.upper())
+    onset = _ONSETS.get(phase.qual.lower())
     unkept = {"ia": phase.ia is not None, "pol": phase.pol and not polarity}
     unkept["qual"] = phase.qual and not onset
     dropped.update(f"a phase's {name}" for name, is_lost in unkept.items() if is_lost)

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|[-+]?(?i:nan|inf)", re.A)
 _SEPARATOR = re.compile(r';|"|,(?!\d)')
-_FLOAT_LINES, _NUMBER_LINES, _TEXT_LINES = 14, 22, 8
+_FLOAT_LINES = 14
+_NUMBER_LINES = 22
+_TEXT_LINES = 8
 _TITLE_LINES = 10
 
 
@@ -104,15 +106,18 @@ def _is_header_line(line: str) -> bool:
 
 
 def _read_numbers(lines: Lines) -> list[Any]:
-    line, values = lines.take(), list[Any]()
+    line = lines.take()
+    values = list[Any]()
     while line is not None and not _is_header_line(line):
         if not line.startswith("#"):
             lines.warn(f"skipped {line[:60]!r}, above the header.")
         line = lines.take()
     for number in range(_NUMBER_LINES):
-        if (line := lines.take() if number else line) is None:
+        line = lines.take() if number else line
+        if line is None:
             raise lines.error("a SAC header has 30 lines. The file is cut short.")
-        found, is_float = _numbers(line), number < _FLOAT_LINES
+        found = _numbers(line)
+        is_float = number < _FLOAT_LINES
         if not found and _is_header_line(line):
             raise lines.error(
                 f"{line[:80]!r} is ambiguous: a comma may start decimals or separate values. "
@@ -137,7 +142,8 @@ def _read_rest(lines: Lines, expected: int) -> tuple[list[str], np.ndarray]:
     for counts_as_text in (str.strip, len, lambda line: True):
         lines.seek(begin)
         with contextlib.suppress(FormatError):
-            texts, numbers = _read_text(lines, counts_as_text), _read_samples(lines)
+            texts = _read_text(lines, counts_as_text)
+            numbers = _read_samples(lines)
             if len(numbers) in (expected, expected + len(header.FOOTER)):
                 return texts, numbers
     lines.seek(begin)
@@ -153,7 +159,8 @@ def _read_rest(lines: Lines, expected: int) -> tuple[list[str], np.ndarray]:
 def _read_text(lines: Lines, counts_as_text: Callable[[str], object]) -> list[str]:
     texts: list[str] = []
     while len(texts) < _TEXT_LINES:
-        if (line := lines.peek()) is None:
+        line = lines.peek()
+        if line is None:
             raise lines.error("a SAC header has 30 lines. The file is cut short.")
         lines.skip()
         if counts_as_text(line):

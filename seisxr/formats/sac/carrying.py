@@ -145,6 +145,7 @@ def _listed_fields(misc: Mapping[str, Any]) -> dict[str, Any]:
     if "nvhdr" not in misc:
         return {}
     numbers = {k: misc[k] for k in header.FLOATS + header.INTEGERS if k in misc}
-    if wrong := [k for k, v in numbers.items() if not isinstance(v, int | float | np.number)]:
+    wrong = [k for k, v in numbers.items() if not isinstance(v, int | float | np.number)]
+    if wrong:
         raise SeisValueError(f"misc[{wrong[0]!r}] is a SAC header field, and must be a number.")
     return numbers | {k: str(misc[k]) for k in header.STRINGS if k in misc}

@@ -89,7 +89,8 @@ def _event_header(file: File, fields: Mapping[str, Any], origin: np.datetime64 |
 
 
 def _phase(label: str, time: dict[str, Any]) -> tuple[str, SeisPha]:
-    if match := _HYPO_LABEL.fullmatch(label):
+    match = _HYPO_LABEL.fullmatch(label)
+    if match:
         onset, name, polarity, weight = match.groups()
         return name, SeisPha(**time, pol=polarity, qual=weight or onset.lower())
     return label, SeisPha(**time)
@@ -115,7 +116,9 @@ def with_event(
     fields: Mapping[str, Any], event: SeisEvent, phases: PhaseCat, reference: int, lost: set[str]
 ) -> dict[str, Any]:
     """Put an event and a channel's picks in a header. Add to `lost` what has no place there."""
-    hdr, loc, mag = event.hdr, event.hdr.loc, event.hdr.mag
+    hdr = event.hdr
+    loc = event.hdr.loc
+    mag = event.hdr.mag
 
     def seconds(time: np.datetime64 | None) -> float | None:
         return None if time is None else (times.parse_time(time) - reference) / times.SECOND
@@ -219,7 +222,8 @@ def _markers(
     for key, phase in phases.items():
         if key in unchanged:
             continue
-        time, label = instant(arrival_time(phase, origin)), phase_name(key)
+        time = instant(arrival_time(phase, origin))
+        label = phase_name(key)
         if time is None:
             lost.add("phases whose time is not known")
         elif key in _MARKERS and key not in unchanged.values():

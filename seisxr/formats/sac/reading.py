@@ -33,12 +33,15 @@ def describe(
     file: File, fields: dict[str, Any], order: str | None, stored: int, *, full: bool
 ) -> tuple[list[Header], int]:
     """From what `read_header` gives, make the segment's header and the reference time (ns)."""
-    if kind := _NOT_SERIES.get(fields.get("iftype", 1)):
+    kind = _NOT_SERIES.get(fields.get("iftype", 1))
+    if kind:
         raise file.error("iftype", f"it holds {kind}, not a time series.")
-    count, is_even = fields.get("npts", 0), fields.get("leven", 1) != 0
+    count = fields.get("npts", 0)
+    is_even = fields.get("leven", 1) != 0
     reference = reference_time(file, fields)
     id = ".".join(fields.get(name, "") for name in header.ID_FIELDS)
-    where, attrs = (order, 0), _attrs(fields, full)
+    where = (order, 0)
+    attrs = _attrs(fields, full)
     if not is_even:
         if stored < 2 * count:
             raise file.error("npts", f"the times of its {count} samples are cut short.")
@@ -56,7 +59,8 @@ def describe(
     if "b" not in fields:
         file.warn("b", "the begin time is not set, and is taken to be 0.")
     start = reference + times.from_seconds(float(fields.get("b", 0)))
-    rate, size = rate_from_interval(fields["delta"]), min(stored, count)
+    rate = rate_from_interval(fields["delta"])
+    size = min(stored, count)
     attrs["misc"][carrying.KEY] = carrying.spans_of(fields, start, size, rate)
     samples = _text(file)[1][:size].astype(_FLOAT) if order is None else None
     return [Header(id, start, rate, size, _FLOAT, where, attrs, samples=samples)], reference
@@ -64,7 +68,8 @@ def describe(
 
 def read(file: File, where: tuple[str | None, int], window: slice, out: np.ndarray) -> None:
     """Read a window of the block of numbers that starts `where[1]` numbers after the header."""
-    order, first = where[0], where[1] + window.start
+    order = where[0]
+    first = where[1] + window.start
     if order is None:
         out[:] = _text(file)[1][first : first + len(out)]
     else:
@@ -77,11 +82,14 @@ def read_header(file: File) -> tuple[dict[str, Any], str | None, int]:
     if order is None and not alphanumeric.detect(file.head):
         raise file.error(0, "there is no SAC header of version 6 or 7. Leave format= out to guess.")
     if order is None:
-        fields, numbers = dict(_text(file)[0]), _text(file)[1]
-        stored, footer_length = len(numbers), len(header.FOOTER)
+        fields = dict(_text(file)[0])
+        numbers = _text(file)[1]
+        stored = len(numbers)
+        footer_length = len(header.FOOTER)
     else:
         fields = header.unpack(file.head, order)
-        stored, footer_length = (file.size - header.SIZE) // 4, 2 * len(header.FOOTER)
+        stored = (file.size - header.SIZE) // 4
+        footer_length = 2 * len(header.FOOTER)
     if fields.get("npts", 0) < 0:
         raise file.error("npts", "the number of samples is negative. The header is damaged.")
     count = fields.get("npts", 0) * (1 if fields.get("leven", 1) else 2)

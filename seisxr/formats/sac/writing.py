@@ -47,7 +47,8 @@ def write_events(
     alphanumeric: bool = False,
 ) -> None:
     """Write a file for each segment, with its event and its picks in the header."""
-    if empty := [event.hdr.id for event in events if not len(event.data)]:
+    empty = [event.hdr.id for event in events if not len(event.data)]
+    if empty:
         cause = f"{len(empty)} event(s) have no channels, such as {empty[0]!r}"
         if len(empty) == len(events):
             raise SeisValueError(f"Cannot write SAC: {cause}. Write QuakeML.")
@@ -171,7 +172,8 @@ def _segment_blocks(
             rounded[label_of(channels[number])] = None
         bounds = timelines[number].bounds - position
         for segment in range(bounds.searchsorted(0, "right") - 1, bounds.searchsorted(len(block))):
-            if len(piece := samples[max(bounds[segment], 0) : bounds[segment + 1]]):
+            piece = samples[max(bounds[segment], 0) : bounds[segment + 1]]
+            if len(piece):
                 yield (number, segment), piece
     if rounded:
         warn(f"SAC holds float32, so samples of {listed(rounded)} were rounded.")
@@ -181,14 +183,14 @@ def write_file(
     file: BinaryIO, fields: dict[str, Any], blocks: Iterable[np.ndarray], order: str | None
 ) -> None:
     """Write binary in the byte `order`, or text if it is None."""
-    lowest, highest, total = np.nan, np.nan, 0.0
+    lowest = np.nan
+    highest = np.nan
+    total = 0.0
     kept = []
     file.seek(header.SIZE if order else 0)
     for block in blocks:
-        lowest, highest = (
-            np.fmin.reduce(block, initial=lowest),
-            np.fmax.reduce(block, initial=highest),
-        )
+        lowest = np.fmin.reduce(block, initial=lowest)
+        highest = np.fmax.reduce(block, initial=highest)
         total += block.sum(dtype=np.float64)
         if order:
             file.write(np.ascontiguousarray(block, order + "f4").data)

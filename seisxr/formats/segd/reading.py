@@ -43,7 +43,8 @@ def scan_rg16(file: File, *, contacts_north: bool = False) -> list[Header]:
         raise file.error(0, cause)
     headers = scan(file)
     for header in headers if contacts_north else ():
-        if letter := _GEOGRAPHIC.get(header.attrs["misc"]["sensor_type"]):
+        letter = _GEOGRAPHIC.get(header.attrs["misc"]["sensor_type"])
+        if letter:
             header.id = header.id[:-1] + letter
             header.where = header.where._replace(is_negated=letter == "Z")  # it is positive down
     return headers
@@ -180,7 +181,8 @@ def _sensor_code(sensor: int) -> str:
 def _smartsolo_code(file: File, general: General, code: str, number: int) -> str:
     if sum(own.traces > 0 for own in general.sets.values()) > 1:
         return code[:2] + str(number) if code.endswith("0") else code
-    if named := _NAMED_COMPONENT.search(file.name):
+    named = _NAMED_COMPONENT.search(file.name)
+    if named:
         return code[:2] + named[1].upper()
     return code[:2] + "_" if code.endswith("0") else code
 

@@ -101,7 +101,8 @@ def _set_sampling(
     traces: Description, columns: Columns, binary: dict[str, Any], extension: bool
 ) -> None:
     known = {rate: float(1_000_000 / rate) for rate in set(traces.rates)}
-    sizes, intervals = np.array(traces.sizes), np.array([known[rate] for rate in traces.rates])
+    sizes = np.array(traces.sizes)
+    intervals = np.array([known[rate] for rate in traces.rates])
     is_fixed = len(known) == 1 and (sizes == sizes[0]).all()
     remedy = "Pass revision=2" if is_fixed else "Pass extension=True"
     holds_long = extension or (binary["revision"] == 2 and is_fixed)
@@ -133,13 +134,15 @@ def _set_calibration(traces: Description, columns: Columns, code: int) -> None:
         return  # the fields that were kept already say it
     known = {}
     for pair in dict.fromkeys(pairs):
-        gain, unit = pair[0], _UNIT_CODES.get(pair[1], 0)
+        gain = pair[0]
+        unit = _UNIT_CODES.get(pair[1], 0)
         if not 1e-80 < abs(gain) < 1e80:
             raise refusal(traces.labels[pairs.index(pair)], f"its gain, {gain}, does not fit.")
         exponent = math.floor(-math.log10(abs(gain))) - 8
         mantissa = round(Fraction(10) ** -exponent / Fraction(gain))
         known[pair] = (unit, 0, 0, 0) if gain == 1 else (0, mantissa, exponent, unit or -1)
-    if lost := sorted({units for _, units in known if units and units not in _UNIT_CODES}):
+    lost = sorted({units for _, units in known if units and units not in _UNIT_CODES})
+    if lost:
         warn(f"SEG-Y cannot hold the units {', '.join(lost)}. Write Zarr to keep everything.")
     table = np.array([known[pair] for pair in pairs]).T
     columns |= zip(("value_unit", "trans_mant", "trans_exp", "trans_unit"), table, strict=True)
@@ -217,7 +220,8 @@ def _stamps(starts: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _set_positions(traces: Description, columns: Columns, binary: dict[str, Any]) -> list[str]:
-    new, system = traces.positions, binary.get("measurement_system", 0)
+    new = traces.positions
+    system = binary.get("measurement_system", 0)
     old = meaning.positions(columns, system)
     if all(key in old and np.array_equal(old[key], new[key], equal_nan=True) for key in new):
         return []  # the fields that were kept already say it, in their own units
@@ -226,7 +230,8 @@ def _set_positions(traces: Description, columns: Columns, binary: dict[str, Any]
     if "coord_units" in columns and (np.maximum(columns["coord_units"], 1) != kind).any():
         stale += _HORIZONTAL
     dropped = {name for name in stale if columns.pop(name, None) is not None}
-    if dropped := dropped - {"rec_x", "rec_y", "rec_ele"}:
+    dropped = dropped - {"rec_x", "rec_y", "rec_ele"}
+    if dropped:
         warn(f"Left out {', '.join(sorted(dropped))}: the new positions are in other units.")
     factor = 3600 if kind == meaning.ARC_SECONDS else 1
     sources = {"rec_x": "lon x distance", "rec_y": "lat y", "rec_ele": "el z"}
@@ -246,7 +251,8 @@ def _with_scalars(columns: Columns, extension: bool) -> dict[str, Any]:
     stored |= {name: _short(columns[name]) for name in ("samples", "interval")}
     units = columns["coord_units"].max()
     for scalar, group in fields.SCALED.items():
-        if not (names := [name for name in group if name in columns]):
+        names = [name for name in group if name in columns]
+        if not names:
             continue
         values = np.array([columns[name] for name in names], float)
         largest = np.abs(values).max()
@@ -276,7 +282,8 @@ def _pack(values: Mapping[str, Any], layout: str, order: str, count: int) -> np.
     records = raw.view(dtype)[:, 0]
     for name in values.keys() & fields.names(layout):
         column = np.asarray(values[name])
-        if is_number := column.dtype.kind in "biuf":
+        is_number = column.dtype.kind in "biuf"
+        if is_number:
             with np.errstate(invalid="ignore"):
                 records[name] = column
         if not is_number or (records[name] != column).any():

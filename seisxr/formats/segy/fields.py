@@ -9,7 +9,9 @@ import numpy as np
 
 from seisxr.formats.common.text import header_text
 
-TEXT_SIZE, FILE_HEADER_SIZE, TRACE_HEADER_SIZE = 3200, 3600, 240
+TEXT_SIZE = 3200
+FILE_HEADER_SIZE = 3600
+TRACE_HEADER_SIZE = 240
 BYTE_ORDER_MARK = 0x01020304
 EXTENSION_NAME = "SEG00001"
 

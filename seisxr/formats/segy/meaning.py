@@ -64,12 +64,17 @@ def scaled(values: np.ndarray, scalars: Any) -> np.ndarray:
 def positions(columns: Columns, system: int) -> dict[str, np.ndarray]:
     """Give the receivers' x, y, z or lat, lon, el, in metres and degrees. NaN is not known."""
     metre = _FOOT if system == FEET else 1.0
-    x, y, units = columns["rec_x"], columns["rec_y"], columns["coord_units"]
-    is_set, is_angle = (x != 0) | (y != 0), (units >= ARC_SECONDS) & (units <= SEXAGESIMAL)
-    found, height = {}, "z"
+    x = columns["rec_x"]
+    y = columns["rec_y"]
+    units = columns["coord_units"]
+    is_set = (x != 0) | (y != 0)
+    is_angle = (units >= ARC_SECONDS) & (units <= SEXAGESIMAL)
+    found = {}
+    height = "z"
     with np.errstate(all="ignore"):
         if (is_set & is_angle).any():
-            lat, lon = _degrees(y, units), _degrees(x, units)
+            lat = _degrees(y, units)
+            lon = _degrees(x, units)
             known = is_set & is_angle & (np.abs(lat) <= 90) & (np.abs(lon) <= 360)
             found = {"lat": np.where(known, lat, np.nan), "lon": np.where(known, lon, np.nan)}
             height = "el"
@@ -110,7 +115,8 @@ def calibrations(code: int, revision: int, columns: Columns) -> list[tuple[float
 
 def rates(file: File, header: FileHeader, columns: Columns, fs: float | None) -> list[Fraction]:
     """Give each trace's rate, in Hz. `fs` is that of traces for which the file states none."""
-    binary, own = header.binary, columns["interval"]
+    binary = header.binary
+    own = columns["interval"]
     usual = (header.revision == 2 and binary["long_interval"]) or binary["file_interval"]
     if not 0 <= usual < np.inf:
         raise file.error(3272, f"the sample interval is {usual}. Set it in the header.")
@@ -129,7 +135,8 @@ def rates(file: File, header: FileHeader, columns: Columns, fs: float | None) ->
     place = 3216 if header.start else 116  # Seismic Unix has no header of the file
     if fs is not None:
         given = exact_rate(fs)
-        if others := [rate for rate in known.values() if rate != given]:
+        others = [rate for rate in known.values() if rate != given]
+        if others:
             text = f"it states a rate of {float(others[0]):g} Hz, which is used in place of fs."
             file.warn(place, text)
         known[0] = given
@@ -221,7 +228,8 @@ def _warn_of_assumed_timing(file: File, is_dated: np.ndarray, delays: np.ndarray
     if not is_dated.all():
         text = "there is no date, so times count from 1970-01-01. Pass timing='delay' to accept it."
         file.warn(f"trace {is_dated.argmin()}", text)
-    if (is_late := is_dated & (delays != 0)).any():
+    is_late = is_dated & (delays != 0)
+    if is_late.any():
         file.warn(
             f"trace {is_late.argmax()}",
             f"its delay of {delays[is_late.argmax()] / 1e6:g} ms is not added to its date. Pass "
@@ -234,7 +242,8 @@ def _dates(file: File, header: FileHeader, columns: Columns, is_dated: np.ndarra
     for basis in sorted({b or usual for b in np.unique(columns["time_basis"])} & _NOT_UTC.keys()):
         file.warn("time_basis", f"its times are {_NOT_UTC[basis]}, and are read as if UTC.")
     years = columns["year"]
-    if (is_short := is_dated & (years > 0) & (years < 100)).any():
+    is_short = is_dated & (years > 0) & (years < 100)
+    if is_short.any():
         years = years + is_short * np.where(years < 60, 2000, 1900)
         file.warn("year", f"it has two digits, and is taken to be {years[is_short][0]}.")
     rest = (columns[name].tolist() for name in (*fields.DATE[1:], "nanosecond"))

@@ -95,7 +95,9 @@ def as_channels(
 ) -> list[Header]:
     """Give a header for each trace."""
     name = _location_field(location_field)
-    traces, columns, count = found.traces, found.columns, found.columns.count
+    traces = found.traces
+    columns = found.columns
+    count = found.columns.count
     codes = [""] * count
     if name:
         codes = [_location_code(value) for value in traces.headers[name].tolist()]
@@ -123,7 +125,8 @@ def as_channels(
 
 def as_array(file: File, found: Contents, full: bool) -> list[Header]:
     """Give a header for each record of equal traces."""
-    traces, columns = found.traces, found.columns
+    traces = found.traces
+    columns = found.columns
     count = _channel_count(file, found)
     gains, units = zip(*found.calibrations[:count], strict=True)
     positions = {"distance": found.positions["x"]} if found.has_distance else found.positions

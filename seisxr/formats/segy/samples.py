@@ -9,7 +9,8 @@ import numpy as np
 
 from seisxr.formats.contract import File
 
-IBM, FIXED_POINT = 1, 4
+IBM = 1
+FIXED_POINT = 4
 
 _BLOCK = 1 << 18  # bytes decoded at a time: they stay in the cache
 _SKIPPED = 2048  # bytes between two rows that cost less to read than to seek over

@@ -76,7 +76,8 @@ def detect_weakly(file: File) -> bool:
         return False
     binary = fields.unpack(file.head[TEXT_SIZE:], fields.BINARY, order)
     trace = fields.unpack(file.head[FILE_HEADER_SIZE:], fields.TRACE, order)
-    size, interval = binary["file_samples"], binary["file_interval"]
+    size = binary["file_samples"]
+    interval = binary["file_interval"]
     if binary["byte_order_mark"] == fields.BYTE_ORDER_MARK:
         return True
     if size and (size, interval) == (trace["samples"], trace["interval"]) and size != interval:
@@ -100,7 +101,9 @@ def read_file_header(file: File) -> FileHeader:
     stated = binary["revision"] or binary["minor_revision"]
     revision = {1: 1, 100: 1, 2: 2, 200: 2}.get(stated, 0)
     texts = _count_extended_texts(file, binary["extended_texts"], revision)
-    start, end, extra = FILE_HEADER_SIZE + TEXT_SIZE * texts, file.size, 0
+    start = FILE_HEADER_SIZE + TEXT_SIZE * texts
+    end = file.size
+    extra = 0
     if revision == 2:
         start = binary["first_trace"] or start
         end -= TEXT_SIZE * max(binary["trailers"], 0)
@@ -128,7 +131,8 @@ def describe(file: File, header: FileHeader) -> dict[str, Any]:
 def find_traces(file: File, header: FileHeader) -> Traces:
     """Find every whole trace. Bytes that are left over give a warning."""
     traces = _best_reading(file, header)
-    count, stated = len(traces.sizes), header.binary["trace_count"] if header.revision == 2 else 0
+    count = len(traces.sizes)
+    stated = header.binary["trace_count"] if header.revision == 2 else 0
     if not count:
         raise file.error(header.start, "there is no whole trace. It is cut short or damaged.")
     has_trailer = count == stated and header.binary["trailers"] < 0
@@ -217,12 +221,15 @@ def _evenly_spaced(file: File, header: FileHeader, size: int) -> Traces:
 
 def _walk(file: File, header: FileHeader, usual: int) -> Traces:
     """Step from trace to trace by their own counts, for as long as the steps land on headers."""
-    position, most = header.start, _most_traces(header)
+    position = header.start
+    most = _most_traces(header)
     raws: list[bytes] = []
-    offsets, sizes = [], []
+    offsets = []
+    sizes = []
     while position + header.header_size <= header.end and len(raws) < most:
         raw = file.read(position, header.header_size)
-        size, extra = _number(raw[114:116], header), header.extra_headers
+        size = _number(raw[114:116], header)
+        extra = header.extra_headers
         size = usual if size in (0, usual & 0xFFFF) else size
         if extra and raw[472:480].rstrip(b"\0") in _EXTENSION_NAMES:
             size = _number(raw[376:380], header) or size

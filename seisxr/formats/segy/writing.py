@@ -123,14 +123,17 @@ def _from_channels(channels: Sequence[xr.DataArray]) -> tuple[Description, list[
 
 
 def _from_array(da: xr.DataArray) -> tuple[Description, list[_Rows]]:
-    timeline, count, label = losses.regular(_NAME, da), da.sizes["channel"], label_of(da)
+    timeline = losses.regular(_NAME, da)
+    count = da.sizes["channel"]
+    label = label_of(da)
     records = len(timeline.sizes)
     coords = {
         str(name): np.tile(np.broadcast_to(variable.values, count), records)
         for name, variable in da.coords.variables.items()
         if "time" not in variable.dims
     }
-    misc, total = da.attrs.get("misc", {}), count * records
+    misc = da.attrs.get("misc", {})
+    total = count * records
     ids = coords["id"][:count].tolist()
     if "misc" in coords:  # the array was stacked from channels
         pairs = zip(coords.pop("misc"), ids, strict=False)
@@ -170,10 +173,8 @@ def _from_array(da: xr.DataArray) -> tuple[Description, list[_Rows]]:
         [own for own in carried for _ in range(total // len(carried))],
         per_record=count,
     )
-    data, numbers = (
-        da.variable.transpose("channel", "time").data,
-        np.arange(total).reshape(-1, count),
-    )
+    data = da.variable.transpose("channel", "time").data
+    numbers = np.arange(total).reshape(-1, count)
     # Going through one band of chunks at a time, no block is larger than a chunk.
     edges = itertools.accumulate(data.chunks[0] if is_lazy(data) else [count], initial=0)
     bands = (slice(*pair) for pair in itertools.pairwise(edges))
@@ -244,7 +245,9 @@ def _write_traces(
     order: str,
 ) -> None:
     """Put each piece of a trace at its place in the file, in the order in which they come."""
-    width, lead, position = ENCODINGS[code].width, headers.shape[1], fields.FILE_HEADER_SIZE
+    width = ENCODINGS[code].width
+    lead = headers.shape[1]
+    position = fields.FILE_HEADER_SIZE
     offsets = list(itertools.accumulate((lead + n * width for n in sizes), initial=position))
     is_rounded = False
     for group, traces, first, tile in _tiles(groups):
@@ -266,12 +269,15 @@ def _tiles(groups: list[_Rows]) -> Iterator[tuple[_Rows, np.ndarray, int, np.nda
     """Yield small blocks of samples, each with its traces and its position in those."""
     axis = groups[0].data.ndim - 1
     for number, position, computed in stream([group.data for group in groups], axis):
-        group, block = groups[number], np.atleast_2d(computed)
-        bounds, size = (group.timeline.bounds - position), block.shape[1]
+        group = groups[number]
+        block = np.atleast_2d(computed)
+        bounds = group.timeline.bounds - position
+        size = block.shape[1]
         # Along time in memory, whole rows are best; across it, a tile must stay in the cache.
         step = _TILE if block.strides[1] == block.itemsize else _TILE_WIDTH
         for segment in range(bounds.searchsorted(0, "right") - 1, bounds.searchsorted(size)):
-            start, stop = int(bounds[segment]), min(int(bounds[segment + 1]), size)
+            start = int(bounds[segment])
+            stop = min(int(bounds[segment + 1]), size)
             for first in range(max(start, 0), stop, step):
                 columns = block[:, first : min(first + step, stop)]
                 height = _TILE // columns.shape[1]

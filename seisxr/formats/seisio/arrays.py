@@ -24,13 +24,16 @@ DTYPE = np.dtype("f4")
 def read_nodal(cursor: Cursor) -> tuple[list[Header], Header | None]:
     """Give a header for each channel, and one for the array if all share their times."""
     count = cursor.count()
-    types, code, rows = cursor.take(2 * count), cursor.byte(), cursor.array("i8", count).tolist()
+    types = cursor.take(2 * count)
+    code = cursor.byte()
+    rows = cursor.array("i8", count).tolist()
     shared = channels.read_origin(cursor) | {"misc": read_misc(cursor)}
     sections = extras.restore(cursor, shared, {})
     shared = sections.get("attrs", {}) | shared
     info = shared.pop("misc")
     found = channels.read_columns(cursor, types, rows, is_event=False)
-    size, width = cursor.count(), cursor.count()
+    size = cursor.count()
+    width = cursor.count()
     if width != count:
         raise cursor.error(f"the matrix has {width} columns for {count} channels")
     headers = channels.as_headers(cursor, found, [find_run(cursor, code, size) for _ in found])
@@ -49,7 +52,8 @@ def write_nodal(da: xr.DataArray) -> tuple[bytes, list[channels.Channel]]:
     others = {key: attrs.pop(key) for key in attrs.keys() - channels.FIELDS}
     outline = da.copy(deep=False, data=np.broadcast_to(DTYPE.type(0), da.shape))
     outline.attrs = attrs | {"misc": {}}
-    times, count = times_of(da), da.sizes["channel"]
+    times = times_of(da)
+    count = da.sizes["channel"]
     rows = [channels.Channel(row.attrs, times) for row in channels_of([Record.of(outline)])]
     if not np.array_equal(labels := da["channel"].values, np.arange(count)):
         for row, label in zip(rows, labels, strict=True):

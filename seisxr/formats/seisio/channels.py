@@ -86,7 +86,9 @@ def write_single(channel: Channel, is_event: bool) -> bytes:
 def read_collection(cursor: Cursor, is_event: bool) -> list[Header]:
     """Read a SeisData or an EventTraceData."""
     count = cursor.count()
-    types, sample_codes, is_compressed = cursor.take(2 * count), cursor.take(count), cursor.byte()
+    types = cursor.take(2 * count)
+    sample_codes = cursor.take(count)
+    is_compressed = cursor.byte()
     rows, lengths = (cursor.array("i8", count).tolist() for _ in range(2))
     found = read_columns(cursor, types, rows, is_event)
     pairs = zip(sample_codes, lengths, strict=True)
@@ -98,7 +100,8 @@ def read_columns(cursor: Cursor, types: bytes, rows: list[int], is_event: bool) 
     count = len(rows)
 
     def texts() -> list[str]:
-        if len(values := STRINGS.read(cursor)) != count:
+        values = STRINGS.read(cursor)
+        if len(values) != count:
             raise cursor.error(f"there are {len(values)} strings for {count} channels")
         return values
 
@@ -152,7 +155,9 @@ def as_headers(cursor: Cursor, channels: Sequence[Found], runs: Sequence[Run]) -
     for (attrs, columns), run in zip(channels, runs, strict=True):
         sections = extras.restore(cursor, attrs, _EVENT_FIELDS if _PATH in attrs else _FIELDS)
         attrs |= zip(PATH_FIELDS, attrs.pop(_PATH, ()), strict=False)
-        id, fs, form = attrs["id"], attrs.pop("fs"), sections.get("times")
+        id = attrs["id"]
+        fs = attrs.pop("fs")
+        form = sections.get("times")
         key = (fs, run.size, columns.tobytes(), repr(form)) if fs else len(headers)
         if key not in shared:
             shared[key] = from_matrix(cursor, id or "a channel", fs, columns, run.size)
@@ -163,9 +168,11 @@ def as_headers(cursor: Cursor, channels: Sequence[Found], runs: Sequence[Run]) -
         times = shared[key]
         rate, starts = (times.rate, times.starts) if isinstance(times, Timeline) else (0, times)
         attrs |= {k: v for k, v in sections.get("attrs", {}).items() if k not in attrs}
-        start, dtype = int(starts.min()) if run.size else 0, np.dtype(run.dtype).newbyteorder("=")
+        start = int(starts.min()) if run.size else 0
+        dtype = np.dtype(run.dtype).newbyteorder("=")
         # Channels that were stored apart stay apart, even if they are alike.
-        slot, seen[id, fs] = seen[id, fs], seen[id, fs] + 1
+        slot = seen[id, fs]
+        seen[id, fs] = seen[id, fs] + 1
         header = Header(id, start, Fraction(rate), run.size, dtype, run, attrs, slot=slot)
         header.times = times
         headers.append(header)
@@ -194,7 +201,8 @@ def _prepared(
     latest = None
     for given, times in channels:
         if times is not latest:  # the channels of an array share theirs
-            latest, columns = times, to_matrix(times)
+            latest = times
+            columns = to_matrix(times)
             form = exact_form(times, columns)
         attrs = {**given, "fs": fs_of(times), _PATH: tuple(map(given.get, PATH_FIELDS))}
         others = {key: value for key, value in given.items() if key not in known}

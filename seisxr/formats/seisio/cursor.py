@@ -40,10 +40,14 @@ class Cursor:
     """
 
     def __init__(self, file: File, position: int, end: int, dialect: Dialect = CURRENT) -> None:
-        self.file, self.position, self.end, self.dialect = file, position, end, dialect
+        self.file = file
+        self.position = position
+        self.end = end
+        self.dialect = dialect
         self.remarks: dict[str, int] = {}  # text: where it first applied
         self.doubt = ""  # why what follows may be misread, if the object does not end in its place
-        self._buffer, self._start = b"", position
+        self._buffer = b""
+        self._start = position
 
     @classmethod
     def over(cls, content: bytes) -> Cursor:
@@ -76,13 +80,15 @@ class Cursor:
         first = offset - self._start
         if first + size > len(self._buffer):
             self._buffer = self.file.read(offset, min(max(size, _BLOCK), self.end - offset))
-            self._start, first = offset, 0
+            self._start = offset
+            first = 0
         return self._buffer[first : first + size]
 
     def each(self, read: Callable[[Cursor, int], Any], codes: bytes) -> list[Any]:
         """Read an immutable value for each type code. Neighbours are often alike, and share one."""
         values: list[Any] = []
-        latest, raw = None, b""
+        latest = None
+        raw = b""
         for code in codes:
             start = self.position
             if code == latest and self._buffer.startswith(raw, start - self._start):
@@ -122,7 +128,8 @@ class Cursor:
     def texts(self, count: int) -> list[str]:
         """Read `count` lengths as u16, and then the strings."""
         sizes = self.array("u2", count).tolist()
-        joined, edges = self.take(sum(sizes)), itertools.accumulate(sizes, initial=0)
+        joined = self.take(sum(sizes))
+        edges = itertools.accumulate(sizes, initial=0)
         return [decode(joined[first:stop]) for first, stop in itertools.pairwise(edges)]
 
 
@@ -188,7 +195,8 @@ def _write_text(text: str) -> bytes:
 
 
 def _read_strings(cursor: Cursor) -> list[str]:
-    if (is_empty := cursor.byte()) > 1:
+    is_empty = cursor.byte()
+    if is_empty > 1:
         raise cursor.error(f"a list of strings starts with {is_empty}, not 0 or 1")
     return [] if is_empty else cursor.texts(cursor.count())
 
@@ -199,7 +207,8 @@ def _write_strings(texts: Sequence[str]) -> bytes:
 
 def whole(code: str, unset: int | None = None) -> Codec:
     """An integer in `struct`'s `code`. 0 is read as `unset`."""
-    layout, limits = struct.Struct("<" + code), np.iinfo(code)
+    layout = struct.Struct("<" + code)
+    limits = np.iinfo(code)
 
     def write(value: Any) -> bytes:
         number = round(value) if value and math.isfinite(value) else 0
@@ -233,8 +242,10 @@ def matrix(dtype: str, *, transposed: bool = False) -> Codec:
     """Two counts, and the numbers by columns. If `transposed`, its columns are our rows."""
 
     def read(cursor: Cursor) -> Any:
-        rows, columns = cursor.count(), cursor.count()
-        if not (values := cursor.array(dtype, rows * columns)).size:
+        rows = cursor.count()
+        columns = cursor.count()
+        values = cursor.array(dtype, rows * columns)
+        if not values.size:
             return ()
         return values.reshape(columns, rows) if transposed else values.reshape(columns, rows).T
 

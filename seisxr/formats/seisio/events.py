@@ -29,7 +29,8 @@ from seisxr.model.events import EQLoc, EQMag, PhaseCat, SeisHdr, SeisPha, SeisSr
 from seisxr.model.station.verbatim import Verbatim
 
 _NO_MAGNITUDE = -5.0
-_COUNT, _BYTE = whole("q"), whole("B", unset=0)
+_COUNT = whole("q")
+_BYTE = whole("B", unset=0)
 
 
 def _optional(names: str) -> dict[str, Codec]:
@@ -48,7 +49,8 @@ def origin_time(microseconds: int) -> np.datetime64 | None:
 
 
 def _read_intensity(cursor: Cursor) -> tuple[int, str] | None:
-    value, scale = cursor.byte(), TEXT.read(cursor)
+    value = cursor.byte()
+    scale = TEXT.read(cursor)
     return (value, scale) if value or scale else None
 
 
@@ -118,7 +120,8 @@ _TIME = Codec(
     lambda time: counts(0 if time is None else int(time.astype(np.int64))),
 )
 _NOTES = Codec(lambda cursor: tuple(STRINGS.read(cursor)), STRINGS.write)
-_VECTOR, _ROWS = _as_tuples(vector("f8")), _as_tuples(matrix("f8", transposed=True))
+_VECTOR = _as_tuples(vector("f8"))
+_ROWS = _as_tuples(matrix("f8", transposed=True))
 
 PHASES = Codec(_read_phases, _write_phases)
 HEADER = _with_misc(

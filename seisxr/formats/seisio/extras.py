@@ -27,7 +27,8 @@ _VERSION = 1
 
 def pack(values: Mapping[str, Any], codecs: Mapping[str, Codec], **sections: Any) -> bytes:
     """Write ``values["misc"]``, with `sections` and the values that `codecs` would change."""
-    encoded, others = {}, {}
+    encoded = {}
+    others = {}
     for key, value in values["misc"].items():
         content = _write_entry(key, value)
         if content is not None:

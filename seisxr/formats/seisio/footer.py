@@ -34,7 +34,8 @@ def julia_hash(text: str) -> int:
 def murmur3(data: bytes, seed: int) -> tuple[int, int]:
     """Give the two words of MurmurHash3, x64 128."""
     first = second = seed
-    whole, (c1, c2) = len(data) // 16, _FACTORS
+    whole = len(data) // 16
+    (c1, c2) = _FACTORS
     words = struct.iter_unpack("<2Q", data.ljust(16 * whole + 16, b"\0"))
     for number, (low, high) in enumerate(words):
         first ^= _rotated(low * c1, 31) * c2 & _MASK
@@ -67,7 +68,9 @@ def _span(times: Times) -> tuple[int, int]:
     if not times.size:
         return 0, 0
     if isinstance(times, Timeline):
-        first, last = times.starts.min(), times.times(slice(None), times.sizes).max()
+        first = times.starts.min()
+        last = times.times(slice(None), times.sizes).max()
     else:
-        first, last = times.min(), times.max()
+        first = times.min()
+        last = times.max()
     return (int(first) + 500) // 1000, (int(last) + 500) // 1000

@@ -96,9 +96,11 @@ def _read_filter(cursor: Cursor) -> CoeffResp:
 
 
 def _read_stages(cursor: Cursor) -> MultiStageResp:
-    stages, units = [], []
+    stages = []
+    units = []
     for code in cursor.take(cursor.count()):
-        stage, names = None, ("", "")
+        stage = None
+        names = ("", "")
         if code != _NO_STAGE:
             kind = _kind(cursor, _STAGES, code, "a stage")
             is_filter = kind is CoeffResp
@@ -142,7 +144,8 @@ CODECS: dict[type, Codec] = {
 _LOCATIONS: tuple[type, ...] = (GenLoc, GeoLoc, UTMLoc, XYLoc, NodalLoc)
 _STAGES: tuple[type, ...] = (GenResp, PZResp, PZResp64, CoeffResp)
 _RESPONSES = (*_STAGES, MultiStageResp)
-_UNSET_LOC, _UNSET_RESP = GeoLoc(), PZResp()
+_UNSET_LOC = GeoLoc()
+_UNSET_RESP = PZResp()
 
 
 def read_location(cursor: Cursor, code: int) -> Location | None:

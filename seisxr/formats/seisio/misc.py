@@ -35,7 +35,8 @@ CODES = {dtype: code for code, dtype in DTYPES.items()}
 _AS_PYTHON = (0x23, 0x32, 0x72)  # int, float and complex
 _MOST_DIMENSIONS = 32
 # SeisIO.jl writes these for what it cannot store, and then fails to read the file.
-_BOOLEANS, _UNSUPPORTED = 0x7F, 0xFF
+_BOOLEANS = 0x7F
+_UNSUPPORTED = 0xFF
 
 
 class Char(str):
@@ -116,7 +117,8 @@ def read_items(cursor: Cursor, code: int, size: int) -> Any:
         return cursor.texts(size)
     if code == CHARACTER:  # UTF-8, padded to four bytes and reversed
         return [Char(decode(raw[::-1].rstrip(b"\0") or b"\0")) for raw in _cut(cursor, size, 4)]
-    if kind := _WIDE.get(code):
+    kind = _WIDE.get(code)
+    if kind:
         raws = _cut(cursor, size, 16)
         return [kind.from_bytes(raw, "little", signed=kind is Int128) for raw in raws]
     if code - COMPLEX not in (*REALS, *_WIDE):

@@ -39,9 +39,12 @@ def read_object(cursor: Cursor, kind: str) -> Stored:
 
 def _read_header(cursor: Cursor) -> SeisEvent:
     id, time, *sizes = cursor.numbers("5q")
-    value, place = events.read_magnitude(cursor), cursor.numbers("3d")
+    value = events.read_magnitude(cursor)
+    place = cursor.numbers("3d")
     tensor, (moment, share), planes, axes = (cursor.numbers(f"{n}d") for n in (6, 2, 6, 9))
-    letters, separator, intensity = cursor.text(2).strip(" \0"), cursor.take(1), cursor.byte()
+    letters = cursor.text(2).strip(" \0")
+    separator = cursor.take(1)
+    intensity = cursor.byte()
     scale, src = map(cursor.text, sizes[:2])
     notes = _split(cursor.take(sizes[2]), separator)
     # The scale is stored as the letters after its M.
@@ -62,7 +65,8 @@ def _read_header(cursor: Cursor) -> SeisEvent:
 
 
 def _read_channels(cursor: Cursor) -> list[Header]:
-    found, runs = [], []
+    found = []
+    runs = []
     for _ in range(cursor.numbers("I")[0]):
         entries, roots, *sizes, notes_size, frame_size, size = (cursor.count() for _ in range(8))
         columns = read_matrix(cursor, entries // 2)
@@ -72,7 +76,8 @@ def _read_channels(cursor: Cursor) -> list[Header]:
         if fields["inc"] == 180:
             cursor.remark("inc is 180, or down. This version also wrote that for up: check it.")
         attrs["resp"] = _read_response(cursor, roots)
-        separator, code = cursor.take(1), cursor.byte()
+        separator = cursor.take(1)
+        code = cursor.byte()
         attrs["id"] = cursor.text(_ID_SIZE).rstrip(" \0")
         attrs |= zip(("units", "src", "name"), map(cursor.text, sizes), strict=True)
         attrs["notes"] = _split(cursor.take(notes_size), separator)
@@ -98,9 +103,11 @@ def _read_response(cursor: Cursor, size: int) -> PZResp64 | None:
 
 
 def _read_misc(cursor: Cursor) -> dict[str, Any]:
-    if not (count := cursor.count()):
+    count = cursor.count()
+    if not count:
         return {}
-    size, separator = cursor.count(), cursor.take(1)
+    size = cursor.count()
+    separator = cursor.take(1)
     keys = _split(cursor.take(size), separator) or [""]
     if len(keys) != count:
         raise cursor.error(f"misc has {count} values and {len(keys)} keys")
@@ -113,7 +120,8 @@ def _read_value(cursor: Cursor, code: int) -> Any:
     if not code & misc.ARRAY:
         return misc.read_value(cursor, code)
     shape = misc.read_shape(cursor, cursor.byte())
-    code, size = code - misc.ARRAY, math.prod(shape)
+    code = code - misc.ARRAY
+    size = math.prod(shape)
     if code == misc.STRING:
         separator = cursor.take(1) if size else b""
         items = (_split(cursor.take(cursor.count()), separator) or [""]) if size else []

@@ -87,7 +87,8 @@ def scan_array(file: File) -> list[Header]:
     holders = [item for item in stored_objects(file) if item.headers]
     if not any(item.array for item in holders):
         raise _other_contents(file, "no nodal array", "sx.read")
-    if others := sum(len(item.headers) for item in holders if not item.array):
+    others = sum(len(item.headers) for item in holders if not item.array)
+    if others:
         file.warn("the contents", f"skipped {others} channels outside the array. Use sx.read.")
     return [item.array for item in holders if item.array]
 

@@ -102,19 +102,24 @@ def _decompress(file: File, offset: int, first: int, out: np.ndarray) -> None:
     from numcodecs import blosc
 
     frame = _Frame(*_HEAD.unpack(file.read(offset, _HEAD.size)))
-    count, stop = -(-frame.size // frame.block), first + out.size
+    count = -(-frame.size // frame.block)
+    stop = first + out.size
     starts = np.frombuffer(file.read(offset + _HEAD.size, 4 * count), "<u4").astype(np.int64)
     error = file.error(offset, f"the compressed samples cannot be decoded. {DAMAGED}")
     if starts.min() < _HEAD.size + 4 * count or starts.max() >= frame.stored:
         raise error
     edges = np.r_[np.sort(starts), frame.stored]  # threads leave blocks in any order
     ends = edges[edges.searchsorted(starts, side="right")]
-    step, last = max(_AT_ONCE // frame.block, 1), -(-stop // frame.block)
+    step = max(_AT_ONCE // frame.block, 1)
+    last = -(-stop // frame.block)
     for wanted in range(first // frame.block, last, step):
         # Blosc refuses a frame that is shorter than a block, as the last block alone may be.
-        low, high = max(min(wanted, count - 2), 0), min(wanted + step, last)
-        begin, end = low * frame.block, min(high * frame.block, frame.size)
-        base, table = int(starts[low:high].min()), _HEAD.size + 4 * (high - low)
+        low = max(min(wanted, count - 2), 0)
+        high = min(wanted + step, last)
+        begin = low * frame.block
+        end = min(high * frame.block, frame.size)
+        base = int(starts[low:high].min())
+        table = _HEAD.size + 4 * (high - low)
         blocks = file.read(offset + base, int(ends[low:high].max()) - base)
         head = _HEAD.pack(*frame._replace(size=end - begin, stored=table + len(blocks)))
         content = b"".join(

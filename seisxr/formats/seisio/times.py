@@ -63,7 +63,8 @@ def from_matrix(cursor: Cursor, id: str, fs: float, columns: Integers, size: int
     if len(steps) > 1 and not steps[-1]:  # the closing row
         if indices[-1] != size:
             cursor.remark(f"{id} has {size} samples, but times for {indices[-1]}. All are kept.")
-        indices, steps = indices[:-1], steps[:-1]
+        indices = indices[:-1]
+        steps = steps[:-1]
     firsts = [index - 1 for index in indices.tolist()]
     sizes = [stop - first for first, stop in itertools.pairwise([*firsts, size])]
     if firsts[0] or min(sizes) < 0:

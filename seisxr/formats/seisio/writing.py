@@ -59,7 +59,9 @@ def write_objects(
         out.write(MAGIC + struct.pack("<fq", VERSION / 100, len(items)))
         table = out.tell()
         out.write(bytes(12 * len(items)))
-        codes, offsets, indexed = [], [], []
+        codes = []
+        offsets = []
+        indexed = []
         for item in items:
             offsets.append(out.tell())
             kind, described = writer.add(item)
@@ -72,7 +74,9 @@ def write_objects(
 
 class _Writer:
     def __init__(self, out: BinaryIO, compress: bool | int, dtype: str | None) -> None:
-        self._out, self._compress, self._dtype = out, compress, dtype
+        self._out = out
+        self._compress = compress
+        self._dtype = dtype
         self._rounded: dict[str, None] = {}
 
     def add(self, item: Any) -> tuple[str, Sequence[Channel]]:
@@ -100,7 +104,8 @@ class _Writer:
 
     def warn_of_rounding(self) -> None:
         """Name the channels whose samples changed."""
-        if names := list(self._rounded):
+        names = list(self._rounded)
+        if names:
             shown = ", ".join(names[:5]) + ", ..." * (len(names) > 5)
             warn(
                 f"The samples of {shown} were rounded: SeisIO holds float32 or float64, and nodal "
@@ -112,7 +117,8 @@ class _Writer:
         if kind not in objects.VALUES:
             raise FormatError(f"Cannot write a {kind} by itself as SeisIO. Put it on a channel.")
         codec = objects.VALUES[kind]
-        if (stored := codec.stored(value)) != value:
+        stored = codec.stored(value)
+        if stored != value:
             warn(
                 f"SeisIO cannot hold all of this {kind} by itself: it will read as {stored!r:.200}."
                 " On a channel or in an event it is kept whole."
@@ -121,10 +127,12 @@ class _Writer:
         return kind
 
     def _single(self, da: xr.DataArray, is_event: bool) -> tuple[str, list[Channel]]:
-        kind, channel = "EventChannel" if is_event else "SeisChannel", _described(da)
+        kind = "EventChannel" if is_event else "SeisChannel"
+        channel = _described(da)
         origin, others = channels.split_origin(da.attrs)
         if not is_event and (any(origin) or isinstance(da.attrs["loc"], NodalLoc)):
-            kind, channel = "NodalChannel", channel._replace(attrs=others)
+            kind = "NodalChannel"
+            channel = channel._replace(attrs=others)
             self._out.write(origin)
         code = bytes([misc.CODES[self._dtype_of(da)]])
         self._out.write(channels.write_single(channel, is_event) + code + counts(da.size))
@@ -132,7 +140,8 @@ class _Writer:
         return kind, [channel]
 
     def _collection(self, data: list[xr.DataArray], is_event: bool) -> list[Channel]:
-        described, compress = [_described(da) for da in data], self._compresses(data)
+        described = [_described(da) for da in data]
+        compress = self._compresses(data)
         if compress and self._largest(data) > samples.LARGEST_FRAME:
             warn(
                 "SeisIO cannot compress a channel of 2 GiB, so its collection is written as it is."
@@ -172,7 +181,9 @@ class _Writer:
         layout.warn_of_lost_coords(da, [k for k, v in da.coords.items() if "time" not in v.dims])
         description, described = arrays.write_nodal(da)
         self._out.write(description)
-        start, size, dtype = self._out.tell(), da.sizes["time"], arrays.DTYPE.newbyteorder("<")
+        start = self._out.tell()
+        size = da.sizes["time"]
+        dtype = arrays.DTYPE.newbyteorder("<")
         data = da.data if da.dims[0] == "channel" else da.data.T
         for _, position, block in stream([data] if da.size else [], axis=1):
             step = max(_AT_ONCE // max(block.shape[1], 1), 1)

@@ -28,7 +28,8 @@ class Field(NamedTuple):
 
 
 def _layout(text: str) -> list[Field]:
-    fields, number = [], 3
+    fields = []
+    number = 3
     for item in text.split():
         name, _, size = item.partition(":")
         width, _, columns = size.partition("x")
@@ -107,7 +108,8 @@ class Blockette:
             raise self.error(f"has {found} where a number ({name}) belongs. Correct it.") from None
 
     def letter(self, name: str, choices: Iterable[str]) -> str:
-        if (letter := self.text(name)[:1].upper()) not in list(choices):
+        letter = self.text(name)[:1].upper()
+        if letter not in list(choices):
             raise self.error(f"has the {name} {letter!r}, not one of {', '.join(choices)}.")
         return letter
 
@@ -116,7 +118,8 @@ class Blockette:
         if text.lower() in ("", "noendingtime", "(null)", "none"):
             return None
         try:
-            if not (found := _TIME.fullmatch(text)):
+            found = _TIME.fullmatch(text)
+            if not found:
                 raise SeisValueError("it must be YYYY,DDD,hh:mm:ss.ffff")
             year, day, *clock, fraction = found.groups("")
             if name == "end" and int(year) > 2500 and int(day or 1) > 365:
@@ -184,34 +187,42 @@ def _chain(blockettes: Iterable[Blockette], warn: Any) -> Chain:
     for number in sorted(numbered):
         stages = _stages(numbered[number], warn)
         if number == 0:
-            chain.sensitivity, chain.f0 = stages[-1].gain, stages[-1].fg
+            chain.sensitivity = stages[-1].gain
+            chain.f0 = stages[-1].fg
             stages[-1].gain = None
             if isinstance(stages[0].stage, PolyResp):
-                chain.polynomial, chain.units = stages[0].stage, stages.pop(0).i
+                chain.polynomial = stages[0].stage
+                chain.units = stages.pop(0).i
         chain.stages += [stage for stage in stages if number or stage.stage is not None]
-    if missing := set(range(1, len(numbered) + (0 not in numbered))) - set(numbered):
+    missing = set(range(1, len(numbered) + (0 not in numbered))) - set(numbered)
+    if missing:
         warn(f"has no stage {min(missing)}, so its response may be incomplete.")
     return chain
 
 
 def _stages(blockettes: list[Blockette], warn: Any) -> list[Stage]:
     """Make one stage, or several if a file puts more than one filter under a number."""
-    stage, filters = Stage(), list[list[Blockette]]()
+    stage = Stage()
+    filters = list[list[Blockette]]()
     for each in blockettes:
         if each.kind == 58:
             if stage.gain not in (None, each.number("gain")):
                 warn(f"has two gains for stage {each.number('stage'):g}; the last is used.")
-            stage.gain, stage.fg = each.number("gain"), each.optional("fg") or 0.0
+            stage.gain = each.number("gain")
+            stage.fg = each.optional("fg") or 0.0
         elif each.kind == 57:
             stage.fs, stage.delay, stage.corr = map(each.number, ("fs", "delay", "corr"))
-            stage.fac, stage.os = int(each.number("fac")), int(each.number("os"))
+            stage.fac = int(each.number("fac"))
+            stage.os = int(each.number("os"))
         elif filters and each.kind == filters[-1][0].kind and each.kind in (54, 55, 61):
             filters[-1].append(each)  # a long table goes on in another blockette
         else:
             filters.append([each])
     stages = [Stage(fs=stage.fs) for _ in filters[1:]] + [stage]
     for own, parts in zip(stages, filters, strict=False):
-        own.i, own.o, own.stage = parts[0].text("i"), parts[0].text("o"), _filter(parts, stage)
+        own.i = parts[0].text("i")
+        own.o = parts[0].text("o")
+        own.stage = _filter(parts, stage)
         if own.stage is None:
             warn("has a generic response (blockette 56), of which only the gain is used.")
     return stages
@@ -232,10 +243,12 @@ def _filter(parts: list[Blockette], stage: Stage) -> Response | None:
 
     if first.kind == 53:
         poles, zeros = (list(map(complex, column(n), column(n, 1))) for n in ("poles", "zeros"))
-        a0, f0 = first.number("a0"), first.number("f0")
+        a0 = first.number("a0")
+        f0 = first.number("f0")
         return epochs.pole_zero_stage(first.letter("domain", "ABD"), a0, f0, poles, zeros)
     if first.kind == 54:
-        b, a = column("b"), column("a")
+        b = column("b")
+        a = column("a")
         return epochs.coefficient_stage(first.letter("domain", "ABD") if b else "D", b, a, stage)
     if first.kind == 55:
         return ListResp(column("rows"), column("rows", 1), column("rows", 3))

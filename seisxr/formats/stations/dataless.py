@@ -31,7 +31,8 @@ def read_meta(file: File) -> list[xr.DataArray]:
     if not detect(file):
         cause = "it has no SEED volume header, and so no metadata. Use sx.read for samples."
         raise OtherContents(*file.error(0, cause).args)
-    if found := list(epochs_of(_resolved(file))):
+    found = list(epochs_of(_resolved(file)))
+    if found:
         return found
     raise file.error(0, f"the volume describes no channel. {_DAMAGED}")
 
@@ -43,7 +44,8 @@ def _resolved(file: File) -> Iterator[Blockette]:
     previous = None
     for place, kind, body in _raw_blockettes(file):
         if kind == 10:  # volumes can be joined end to end, each with its own dictionaries
-            names, shared = {}, {}
+            names = {}
+            shared = {}
         elif kind == 60:
             yield from _referred(Blockette(file, place, kind), body, shared)
         elif kind in LAYOUTS:
@@ -76,7 +78,8 @@ def _referred(
 
     def take(width: int) -> int:
         nonlocal position
-        text, position = body[position : position + width], position + width
+        text = body[position : position + width]
+        position = position + width
         if len(text) < width or not text.strip().isdigit():
             raise reference.error(f"has {text!r} where a number belongs. {_DAMAGED}")
         return int(text)
@@ -113,7 +116,8 @@ def _parsed(blockette: Blockette, body: bytes) -> Blockette:
         stop = position + width if width else body.find(b"~", position)
         if stop < 0:
             raise blockette.error(f"has text without its closing '~'. {_DAMAGED}")
-        raw, position = body[position:stop], stop + (not width)
+        raw = body[position:stop]
+        position = stop + (not width)
         if name != "_":
             blockette.texts[name] = (raw.decode() if raw.isascii() else _text(raw)).strip(" \0")
     return blockette
@@ -147,10 +151,12 @@ def _raw_blockettes(file: File) -> Iterator[tuple[int, int, bytes]]:
 
 def _control_records(file: File) -> tuple[bytes, list[int], int]:
     """Join the records that come before the data. Give their offsets, and the bytes in each."""
-    if not (found := _RECORD_LENGTH.search(file.head, _PREFIX)):
+    found = _RECORD_LENGTH.search(file.head, _PREFIX)
+    if not found:
         raise file.error(_PREFIX, f"the volume states no record length. {_DAMAGED}")
     length = 1 << int(found[1])
-    bodies, offsets = [], []
+    bodies = []
+    offsets = []
     for offset in range(0, file.size, length):
         record = file.read(offset, min(length, file.size - offset))
         kind = record[6:7]

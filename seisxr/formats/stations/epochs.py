@@ -64,8 +64,10 @@ class Chain:
 
     def fields(self, warn: Callable[[str], None]) -> dict[str, Any]:
         """Give the channel's ``gain``, ``units`` and ``resp``."""
-        stated, units = self.sensitivity or None, units2ucum(self.units)
-        if (first := units2ucum(next((s.i for s in self.stages if s.i), units))) != units:
+        stated = self.sensitivity or None
+        units = units2ucum(self.units)
+        first = units2ucum(next((s.i for s in self.stages if s.i), units))
+        if first != units:
             factor, derivatives = conversion(first, units) or (1.0, 1)
             if units and stated and (factor, derivatives) != (1, 0):
                 warn(f"has a sensitivity per {units} but stages per {first}, which is used.")
@@ -136,7 +138,8 @@ def position(dip: float | None = None, **fields: Any) -> GeoLoc | None:
 
 def geographic(da: xr.DataArray) -> GeoLoc:
     """Give those parts of any kind of location that station metadata has a place for."""
-    if isinstance(loc := da.attrs["loc"], GeoLoc):
+    loc = da.attrs["loc"]
+    if isinstance(loc, GeoLoc):
         return loc
     el, dep, az, inc = (getattr(loc, key, None) for key in ("el", "dep", "az", "inc"))
     return GeoLoc(el=el, dep=dep, az=az, inc=inc)
@@ -179,7 +182,8 @@ def coefficient_stage(
     with np.errstate(all="ignore"):
         if not np.isfinite(np.r_[top / top[0], bottom / bottom[0], top[0] / bottom[0]]).all():
             raise SeisValueError("the coefficients of an analogue stage are out of range")
-    poles, zeros = np.roots(bottom).tolist(), np.roots(top).tolist()
+    poles = np.roots(bottom).tolist()
+    zeros = np.roots(top).tolist()
     return pole_zero_stage(domain, top[0] / bottom[0], stage.fg, poles, zeros)
 
 

@@ -28,22 +28,27 @@ def detect(file: File) -> bool:
 
 def read_meta(file: File) -> list[xr.DataArray]:
     """Give an empty channel for each epoch."""
-    if found := list(epochs_of(_with_stages(_blockettes(file)))):
+    found = list(epochs_of(_with_stages(_blockettes(file))))
+    if found:
         return found
     raise file.error("line 1", "there is no channel (B052F04). It is cut short, or not RESP.")
 
 
 def _blockettes(file: File) -> Iterator[Blockette]:
-    current, strays = Blockette(file, "", 0), []
+    current = Blockette(file, "", 0)
+    strays = []
     for number, line in enumerate(decode_text(file.read_all()).split("\n"), 1):
         line = line.strip("\ufeff\x1a\0 \t\xa0")  # joined files have marks in the middle
         if not line or line[0] == "#":
             continue
-        if not (found := _LINE.fullmatch(line)):
+        found = _LINE.fullmatch(line)
+        if not found:
             strays.append(number)
             continue
-        kind, value = int(found[1]), found[3] or ""
-        if (field := _FIELDS.get((kind, int(found[2])))) is None or field.name == "_":
+        kind = int(found[1])
+        value = found[3] or ""
+        field = _FIELDS.get((kind, int(found[2])))
+        if field is None or field.name == "_":
             continue
         if kind != current.kind or field.name in current.texts:
             if current.kind:
@@ -93,7 +98,8 @@ def _with_stages(blockettes: Iterator[Blockette]) -> Iterator[Blockette]:
         if blockette.kind == 60:
             stage = blockette.text("stage")
         elif blockette.kind in STANDS_FOR:
-            blockette.kind, blockette.texts["stage"] = STANDS_FOR[blockette.kind], stage
+            blockette.kind = STANDS_FOR[blockette.kind]
+            blockette.texts["stage"] = stage
             yield blockette
         elif blockette.kind >= 50:
             yield blockette

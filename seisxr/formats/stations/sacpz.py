@@ -68,14 +68,17 @@ def read_meta(file: File) -> list[xr.DataArray]:
 
 
 def _blocks(file: File) -> Iterator[_Block]:
-    block, keyword = _Block("line 1"), ""
+    block = _Block("line 1")
+    keyword = ""
     for number, line in enumerate(decode_text(file.read_all()).split("\n"), 1):
-        line, place = line.strip("\ufeff\x1a\0 \t\xa0"), f"line {number}"
+        line = line.strip("\ufeff\x1a\0 \t\xa0")
+        place = f"line {number}"
         words, comment = re.split(r"[*#]", line)[0].upper().split(), _COMMENT.match(line)
         is_next = words[0] in block.counts if words else comment and "CONSTANT" in block.counts
         if is_next:
             yield block
-            block, keyword = _Block(place), ""
+            block = _Block(place)
+            keyword = ""
         if comment:
             key = _KEYS[comment[1].upper()]
             block.comments[key] = comment[4].strip()
@@ -91,7 +94,8 @@ def _add_line(file: File, place: str, block: _Block, keyword: str, words: list[s
     try:
         first, second = words
         if first in ("ZEROS", "POLES", "CONSTANT"):
-            block.counts[first], block.roots[first] = epochs.number(second), []
+            block.counts[first] = epochs.number(second)
+            block.roots[first] = []
             if first == "CONSTANT" or block.counts[first] in range(_MOST_ROOTS):
                 return first
         elif keyword in ("ZEROS", "POLES"):
@@ -117,14 +121,17 @@ def _epoch(file: File, block: _Block) -> xr.DataArray:
         for name in ("ZEROS", "POLES")
         for listed in [block.roots.get(name, [])]
     )
-    if unlisted := len(poles) - len(block.roots.get("POLES", [])):
+    unlisted = len(poles) - len(block.roots.get("POLES", []))
+    if unlisted:
         file.warn(block.place, f"{unlisted} pole(s) are not listed, and are put at the origin.")
     texts = {k: v for k, v in block.comments.items() if v.lower() not in ("", "none", "n/a")}
     if "units" not in texts:
         file.warn(block.place, "there is no INPUT UNIT, so it is taken to be metres.")
     numbers = {key: _number(texts, key) for key in ("lat", "lon", "el", "dep", "az", "dip", "fs")}
-    fs, channel = numbers.pop("fs"), texts.get("channel", "")
-    if (dip := numbers["dip"]) is not None and not block.has_seed_dip:
+    fs = numbers.pop("fs")
+    channel = texts.get("channel", "")
+    dip = numbers["dip"]
+    if dip is not None and not block.has_seed_dip:
         # Data centres write SAC's incidence here, but some programs write SEED's dip.
         is_dip = dip < 0 or dip == {"Z": 90, "N": 0, "E": 0, "1": 0, "2": 0}.get(channel[-1:])
         numbers["dip"] = dip if is_dip else dip - 90
@@ -156,7 +163,8 @@ def write(channels: Sequence[xr.DataArray], target: Target) -> None:
     if not channels:
         raise FormatError(f"Cannot write {_NAME}: there are no channels.")
     text = "\n\n".join(map(_as_text, channels))
-    if lost := [label_of(da) for da in channels if _has_digital_filter(da)]:
+    lost = [label_of(da) for da in channels if _has_digital_filter(da)]
+    if lost:
         warn(
             f"{_NAME} cannot hold the digital filters of {', '.join(lost[:5])}, so the response "
             "is wrong near the Nyquist frequency. Write StationXML to keep every stage."
@@ -173,7 +181,8 @@ def _has_digital_filter(da: xr.DataArray) -> bool:
 
 
 def _as_text(da: xr.DataArray) -> str:
-    attrs, resp = da.attrs, transfer.poles_and_zeros(da.attrs["resp"])
+    attrs = da.attrs
+    resp = transfer.poles_and_zeros(da.attrs["resp"])
     codes = split_id(attrs["id"] or "...")
     if resp is None or not attrs["units"]:
         raise losses.refuse(_NAME, da, "it needs units, and a response with poles and zeros.")
@@ -182,7 +191,8 @@ def _as_text(da: xr.DataArray) -> str:
     to_metres = conversion("m", attrs["units"])
     factor, order = to_metres if to_metres and to_metres[1] >= 0 else (1.0, 0)
     units = "M" if to_metres and to_metres[1] >= 0 else fdsn_spelling(attrs["units"])
-    constant, zeros = (resp.a0 or math.nan) * attrs["gain"] * factor, (0j,) * order + resp.z
+    constant = (resp.a0 or math.nan) * attrs["gain"] * factor
+    zeros = (0j,) * order + resp.z
     if not (constant and np.isfinite([constant, *zeros, *resp.p]).all()):
         raise losses.refuse(_NAME, da, "its gain, a0, poles and zeros must be finite, and not 0.")
     transfer.warn_of_contradiction(label_of(da), attrs["resp"], attrs["fs"], "sensitivity")

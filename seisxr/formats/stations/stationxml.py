@@ -132,15 +132,20 @@ def _without_channels(file: File, element: Element) -> xr.DataArray:
 def _bare(network: _Node, station: _Node | None = None) -> xr.DataArray:
     """Make the epoch of a station or a network itself. The codes below it are blank."""
     if station is None:
-        node, codes, fields = network, (network.code(), ""), {}
+        node = network
+        codes = (network.code(), "")
+        fields = {}
         misc = _level("network", network)
     else:
         shared = _station(station, network)
-        node, codes, misc = station, shared["codes"], shared["misc"]
+        node = station
+        codes = shared["codes"]
+        misc = shared["misc"]
         place = {key: misc[f"station_{key}"] for key in ("lat", "lon", "el")}
         datum = station.children.get(station.prefix + "Latitude", {}).get("datum", "")
         fields = {"name": shared["name"], "loc": epochs.position(datum=datum, **place)}
-    start, end = node.date("startDate"), node.date("endDate")
+    start = node.date("startDate")
+    end = node.date("endDate")
     return epochs.make_epoch((*codes, "", ""), start, end, None, misc=_known(misc), **fields)
 
 
@@ -155,7 +160,9 @@ class _Node:
     __slots__ = ("children", "element", "file", "prefix")
 
     def __init__(self, file: File, element: Element, prefix: str = "") -> None:
-        self.file, self.element, self.prefix = file, element, prefix or xml.namespace(element)
+        self.file = file
+        self.element = element
+        self.prefix = prefix or xml.namespace(element)
         self.children = {child.tag: child for child in element}
 
     def child(self, name: str) -> _Node | None:
@@ -180,7 +187,8 @@ class _Node:
         return ""
 
     def optional(self, name: str) -> float | None:
-        if (found := self.children.get(self.prefix + name)) is None:
+        found = self.children.get(self.prefix + name)
+        if found is None:
             return None
         try:
             return _optional_number(found.text or "")
@@ -188,7 +196,8 @@ class _Node:
             return self._number(found)  # which explains
 
     def number(self, name: str) -> float:
-        if (found := self.children.get(self.prefix + name)) is None:
+        found = self.children.get(self.prefix + name)
+        if found is None:
             raise xml.error(self.file, self.element, f"lacks <{name}>. Get a complete copy.")
         return self._number(found)
 
@@ -196,7 +205,8 @@ class _Node:
         return [self._number(element) for element in self.every(name)]
 
     def choice(self, name: str, choices: dict[str, str]) -> str:
-        if (text := self.text(name).upper()) not in choices:
+        text = self.text(name).upper()
+        if text not in choices:
             cause = f"has the <{name}> {text[:40]!r}. It must be one of: {', '.join(choices)}."
             raise xml.error(self.file, self.element, cause)
         return choices[text]
@@ -209,7 +219,8 @@ class _Node:
             raise xml.error(self.file, self.element, f"has a bad {name}. {error}") from None
 
     def code(self) -> str:
-        if (code := self.element.get("code")) is None:
+        code = self.element.get("code")
+        if code is None:
             raise xml.error(self.file, self.element, "has no code. Add one.")
         return code.strip()
 
@@ -274,7 +285,8 @@ def _channel(
         lambda text: node.file.warn(xml.place(node.element), f"{'.'.join(id)} {text}")
     )
     misc = misc | _details(node) | {"sensitivity_frequency": None if chain.stages else chain.f0}
-    start, end = node.date("startDate"), node.date("endDate")
+    start = node.date("startDate")
+    end = node.date("endDate")
     return epochs.make_epoch(id, start, end, fs, name=name, loc=loc, misc=_known(misc), **fields)
 
 
@@ -285,18 +297,22 @@ def _details(node: _Node) -> dict[str, Any]:
     details["clock_drift"] = node.optional("ClockDrift")
     for device, tag in EQUIPMENT.items():
         for child in node.children.get(node.prefix + tag, ()):
-            if key := _EQUIPMENT_KEYS.get(child.tag.removeprefix(node.prefix)):
+            key = _EQUIPMENT_KEYS.get(child.tag.removeprefix(node.prefix))
+            if key:
                 details[f"{device}_{key}"] = (child.text or "").strip()
     return details
 
 
 def _chain(response: _Node, known: _Stages, taken: list[bytes] | None) -> Chain:
     chain = Chain()
-    if overall := response.child("InstrumentPolynomial"):
+    overall = response.child("InstrumentPolynomial")
+    if overall:
         chain.polynomial = _polynomial(overall)
         chain.units = overall.inner_text("InputUnits", "Name")
-    if overall := response.child("InstrumentSensitivity"):
-        chain.sensitivity, chain.f0 = overall.optional("Value"), overall.optional("Frequency")
+    overall = response.child("InstrumentSensitivity")
+    if overall:
+        chain.sensitivity = overall.optional("Value")
+        chain.f0 = overall.optional("Frequency")
         chain.units = overall.inner_text("InputUnits", "Name")
     elements = response.every("Stage")
     if all(element.get("number", "").isdecimal() for element in elements):
@@ -308,7 +324,8 @@ def _chain(response: _Node, known: _Stages, taken: list[bytes] | None) -> Chain:
         stage, text = known[text]
         if element.get("number") == "0" and stage.stage is None:  # SEED's place for the total
             if not chain.sensitivity:
-                chain.sensitivity, chain.f0 = stage.gain, stage.fg
+                chain.sensitivity = stage.gain
+                chain.f0 = stage.fg
         elif len(element):
             chain.stages.append(stage)
         if taken is not None:
@@ -319,14 +336,19 @@ def _chain(response: _Node, known: _Stages, taken: list[bytes] | None) -> Chain:
 
 def _stage(node: _Node) -> Stage:
     stage = Stage()
-    if gain := node.child("StageGain"):
-        stage.gain, stage.fg = gain.optional("Value"), gain.optional("Frequency") or 0.0
-    if step := node.child("Decimation"):
-        stage.fs, stage.fac = step.number("InputSampleRate"), int(step.number("Factor"))
+    gain = node.child("StageGain")
+    if gain:
+        stage.gain = gain.optional("Value")
+        stage.fg = gain.optional("Frequency") or 0.0
+    step = node.child("Decimation")
+    if step:
+        stage.fs = step.number("InputSampleRate")
+        stage.fac = int(step.number("Factor"))
         stage.os = int(step.optional("Offset") or 0)
         stage.delay, stage.corr = (step.optional(tag) or 0.0 for tag in ("Delay", "Correction"))
     for kind in FILTERS:
-        if found := node.child(kind):
+        found = node.child(kind)
+        if found:
             stage.i, stage.o = (found.inner_text(f"{end}putUnits", "Name") for end in ("In", "Out"))
             stage.stage = _filter(kind, found, stage)
     return stage
@@ -338,18 +360,21 @@ def _filter(kind: str, node: _Node, stage: Stage) -> Response:
             [complex(root.number("Real"), root.number("Imaginary")) for root in node.nodes(tag)]
             for tag in ("Pole", "Zero")
         )
-        a0, f0 = node.optional("NormalizationFactor"), node.optional("NormalizationFrequency")
+        a0 = node.optional("NormalizationFactor")
+        f0 = node.optional("NormalizationFrequency")
         domain = node.choice("PzTransferFunctionType", _DOMAINS)
         return epochs.pole_zero_stage(domain, 1.0 if a0 is None else a0, f0 or 0.0, poles, zeros)
     if kind == "Coefficients":
-        b, a = node.numbers("Numerator"), node.numbers("Denominator")
+        b = node.numbers("Numerator")
+        a = node.numbers("Denominator")
         domain = node.choice("CfTransferFunctionType", _DOMAINS) if a or b else "D"
         return epochs.coefficient_stage(domain, b, a, stage)
     if kind == "FIR":
         symmetry = node.choice("Symmetry", _SYMMETRIES)
         return epochs.fir_stage(symmetry, node.numbers("NumeratorCoefficient"))
     if kind == "ResponseList":
-        rows, tags = node.nodes("ResponseListElement"), ("Frequency", "Amplitude", "Phase")
+        rows = node.nodes("ResponseListElement")
+        tags = ("Frequency", "Amplitude", "Phase")
         return ListResp(*(tuple(row.number(tag) for row in rows) for tag in tags))
     return _polynomial(node)
 

@@ -40,7 +40,9 @@ def add(parent: Element, tag: str, value: Any = None, **attributes: str) -> Elem
 
 def add_response(channel: Element, da: xr.DataArray) -> None:
     """Describe the samples as they are now: by the channel's gain and units, and its stages."""
-    gain, units, resp = float(da.attrs["gain"]), da.attrs["units"], da.attrs["resp"]
+    gain = float(da.attrs["gain"])
+    units = da.attrs["units"]
+    resp = da.attrs["resp"]
     if not 0 < abs(gain) < math.inf:
         raise losses.refuse("StationXML", da, f"its gain is {gain}. Set it to 1 if it is unknown.")
     if any(isinstance(stage, GenResp) for stage in transfer.stages_of(resp)):
@@ -57,7 +59,8 @@ def add_response(channel: Element, da: xr.DataArray) -> None:
     result = next((s.o for s in stages[::-1] if s.o), source if is_physical else "count")
 
     response = add(channel, "Response")
-    if (polynomial := getattr(resp, "polynomial", None)) is not None:
+    polynomial = getattr(resp, "polynomial", None)
+    if polynomial is not None:
         scale = (resp.sensitivity or 1.0) / gain  # not 1 if the samples were scaled since
         terms = [value * scale**power for power, value in enumerate(polynomial.coefficients)]
         polynomial = dataclasses.replace(polynomial, coefficients=terms)
@@ -67,7 +70,8 @@ def add_response(channel: Element, da: xr.DataArray) -> None:
         frequency = float(stated) if resp is None else transfer.reference_frequency(resp)
         _add_units(_add_gain(response, "InstrumentSensitivity", gain, frequency), source, result)
     for number, stage in enumerate(stages, 1):
-        stage.i, stage.o = stage.i or source, stage.o or result
+        stage.i = stage.i or source
+        stage.o = stage.o or result
         _add_stage(add(response, "Stage", number=str(number)), stage)
         source = stage.o if stage.stage is not None else source
     if any(element.text in ("nan", "inf", "-inf") for element in response.iter()):

@@ -38,7 +38,8 @@ from seisxr.model.wording import listed
 
 _NAME = "StationXML"
 _VERSION = "1.2"
-_EARLIEST, _LATEST = np.datetime64("0001", "us"), np.datetime64("9999", "us")
+_EARLIEST = np.datetime64("0001", "us")
+_LATEST = np.datetime64("9999", "us")
 
 
 def write(channels: Sequence[xr.DataArray], target: Target) -> None:
@@ -92,7 +93,8 @@ class _Document:
         self._is_changed |= len(originals) != len(made)
         parent = self._root_for(parts[0] if parts else None)
         for level, now in enumerate(made):
-            element, outline = now, None
+            element = now
+            outline = None
             if level < len(originals):
                 element = originals[level]
                 outline = element.attrib.pop(OUTLINE, None)
@@ -186,9 +188,11 @@ def _depth(da: xr.DataArray) -> int:
 
 def _elements(da: xr.DataArray, depth: int) -> list[Element]:
     """Give the network, the station and the channel as the model alone has them, each apart."""
-    codes, root = _codes(da), _new_root()
+    codes = _codes(da)
+    root = _new_root()
     if depth < 3:  # the epoch's own fields are those of the station or the network
-        level, loc = LEVELS[depth].lower(), geographic(da)
+        level = LEVELS[depth].lower()
+        loc = geographic(da)
         start, end = epochs.span_of(da)
         own = {f"{level}_start": start, f"{level}_end": end}
         own |= {f"station_{key}": getattr(loc, key) for key in ("lat", "lon", "el")}
@@ -287,13 +291,15 @@ def _codes(da: xr.DataArray) -> tuple[str, str, str, str]:
 def _add_level(parent: Element, tag: str, code: str, misc: Mapping[str, Any]) -> Element:
     element = add(parent, tag, code=code)
     _set_dates(element, *(misc.get(f"{tag.lower()}_{edge}") for edge in ("start", "end")))
-    if description := misc.get(f"{tag.lower()}_description"):
+    description = misc.get(f"{tag.lower()}_description")
+    if description:
         add(element, "Description", description)
     return element
 
 
 def _add_station(network: Element, code: str, da: xr.DataArray) -> Element:
-    misc, loc = da.attrs["misc"], geographic(da)
+    misc = da.attrs["misc"]
+    loc = geographic(da)
     station = _add_level(network, "Station", code, misc)
     place = {key: misc.get(f"station_{key}", getattr(loc, key)) for key in ("lat", "lon", "el")}
     _add_position(station, da, place, loc.datum)
@@ -302,7 +308,9 @@ def _add_station(network: Element, code: str, da: xr.DataArray) -> Element:
 
 
 def _add_channel(station: Element, da: xr.DataArray) -> None:
-    misc, loc, codes = da.attrs["misc"], geographic(da), _codes(da)
+    misc = da.attrs["misc"]
+    loc = geographic(da)
+    codes = _codes(da)
     channel = add(station, "Channel", code=codes[3], locationCode=codes[2])
     _set_dates(channel, *epochs.span_of(da))
     if misc.get("description"):
@@ -320,7 +328,8 @@ def _add_channel(station: Element, da: xr.DataArray) -> None:
         if kind in schema.USES:
             add(channel, "Type", kind)
     add(channel, "SampleRate", da.attrs["fs"])
-    if isinstance(drift := misc.get("clock_drift"), float) and drift >= 0:
+    drift = misc.get("clock_drift")
+    if isinstance(drift, float) and drift >= 0:
         add(channel, "ClockDrift", drift)
     for device, tag in EQUIPMENT.items():
         details = {name: misc.get(f"{device}_{key}") for key, name in EQUIPMENT_FIELDS.items()}
@@ -332,7 +341,8 @@ def _add_channel(station: Element, da: xr.DataArray) -> None:
 
 
 def _add_position(element: Element, da: xr.DataArray, place: dict[str, Any], datum: str) -> None:
-    if unknown := [key for key, value in place.items() if value is None]:
+    unknown = [key for key, value in place.items() if value is None]
+    if unknown:
         element.set(UNKNOWN, " ".join(unknown))
     values = {key: float(value or 0) for key, value in place.items()}
     if not (abs(values["lat"]) <= 90 and all(map(math.isfinite, values.values()))):
@@ -347,7 +357,8 @@ def _add_position(element: Element, da: xr.DataArray, place: dict[str, Any], dat
 
 def _warn_of_positions(channels: Sequence[xr.DataArray]) -> None:
     places = zip(channels, map(geographic, channels), strict=True)
-    if unplaced := [label_of(da) for da, loc in places if None in (loc.lat, loc.lon)]:
+    unplaced = [label_of(da) for da, loc in places if None in (loc.lat, loc.lon)]
+    if unplaced:
         warn(
             f"{_NAME} demands a latitude and a longitude, so other programs will place "
             f"{', '.join(unplaced[:5])}{', ...' * (len(unplaced) > 5)} at 0, 0. Give them a GeoLoc."
@@ -395,7 +406,8 @@ def _graft(old: Element, new: Element, tag: str) -> None:
         if tag != "Channel" and same:
             spans = [_dates(channel) for channel in element.iter(schema.OURS + "Channel")]
             spans = spans or [_dates(element)]
-            start, end = min(span[0] for span in spans), max(span[1] for span in spans)
+            start = min(span[0] for span in spans)
+            end = max(span[1] for span in spans)
             home = max(same, key=lambda e: min(_dates(e)[1], end) - max(_dates(e)[0], start))
             if start < _dates(home)[0]:
                 del home.attrib["startDate"]
@@ -405,7 +417,8 @@ def _graft(old: Element, new: Element, tag: str) -> None:
             continue
         for each in element.iter(schema.OURS + "*"):  # some documents have no namespace
             each.tag = xml.namespace(old) + xml.local_name(each)
-        if replaced := [e for e in same if _dates(e)[0] == _dates(element)[0]]:
+        replaced = [e for e in same if _dates(e)[0] == _dates(element)[0]]
+        if replaced:
             old.replace(replaced[0], element)
         elif siblings:
             siblings[-1].addnext(element)

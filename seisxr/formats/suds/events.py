@@ -60,7 +60,8 @@ def _header(file: File, origins: list[Item], full: bool) -> SeisHdr:
     )
     fields = as_plain(chosen.fields)
     misc: dict[str, Any] = fields | {"comments": structures.comments(file)} if full else {}
-    if others := [as_plain(origin.fields) for origin in origins if origin is not chosen]:
+    others = [as_plain(origin.fields) for origin in origins if origin is not chosen]
+    if others:
         misc["other_origins"] = others
     loc = EQLoc(
         dmin=fields["nearest"] / KM_PER_DEGREE if "nearest" in fields else None,

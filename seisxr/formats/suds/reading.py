@@ -56,13 +56,16 @@ def read(file: File, where: Run | Slices, window: slice, out: np.ndarray) -> Non
     if not isinstance(where, Slices):
         read_run(file, where, window, out)
         return
-    stored, block, bounds = np.dtype(where.stored), where.block, where.bounds
+    stored = np.dtype(where.stored)
+    block = where.block
+    bounds = where.bounds
     turn = block * stored.itemsize
     for number in range(bounds.searchsorted(window.start, "right") - 1, len(where.offsets)):
         begin, end = bounds[number : number + 2].tolist()
         if begin >= window.stop:
             break
-        first, stop = max(window.start, begin) - begin, min(window.stop, end) - begin
+        first = max(window.start, begin) - begin
+        stop = min(window.stop, end) - begin
         turns = (stop - 1) // block - first // block + 1
         stride = where.channels * turn
         offset = int(where.offsets[number]) + first // block * stride + where.channel * turn
@@ -132,7 +135,8 @@ def _multiplexed(
 ) -> Iterator[Header]:
     """Join slices by the recorder's clock, then correct that clock from the `first` slice on."""
     fields = slices[0].fields
-    stored, channels = _stored(file, slices[0]), fields.get("channels", 0)
+    stored = _stored(file, slices[0])
+    channels = fields.get("channels", 0)
     block = fields.get("block_size", 0) or 1
     if channels < 1 or block < 1:
         raise file.error(slices[0].place, "its channel count or block size is damaged.")
@@ -143,8 +147,10 @@ def _multiplexed(
     pieces = sorted(piece for piece in sized if piece[1])
     if not pieces:
         return
-    nominal, rate = _timing(file, slices[0], {})[1], _timing(file, slices[0], correction)[1]
-    stated, corrected = _timing(file, first, {})[0], _timing(file, first, correction)[0]
+    nominal = _timing(file, slices[0], {})[1]
+    rate = _timing(file, slices[0], correction)[1]
+    stated = _timing(file, first, {})[0]
+    corrected = _timing(file, first, correction)[0]
     for start, size, _ in pieces:
         check_range(nominal, start, size)
     order, timeline = join_pieces(nominal, ((start, size, (0, 0)) for start, size, _ in pieces))

@@ -10,7 +10,8 @@ from seisxr.formats.common.text import decode_text
 from seisxr.formats.contract import File
 
 STATION, MULTIPLEXED, TRACE, PICK, ORIGIN, COMMENT = 5, 6, 7, 10, 14, 20
-TIME_CORRECTION, INSTRUMENT = 30, 31
+TIME_CORRECTION = 30
+INSTRUMENT = 31
 
 _TAG = struct.Struct("<2shii")
 _MARK = b"S6"  # a tag, written on an Intel machine
@@ -105,7 +106,8 @@ def _walk(file: File) -> list[Item]:
         raise file.error(
             0, "there is no tag of PC-SUDS from an Intel machine. Leave format= out to guess."
         )
-    items, place = list[Item](), 0
+    items = list[Item]()
+    place = 0
     while place < file.size:
         tag = file.read(place, min(_TAG.size, file.size - place))
         mark, kind, length, size = _TAG.unpack(tag.ljust(_TAG.size, b"\xff"))
@@ -125,7 +127,8 @@ def _walk(file: File) -> list[Item]:
             break
         if offset + size > file.size and not any(i.kind == TIME_CORRECTION for i in items):
             file.warn(place, "the file is cut short. Any time correction after this is lost.")
-        if structure := _STRUCTURES.get(kind):
+        structure = _STRUCTURES.get(kind)
+        if structure:
             if length < structure.size:
                 file.warn(place, f"skipped a structure {kind} that has only {length} bytes.")
             else:

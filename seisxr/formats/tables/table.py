@@ -100,11 +100,14 @@ class Table:
 
     def refuse(self, wanted: str) -> FormatError:
         """Make the error for a table that holds something else."""
-        found, reader = "samples", "sx.read"
+        found = "samples"
+        reader = "sx.read"
         if self.heading.has_stations:
-            found, reader = "stations", "sx.read_meta"
+            found = "stations"
+            reader = "sx.read_meta"
         elif self.heading.has_events:
-            found, reader = "events", "sx.read_events"
+            found = "events"
+            reader = "sx.read_events"
         cause = f"it is a table of {found}, and holds no {wanted}. Use {reader}."
         return OtherContents(*self.file.error("the headings", cause).args)
 
@@ -353,7 +356,8 @@ def _text(file: File, encoding: str | None) -> str:
         try:
             codecs.decode(raw)
         except UnicodeDecodeError:
-            if odd := _NOT_WESTERN.search(raw):
+            odd = _NOT_WESTERN.search(raw)
+            if odd:
                 line = raw.count(b"\n", 0, odd.start()) + 1
                 cause = "this is not UTF-8, and was read as Windows-1252."
                 file.warn(f"line {line}", f"{cause} If names look wrong, pass encoding=.")

@@ -60,7 +60,8 @@ def scan(
     day_first: bool | None = None,
 ) -> list[Header]:
     """Describe every dataset, of either kind. With `full`, every key goes into ``misc``."""
-    lines, headers = Lines(file, Spelling(encoding, decimal, day_first)), []
+    lines = Lines(file, Spelling(encoding, decimal, day_first))
+    headers = []
     lines.find_header(_START, "# dataset: GeoCSV 2.0")
     while line := lines.take():
         headers += scan_series(lines, _Dataset(lines, line).series(full), _START)
@@ -80,7 +81,8 @@ class _Dataset:
     """One header, from its ``# dataset`` line to its column names."""
 
     def __init__(self, lines: Lines, first: str) -> None:
-        self.lines, self.offset = lines, lines.latest
+        self.lines = lines
+        self.offset = lines.latest
         self.texts: dict[str, str] = {}
         self.offsets: dict[str, int] = {}
         self.spelled: dict[str, str] = {}  # keys are matched in lower case
@@ -113,7 +115,8 @@ class _Dataset:
                 "without a Time column, a dataset needs start_time and sample_rate_hz. Add them.",
                 self.offset,
             )
-        count, dtype = self._get("sample_count", _count), self.texts.get("sample_dtype")
+        count = self._get("sample_count", _count)
+        dtype = self.texts.get("sample_dtype")
         return Series(
             self.offset,
             self._plain(split_source_id(self.texts["sid"])[0]),
@@ -136,12 +139,15 @@ class _Dataset:
             after = re.match(r'"(?:[^"]|"")*"([,;\t|])', line)
             delimiter = after[1] if after else ","
             line = delimiter.join(split_cells(line, delimiter))
-        if not (match := _KEY.match(line)):
+        match = _KEY.match(line)
+        if not match:
             return
-        key, text = match[1].lower(), match[2].strip().rstrip(self.padding).strip()
+        key = match[1].lower()
+        text = match[2].strip().rstrip(self.padding).strip()
         if key == "dataset" and self.texts:
             raise SeisValueError("the dataset before this has no column names. Remove or mend it.")
-        if (earlier := self.texts.get(key, text)) != text:
+        earlier = self.texts.get(key, text)
+        if earlier != text:
             if key in OWN_KEYS or key in NUMBERS:
                 raise SeisValueError(f"{match[1]} has two different values. Remove one.")
             text = f"{earlier}\n{text}"
@@ -151,7 +157,9 @@ class _Dataset:
         """Give the line of column names, which is the next one if this is a title."""
         if _SAMPLE.search(line):
             return line
-        lines, place, following = self.lines, self.lines.latest, self.lines.offset
+        lines = self.lines
+        place = self.lines.latest
+        following = self.lines.offset
         below = lines.take() or ""
         if _SAMPLE.search(below) and "#" not in below:
             lines.warn(f"skipped {shown(line)}, above the column names.", place)
@@ -173,7 +181,8 @@ class _Dataset:
 
     def _columns(self) -> Columns:
         """Go by the line of names: a spreadsheet changes the separator but not the key."""
-        line, stated = self.names_line, self.texts.get("delimiter", "")
+        line = self.names_line
+        stated = self.texts.get("delimiter", "")
         stated = {r"\s": " ", r"\t": "\t", "\\\\": "\\"}.get(stated, stated)
         is_usable = len(stated) == 1 and stated.isascii() and not re.match(r'[\w"#.+-]', stated)
         delimiter = next((d for d in stated * is_usable + _DELIMITERS if d in line), None)
@@ -196,7 +205,8 @@ class _Dataset:
                 f"cannot tell the columns from {shown(line)}. Name one of them Sample, and at "
                 "most one Time."
             )
-        if extra := [names[i] for i in others if i not in values]:
+        extra = [names[i] for i in others if i not in values]
+        if extra:
             self.lines.warn(f"only times and samples are read, not {shown(', '.join(extra))}.")
         columns = Columns(len(names), times[0] if times else -1, values[0], delimiter)
         missing = self._entry("field_missing", columns)
@@ -208,7 +218,8 @@ class _Dataset:
         delimiter = next((d for d in _DELIMITERS + columns.delimiter if d in text), ",")
         entries = [entry.strip('" \xa0') for entry in text.split(delimiter)]
         # The keys may not have followed when columns were moved or added.
-        if len(others := [e for e in entries if e and not _TIME_NAME.search(e)]) == 1:
+        others = [e for e in entries if e and not _TIME_NAME.search(e)]
+        if len(others) == 1:
             return others[0]
         return entries[columns.value] if len(entries) > columns.value and others else ""
 
@@ -218,7 +229,8 @@ class _Dataset:
             text = self.texts["dip_deg"]
             is_plain = re.fullmatch(r"-?[0-9]+\.[0-9]+", text)
             known["inc"] = float(Decimal(text if is_plain else numbers["dip_deg"]) + 90)
-        if datum := self.texts.get("geodetic_datum"):
+        datum = self.texts.get("geodetic_datum")
+        if datum:
             known["datum"] = self._plain(datum)
         return GeoLoc(**known) if known else None
 

@@ -47,7 +47,8 @@ def _write(channels: Sequence[xr.DataArray], target: Target, has_times: bool) ->
     channels = losses.with_samples(_NAME, channels)
     others = any(not isinstance(da.attrs["loc"], GeoLoc | None) for da in channels)
     losses.warn_of_lost_fields(_NAME, channels, "resp", *["loc"] * others)
-    if lost := sorted({str(key) for da in channels for key in _split_misc(da)[1]}):
+    lost = sorted({str(key) for da in channels for key in _split_misc(da)[1]})
+    if lost:
         warn(f"{_NAME} holds only text under plain keys, so misc lost {', '.join(lost[:5])}.")
     writers = [_Channel(da, has_times) for da in channels]
     with target.open() as file:
@@ -66,12 +67,16 @@ class _Channel:
         self.has_times = has_times
         self.times = times = times_of(da) if has_times else losses.regular(f"{_NAME} list", da)
         if isinstance(times, Timeline):
-            self.bounds, self.starts, self.fs = times.bounds, times.starts, float(times.rate)
+            self.bounds = times.bounds
+            self.starts = times.starts
+            self.fs = float(times.rate)
             is_finer = bool(times.period % 1000 or (times.starts % 1000).any())
             if exact_rate(self.fs) != times.rate:
                 warn(f"{_NAME} rounds the rate of {label_of(da)} to {self.fs!r} Hz.")
         else:
-            self.bounds, self.starts, self.fs = np.array([0, da.size]), times[:1], 0.0
+            self.bounds = np.array([0, da.size])
+            self.starts = times[:1]
+            self.fs = 0.0
             is_finer = bool((times % 1000).any())
         self.unit: Any = "ns" if is_finer else "us"
         self.sid, self.keys = _keys(da, has_times)
@@ -111,7 +116,9 @@ class _Channel:
 
 def _keys(da: xr.DataArray, has_times: bool) -> tuple[str, dict[str, Any]]:
     """Give the SID, and the keys that all segments share."""
-    id, gain, units = str(da.attrs["id"]), float(da.attrs["gain"]), str(da.attrs["units"])
+    id = str(da.attrs["id"])
+    gain = float(da.attrs["gain"])
+    units = str(da.attrs["units"])
     loc = da.attrs["loc"] if isinstance(da.attrs["loc"], GeoLoc) else GeoLoc()
     keys: dict[str, Any] = {key: getattr(loc, ours) for ours, key in POSITION.items()}
     if not gain or not all(math.isfinite(v or 0) for v in (gain, loc.inc, *keys.values())):
@@ -140,7 +147,9 @@ def _keys(da: xr.DataArray, has_times: bool) -> tuple[str, dict[str, Any]]:
 
 def _split_misc(da: xr.DataArray) -> tuple[dict[str, str], list[Any]]:
     """Give the entries of ``misc`` that a header can hold, and the keys of the rest."""
-    misc, kept, lost = without_spans(da.attrs["misc"]), dict[str, str](), []
+    misc = without_spans(da.attrs["misc"])
+    kept = dict[str, str]()
+    lost = []
     is_our_header = "dataset" in misc and "SID" in misc  # from full=True; it is written afresh
     for key, value in misc.items():
         lowered = str(key).lower()

@@ -49,7 +49,8 @@ def _series(lines: Lines, line: str, full: bool) -> Series:
     if match is None:
         raise lines.error(f"cannot read the header {shown(line)}. Write it as {_EXAMPLE!r}.")
     fields = match.groupdict("")
-    interval, units = lines.spelling.header_number(fields["interval"]), fields["units"].strip()
+    interval = lines.spelling.header_number(fields["interval"])
+    units = fields["units"].strip()
     if not interval > 0:
         raise lines.error("the sample interval must be above zero. Correct it.")
     rate = exact_rate(_PER_SECOND[fields["interval_unit"].casefold()] / exact_rate(interval))

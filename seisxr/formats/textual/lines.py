@@ -31,9 +31,12 @@ class Lines:
     def __init__(
         self, file: File, spelling: Spelling, begin: int = 0, end: int | None = None
     ) -> None:
-        self.file, self.spelling = _as_bytes(file, spelling.encoding), spelling
+        self.file = _as_bytes(file, spelling.encoding)
+        self.spelling = spelling
         self.end = self.file.size if end is None else end
-        self.block, self.base, self.position = b"", begin, 0
+        self.block = b""
+        self.base = begin
+        self.position = 0
         self.latest = begin  # the offset of the line that `peek` gave last
         self._next = 0
         self._has_warned = end is not None
@@ -47,12 +50,15 @@ class Lines:
         """Read the next block if this one is used up. Tell whether anything is left."""
         if self.position < len(self.block):
             return True
-        self.base, self.position, size = self.offset, 0, BLOCK
+        self.base = self.offset
+        self.position = 0
+        size = BLOCK
         while True:
             block = self.file.read(self.base, min(size, self.end - self.base))
             if self.base + len(block) == self.end:
                 break
-            if cut := block.rfind(b"\n") + 1 or block.rfind(b"\r") + 1:
+            cut = block.rfind(b"\n") + 1 or block.rfind(b"\r") + 1
+            if cut:
                 block = block[:cut]
                 break
             size *= 2
@@ -65,7 +71,8 @@ class Lines:
             return None
         match = _LINE.match(self.block, self.position)
         assert match is not None
-        self.latest, self._next = self.offset, match.end()
+        self.latest = self.offset
+        self._next = match.end()
         try:
             line = match[1].decode()
         except UnicodeDecodeError:
@@ -95,7 +102,8 @@ class Lines:
         skipped: list[str] = []
         while (line := self.peek()) is not None and len(skipped) <= _PREAMBLE:
             if pattern.match(line):
-                if titles := [title for title in skipped if not title.lstrip().startswith("#")]:
+                titles = [title for title in skipped if not title.lstrip().startswith("#")]
+                if titles:
                     self.warn(f"skipped the text above this header, from {shown(titles[0])}.")
                 return
             skipped += [] if is_empty(line) else [line]
@@ -105,7 +113,8 @@ class Lines:
     def seek(self, offset: int) -> None:
         """Go back to the start of a line."""
         if not self.base <= offset < self.base + len(self.block):
-            self.block, self.base = b"", offset
+            self.block = b""
+            self.base = offset
         self.position = offset - self.base
 
     def ends_in_a_word(self) -> bool:

@@ -87,11 +87,16 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 def _read_block(lines: Lines, columns: Columns, header: re.Pattern[str] | None) -> Rows:
     from seisxr.kernels.text_rows import parse_list, parse_table
 
-    data, spelling = np.frombuffer(lines.block, np.uint8), lines.spelling
+    data = np.frombuffer(lines.block, np.uint8)
+    spelling = lines.spelling
     values, stamps = _scratch(lines, len(data) // 2 + 1)
-    point, delimiter = ord(spelling.decimal or "."), ord(columns.delimiter)
+    point = ord(spelling.decimal or ".")
+    delimiter = ord(columns.delimiter)
     shape = (columns.count, columns.time, columns.value)
-    begin, end, count, long_integers = lines.offset, None, 0, {}
+    begin = lines.offset
+    end = None
+    count = 0
+    long_integers = {}
     while lines.position < len(data):
         if columns.count:
             lines.position, count = parse_table(
@@ -108,9 +113,11 @@ def _read_block(lines: Lines, columns: Columns, header: re.Pattern[str] | None) 
             if not lines.is_unfinished():
                 raise lines.error(str(error)) from None
             lines.warn(f"left out the last line, which seems to be cut short: {error}")
-            found, end = [], lines.offset
+            found = []
+            end = lines.offset
         for stamp, value, text in found:
-            stamps[count], values[count] = stamp, value
+            stamps[count] = stamp
+            values[count] = value
             if abs(value) >= WHOLE_LIMIT and _INTEGER.fullmatch(text):
                 long_integers[count] = int(text)
             count += 1
@@ -144,10 +151,8 @@ def _read_line(line: str, columns: Columns, spelling: Spelling) -> list[tuple[in
             f"{shown(line)}. Correct the line; decimal commas need decimal=',' and another "
             "separator."
         )
-    stamp, text = (
-        0 if columns.time < 0 else spelling.time(cells[columns.time]),
-        cells[columns.value],
-    )
+    stamp = 0 if columns.time < 0 else spelling.time(cells[columns.time])
+    text = cells[columns.value]
     if text in ("", columns.missing):
         return [(stamp, _MISSING.view(np.float64), text)]  # type: ignore[list-item]
     return [(stamp, spelling.number(text), text)]

@@ -89,7 +89,8 @@ def scan_series(lines: Lines, series: Series, next_header: re.Pattern[str]) -> l
         rate, segments = _segments(lines, series, stamps, is_missing)
     headers = []
     for first, size, start, early, late in segments:
-        low, high = bisect.bisect_right(bounds, first) - 1, bisect.bisect_left(bounds, first + size)
+        low = bisect.bisect_right(bounds, first) - 1
+        high = bisect.bisect_left(bounds, first + size)
         firsts = [bound - first for bound in bounds[low:high]]
         where = Place(lines.spelling, series.columns, spans[low:high], firsts)
         header = Header(series.id, start, rate, size, dtype, where, series.attrs, (early, late))
@@ -107,7 +108,8 @@ def read(file: File, where: Place, window: slice, out: np.ndarray) -> None:
     low = bisect.bisect_right(where.firsts, window.start) - 1
     filled = 0
     for number in range(low, bisect.bisect_left(where.firsts, window.stop)):
-        if (key := (where.spans[number], out.dtype)) not in latest:
+        key = (where.spans[number], out.dtype)
+        if key not in latest:
             blocks = read_rows(Lines(file, where.spelling, *where.spans[number]), where.columns)
             latest.clear()
             latest[key] = np.concatenate([rows.as_type(out.dtype) for rows in blocks])
@@ -136,7 +138,8 @@ def _check_count(lines: Lines, series: Series, blocks: list[Rows]) -> None:
     text = f"the header counts {series.count} samples, but {found} follow."
     if is_at_end and found < series.count and lines.ends_in_a_word():
         _drop_last(blocks)
-        found, text = found - 1, f"{text} The last may be cut short."
+        found = found - 1
+        text = f"{text} The last may be cut short."
     elif found < series.count and series.columns.time < 0:
         text += " Unless they are missing at the end, later ones get wrong times."
     lines.warn(f"{text} Read {found}.", series.offset)
@@ -156,7 +159,8 @@ def _check_empty_rows(lines: Lines, blocks: list[Rows]) -> None:
 
 def _drop_last(blocks: list[Rows]) -> None:
     last = blocks.pop()
-    last.values, last.stamps = last.values[:-1], last.stamps[:-1]
+    last.values = last.values[:-1]
+    last.stamps = last.stamps[:-1]
     last.long_integers.pop(len(last.values), None)
     blocks += [last] if len(last.values) else []
 
@@ -187,7 +191,8 @@ def _segments(
     if rate and len(stamps) and not _are_rounded(lines, series, stamps, rate):
         return rate, _stamped_segments(lines, series, stamps, is_missing, rate)
     edges = np.flatnonzero(np.diff(~is_missing, prepend=False, append=False))
-    firsts, sizes = edges[::2], edges[1::2] - edges[::2]
+    firsts = edges[::2]
+    sizes = edges[1::2] - edges[::2]
     if rate:
         assert series.start is not None
         starts = Timeline.regular(rate, series.start, len(is_missing)).labels(firsts)

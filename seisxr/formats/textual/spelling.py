@@ -43,7 +43,8 @@ class Spelling:
         plain = text.replace("\N{MINUS SIGN}", "-")
         if self.decimal == ",":
             plain = plain.replace(".", "'").replace(",", ".")
-        if match := _NUMBER.fullmatch(plain):
+        match = _NUMBER.fullmatch(plain)
+        if match:
             return float(plain.replace(match["letter"] or "e", "e"))
         if _GROUPED.fullmatch(plain) and any(map(str.isdigit, plain)):
             raise SeisValueError(
@@ -69,7 +70,8 @@ class Spelling:
     def date(self, text: str) -> int:
         """Read a whole date, and any time of day and zone, as ns since 1970."""
         plain = " ".join(text.upper().split()) if len(text) < 80 else ""
-        if match := _YEAR_FIRST.match(plain):
+        match = _YEAR_FIRST.match(plain)
+        if match:
             date = match[0].replace(".", "-")
         elif match := _YEAR_LAST.match(plain):
             date = f"{match[3]}-{self._month_and_day(text, match[1], match[2])}"
@@ -79,7 +81,8 @@ class Spelling:
                 "Write times as YYYY-MM-DDThh:mm:ss.ssssss."
             )
         clock = plain[match.end() :]
-        if (half := _HALF_DAY.fullmatch(clock)) and 1 <= int(half[1]) <= 12:
+        half = _HALF_DAY.fullmatch(clock)
+        if half and 1 <= int(half[1]) <= 12:
             clock = f"T{int(half[1]) % 12 + 12 * (half[3] == 'P')}{half[2]}{half[4]}"
         return times.parse_time(date + clock)
 

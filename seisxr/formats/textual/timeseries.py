@@ -59,7 +59,8 @@ def _series(lines: Lines, line: str, full: bool) -> Series:
     if match is None:
         raise lines.error(f"cannot read the header {shown(line)}. Write it as {_EXAMPLE!r}.")
     id, quality = split_source_id(match["source"])
-    fs, units = lines.spelling.header_number(match["rate"]), match["units"].strip(",; ")
+    fs = lines.spelling.header_number(match["rate"])
+    units = match["units"].strip(",; ")
     is_paired = match["layout"].upper() == "TSPAIR"
     series = Series(
         lines.latest,

@@ -97,7 +97,8 @@ def read(file: File, stem: str, full: bool) -> list[SeisEvent]:
     """Give an event for each origin line. `stem` is the id of an only event that states none."""
     drafts: list[_Draft] = []
     for number, raw in enumerate(decode_text(file.read_all()).split("\n"), 1):
-        line, place = raw.strip().strip("\x1a\ufeff"), f"line {number}"
+        line = raw.strip().strip("\x1a\ufeff")
+        place = f"line {number}"
         if _START.match(line):
             drafts.append(_origin(file, place, line))
         elif line and not drafts:
@@ -132,7 +133,8 @@ def _origin(file: File, place: str, line: str) -> _Draft:
 
 
 def _degrees(fields: dict[str, Any], name: str, side: str, sides: str, most: int) -> float | None:
-    degrees, hundredths = fields.pop(f"{name}_degrees", None), fields.pop(f"{name}_minutes", None)
+    degrees = fields.pop(f"{name}_degrees", None)
+    hundredths = fields.pop(f"{name}_minutes", None)
     if degrees is None and hundredths is None:
         return None
     if not side or side not in sides or hundredths is None or not 0 <= hundredths <= 6000:
@@ -163,7 +165,8 @@ def _number(text: str, name: str, kind: type = float) -> Any:
 
 
 def _add_line(draft: _Draft, line: str, *, is_indented: bool) -> None:
-    kind, rest = line[:2].rstrip(), line[2:].strip()
+    kind = line[:2].rstrip()
+    rest = line[2:].strip()
     if line[0] == ".":
         _add_picks(draft, line)
     elif kind == "E":
@@ -194,7 +197,8 @@ def _add_picks(draft: _Draft, line: str) -> None:
     match = _CHANNEL.fullmatch(line)
     if not match:
         raise SeisValueError("it is not .STATION.CHANNEL followed by groups in parentheses.")
-    id, picks = f"UW.{match[1]}..{match[2][:3]}", []
+    id = f"UW.{match[1]}..{match[2][:3]}"
+    picks = []
     origin = draft.time(draft.fields.get("seconds"))
     for group in re.findall(r"\(([^()]*)\)", match[3]):
         kind, *words = group.split() or [""]
@@ -228,16 +232,19 @@ def _mechanism(text: str) -> SeisSrc:
 
 def _rake(strike: int, dip: int, tension: tuple[int, int], pressure: tuple[int, int]) -> int:
     """Give the direction in which the axes shear a plane. The file does not state it."""
-    along, up_dip = _direction(strike, 0), -_direction(strike + 90, dip)
+    along = _direction(strike, 0)
+    up_dip = -_direction(strike + 90, dip)
     normal = _direction(strike + 90, dip - 90)  # points into the hanging wall
-    t, p = _direction(*tension), _direction(*pressure)
+    t = _direction(*tension)
+    p = _direction(*pressure)
     slip = t * (t @ normal) - p * (p @ normal)
     return round(math.degrees(math.atan2(slip @ up_dip, slip @ along)))
 
 
 def _direction(azimuth: float, plunge: float) -> np.ndarray:
     """Give a unit vector: north, east, down."""
-    a, b = math.radians(azimuth), math.radians(plunge)
+    a = math.radians(azimuth)
+    b = math.radians(plunge)
     return np.array([math.cos(a) * math.cos(b), math.sin(a) * math.cos(b), math.sin(b)])
 
 

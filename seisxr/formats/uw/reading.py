@@ -104,7 +104,8 @@ def _index(file: File) -> list[dict[str, Any]]:
 
 def _items(file: File, tag: str, structure: Structure) -> list[tuple[int, dict[str, Any]]]:
     """Give the offset and the fields of each item that the index lists under a tag."""
-    order, found = _ORDERS[file.head[43:44]], []
+    order = _ORDERS[file.head[43:44]]
+    found = []
     for entry in _index(file):
         if entry["tag"] == tag:
             raw = file.read(entry["offset"], entry["count"] * structure.size)

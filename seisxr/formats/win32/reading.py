@@ -52,10 +52,12 @@ def scan(
     positions = {number: position for position, number in enumerate(entries)}
     runs.sort(key=lambda run: (positions.get(run[0][KEY] & 0xFFFF, len(entries)), run[0][OFFSET]))
     for block, first, stop in runs:
-        key, count = block[KEY], block[COUNT]
+        key = block[KEY]
+        count = block[COUNT]
         id, attrs = _describe(key, count, entries.get(key & 0xFFFF), full)
         start = block[TIME] * (SECOND // 100) - (_JAPAN if jst else 0)
-        where, size = (count, blocks[first:stop, OFFSET:].copy()), count * (stop - first)
+        where = (count, blocks[first:stop, OFFSET:].copy())
+        size = count * (stop - first)
         yield Header(id, start, Fraction(count), size, _INT32, where, attrs, slot=key)
 
 
@@ -82,7 +84,8 @@ def _fetch(file: File, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     offsets, lengths = blocks.T
     spent: collections.Counter[str] = file.cached("win32 cost", collections.Counter)
     begin = int(offsets[0])
-    span, singly = int(offsets[-1] + lengths[-1]) - begin, len(blocks) * _READ_COST
+    span = int(offsets[-1] + lengths[-1]) - begin
+    singly = len(blocks) * _READ_COST
     spent["bytes"] += min(span + _READ_COST, singly)
     if file.size <= min(spent["bytes"], _LARGEST_HELD):
         return file.cached("win32", lambda: _as_bytes(file.read_all())), offsets.copy()
@@ -117,7 +120,9 @@ def _find_blocks(file: File) -> np.ndarray:
 
 
 def _describe(key: int, fs: int, entry: Entry | None, full: bool) -> tuple[str, dict[str, Any]]:
-    organisation, network, number = key >> 24, key >> 16 & 255, key & 0xFFFF
+    organisation = key >> 24
+    network = key >> 16 & 255
+    number = key & 0xFFFF
     location = f"{network & 15:x}{organisation & 15:x}"
     misc = {"organisation": organisation, "network": network, "number": number} if full else {}
     if entry is None:
@@ -128,13 +133,15 @@ def _describe(key: int, fs: int, entry: Entry | None, full: bool) -> tuple[str, 
 def _report_doubts(file: File, keys: set[int], entries: dict[int, Entry]) -> None:
     """Warn about the channels in this file that the tables do not describe beyond doubt."""
     numbers = collections.Counter(key & 0xFFFF for key in sorted(keys))
-    if missing := [number for number in numbers if number not in entries]:
+    missing = [number for number in numbers if number not in entries]
+    if missing:
         file.warn(
             _listed(missing),
             "not in the channel table, so named by number and left in counts. "
             "Give the table of this network and date as channel_file.",
         )
-    if shared := [number for number, count in numbers.items() if count > 1 and number in entries]:
+    shared = [number for number, count in numbers.items() if count > 1 and number in entries]
+    if shared:
         file.warn(
             _listed(shared),
             "used by several networks, and the channel table does not say which it describes. "
@@ -143,7 +150,8 @@ def _report_doubts(file: File, keys: set[int], entries: dict[int, Entry]) -> Non
     doubts = [(n, doubt) for n in numbers if n in entries for doubt in entries[n].doubts]
     for number, doubt in doubts[:_NUMBERS_SHOWN]:
         file.warn(_listed([number]), doubt)
-    if rest := doubts[_NUMBERS_SHOWN:]:
+    rest = doubts[_NUMBERS_SHOWN:]
+    if rest:
         file.warn(
             _listed([number for number, _ in rest]), "the channel table is doubtful here too."
         )

@@ -85,7 +85,8 @@ class Entry:
             return attrs
         units = physical_units(fields.get("units", ""))
         attrs |= {"gain": self.gain, "units": units.replace("/s/s", "/s2")}
-        period, damping = fields.get("period", 0), fields.get("damping", 0)
+        period = fields.get("period", 0)
+        damping = fields.get("damping", 0)
         if attrs["units"] == "m/s" and 1e-9 < period < 1e9 and 0 < damping < 1e9:
             spread = cmath.sqrt(damping * damping - 1)
             poles = [2 * math.pi / period * (-damping + sign * spread) for sign in (1, -1)]
@@ -109,7 +110,8 @@ def _contents(file: File, given: ChannelFile) -> Iterator[tuple[str, bytes]]:
     elif isinstance(given, str | os.PathLike):
         pattern = os.path.expanduser(os.fsdecode(given))
         matches = [pattern] if os.path.exists(pattern) else glob.glob(pattern, recursive=True)
-        if not (paths := sorted(filter(os.path.isfile, matches))):
+        paths = sorted(filter(os.path.isfile, matches))
+        if not paths:
             raise SeisFileNotFoundError(
                 f"{file.name}: no local file matches channel_file={pattern!r}. Check the path."
             )
@@ -157,12 +159,14 @@ def _meaning(entry: Entry) -> tuple[Any, ...]:
 
 
 def _parse(name: str, content: bytes, problems: list[str]) -> list[Entry]:
-    entries, skipped = [], []
+    entries = []
+    skipped = []
     for number, line in enumerate(decode_text(content).split("\n"), 1):
         line = unquoted(line.strip(" \t\0\x1a\ufeff"))
         if line.lstrip('"').startswith("#") or is_empty(line.replace("|", "")):
             continue
-        if entry := _entry(f"{name}, line {number}", _split(line)):
+        entry = _entry(f"{name}, line {number}", _split(line))
+        if entry:
             entries.append(entry)
         else:
             skipped.append(str(number))

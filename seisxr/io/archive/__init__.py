@@ -366,7 +366,8 @@ def _joined(messages: str | None) -> str:
 def _local_path(given: object, role: str) -> str:
     if not isinstance(given, str | os.PathLike):
         raise SeisTypeError(f"The {role} of an archive must be a path, not {given!r}.")
-    if is_url(path := os.fsdecode(given)):
+    path = os.fsdecode(given)
+    if is_url(path):
         raise SeisValueError(
             f"The {role} of an archive must be local or mounted, not {public_name(path)}. "
             "sx.open reads URLs."

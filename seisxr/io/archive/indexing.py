@@ -59,13 +59,15 @@ def update(
     stale = [path for path, state in present.items() if indexed.get(path) != state]
     gone = indexed.keys() - present.keys()
     named = reader["format"] and registry.by_name(reader["format"])
-    batch, due = [], time.monotonic() + _BATCH_SECONDS
+    batch = []
+    due = time.monotonic() + _BATCH_SECONDS
     for path in track(stale, "Indexing", "file"):
         batch.append(_scan(folder, path, present[path], named, reader["options"]))
         if time.monotonic() >= due:
             with database.transaction(index, writing=True) as connection:
                 _store(connection, index, reader, batch)
-            batch, due = [], time.monotonic() + _BATCH_SECONDS
+            batch = []
+            due = time.monotonic() + _BATCH_SECONDS
     with database.transaction(index, writing=True) as connection:
         _store(connection, index, reader, batch)
         connection.executemany("DELETE FROM files WHERE path = ?", [[os.fsencode(p)] for p in gone])
@@ -147,7 +149,8 @@ def _scan(
         return _Scanned(path, tree.UNKNOWN, errors=[f"{location}: {state.strerror or state}"])
     if 0 <= (age := time.time_ns() - state.changed) < _CLOCK_TICK:
         time.sleep((_CLOCK_TICK - age) / SECOND)
-    scanned, size = _Scanned(path, state), state.bytes
+    scanned = _Scanned(path, state)
+    size = state.bytes
     outer = Source(location, location, is_store=os.path.isdir(location))
 
     def fail(name: str, error: Exception) -> None:
@@ -159,7 +162,8 @@ def _scan(
         try:
             for source, file in outer.walk():
                 try:
-                    known, rows = named or recognise(file), []
+                    known = named or recognise(file)
+                    rows = []
                     with contextlib.suppress(OtherContents):  # metadata or events: no fault
                         rows = [_rows(header) for header in describe(known, file, options)]
                 except Exception as error:
@@ -184,14 +188,18 @@ def _scan(
 def _rows(header: Header) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
     """Give a header as a row of the channels and a row of the segments."""
     header.id.encode()  # SQLite would refuse it later, and with it the whole batch
-    times, rate, start, size = header.times, header.rate, int(header.start), int(header.size)
+    times = header.times
+    rate = header.rate
+    start = int(header.start)
+    size = int(header.size)
     check_range(rate or SECOND, start, size if rate and times is None else 0)  # type: ignore[arg-type]
     stored = None
     if isinstance(times, Timeline):
         stored = dumps([times.starts.tolist(), times.sizes.tolist(), times.phases.tolist()])
         stop = int(times.ends.max(initial=start))
     elif times is not None:
-        stored, stop = dumps(times.astype("<i8")), int(times.max(initial=start))
+        stored = dumps(times.astype("<i8"))
+        stop = int(times.max(initial=start))
     else:
         stop = start + (size * SECOND * rate.denominator // rate.numerator if rate else 0)
     others = {key: value for key, value in header.attrs.items() if key not in FACTS}

@@ -46,10 +46,12 @@ def recording(
         return assemble_array(pieces, window, channels, network)
     times, indexed = inside[0]
     scanned = {_key(p.source, p.header.start, p.header.size): p for p in pieces}
-    used, parts = [], []
+    used = []
+    parts = []
     for part in indexed:
         _, _, start, size, *_ = part.where.expected
-        if (found := scanned.get(_key(part.source, start, size))) is None:
+        found = scanned.get(_key(part.source, start, size))
+        if found is None:
             cause = "it is not as the index describes it. Run update(rebuild=True)."
             raise SeisOSError(f"{part.source.name}: {cause}")
         used.append(found)

@@ -64,7 +64,8 @@ def select(
             if wanted(channel[0], channel[-1]):
                 channels[number] = tuple(channel)
         window = limits.counted_from(reader.origin(channels) if limits.is_relative else 0)
-        found, stand_ins = [], []
+        found = []
+        stand_ins = []
         for number, row in channels.items():
             near, earlier = reader.pieces(number, row, window)
             found += near
@@ -97,7 +98,8 @@ def confirm(selection: Selection, sources: list[Source], *, repeat_warnings: boo
     messages = list(dict.fromkeys(text for entry in entries for text in entry.warnings))
     for text in messages[:_WARNINGS_SHOWN]:
         warn(text)
-    if (more := len(messages) - _WARNINGS_SHOWN) > 0:
+    more = len(messages) - _WARNINGS_SHOWN
+    if more > 0:
         warn(f"There are {more} more warnings about these files. Archive.files lists them.")
 
 
@@ -123,7 +125,9 @@ class _Reader:
     """Builds pieces from rows. Every value is checked: an index may come from anyone."""
 
     def __init__(self, connection: sqlite3.Connection, folder: str, options: str) -> None:
-        self.connection, self.folder, self.options = connection, folder, options
+        self.connection = connection
+        self.folder = folder
+        self.options = options
         self.members: dict[int, tuple[list[str], Entry]] = {}
 
     def origin(self, channels: dict[int, tuple[Any, ...]]) -> int:
@@ -146,7 +150,10 @@ class _Reader:
         A piece's samples lie on the grid of the segment that it continues, which may have begun
         long before the window. The stand-ins carry those grids, and the window cuts them away.
         """
-        id, rate, facts, width = channel[0], Fraction(channel[1]), loads(channel[3]), channel[4]
+        id = channel[0]
+        rate = Fraction(channel[1])
+        facts = loads(channel[3])
+        width = channel[4]
         if rate < 0:
             raise ValueError(f"{id} has a negative rate")
         if not rate:  # the row of a log does not say how far its entries reach
@@ -166,11 +173,14 @@ class _Reader:
         near = []
         for member, position, start, size, early, late, name, times, attrs in rows.fetchall():
             key, entry = self._member(member)
-            if (dtype := np.dtype(name)).kind not in "biufc" or size < 0:
+            dtype = np.dtype(name)
+            if dtype.kind not in "biufc" or size < 0:
                 raise ValueError(f"{id} has {size} samples of the type {name}")
             attrs = facts | loads(attrs) if attrs else facts
             header = Header(id, int(start), rate, size, dtype, None, attrs, (int(early), int(late)))
-            header.slot, header.layout, header.times = channel[2], layout, _times(times, header)
+            header.slot = channel[2]
+            header.layout = layout
+            header.times = _times(times, header)
             header.jitter = int(attrs.pop(JITTER, 0)) if width else 0
             header.where = deferred.Place(entry.origin, position, deferred.summary(header))
             piece = Piece(entry.source, deferred.deferring(entry.origin.format), header)

@@ -41,7 +41,8 @@ def walk(
     if any(entry.name == STORE_MARK for entry in entries):
         yield prefix.rstrip("/") or ".", state_of(folder)
         return
-    if (real := os.path.realpath(folder)) in parents:  # a link back up the tree
+    real = os.path.realpath(folder)
+    if real in parents:  # a link back up the tree
         return
     for entry in entries:
         if entry.name.startswith("."):
@@ -63,7 +64,8 @@ def crc_of(path: str, size: int) -> int:
     crc = 0
     with open(path, "rb", buffering=0) as file:
         while size > 0 and (block := file.read(min(size, 1 << 20))):
-            crc, size = zlib.crc32(block, crc), size - len(block)
+            crc = zlib.crc32(block, crc)
+            size = size - len(block)
     return crc
 
 

@@ -72,7 +72,8 @@ def array_of_parts(
     coords = {key: values[np.asarray(chosen, int)] for key, values in coords.items()}
     attrs = combined_attrs(pieces)
     del attrs["id"]
-    if read_misc := pieces[0].format.read_misc:
+    read_misc = pieces[0].format.read_misc
+    if read_misc:
         with pieces[0].source.open() as file:
             attrs["misc"] = read_misc(file, pieces[0].header.where)
     samples = stored.Stored(
@@ -137,7 +138,8 @@ def _common_layout(pieces: list[Piece]) -> ArrayLayout:
         facts += [("order of dimensions", other.dims, layout.dims)]
         facts += [(k, piece.header.attrs.get(k), first.header.attrs.get(k)) for k in _SAME_ATTRS]
         for key in layout.coords.keys() | other.coords.keys():
-            theirs, ours = other.coords.get(key), layout.coords.get(key)
+            theirs = other.coords.get(key)
+            ours = layout.coords.get(key)
             if key in GEOMETRY:
                 facts.append((key, theirs, ours))
             elif key not in varying and not equal_values(theirs, ours):
@@ -155,9 +157,12 @@ def _common_layout(pieces: list[Piece]) -> ArrayLayout:
 
 def _mismatch(piece: Piece, model: Piece, what: str, theirs: Any, ours: Any) -> FormatError:
     if np.ndim(theirs) == 1 and np.shape(theirs) == np.shape(ours) and not isinstance(ours, tuple):
-        theirs, ours = np.asarray(theirs), np.asarray(ours)
+        theirs = np.asarray(theirs)
+        ours = np.asarray(ours)
         number = int(np.argmax(theirs != ours))
-        what, theirs, ours = f"{what} of channel {number}", theirs[number], ours[number]
+        what = f"{what} of channel {number}"
+        theirs = theirs[number]
+        ours = ours[number]
     return FormatError(
         f"{piece.source.name}: the header: its {what} is {theirs}, but that of "
         f"{model.source.name} is {ours}. Open such files separately."

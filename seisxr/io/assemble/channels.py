@@ -155,7 +155,8 @@ def _without_repeats(runs: list[Run], rate: Fraction) -> list[Run]:
 
 def _runs(piece: Piece) -> list[Run]:
     header = piece.header
-    if isinstance(table := header.times, Timeline):
+    table = header.times
+    if isinstance(table, Timeline):
         rows = zip(table.starts.tolist(), table.bounds.tolist(), table.sizes.tolist(), strict=False)
         return [(start, (0, 0), piece.part(first, size)) for start, first, size in rows]
     _check_range(piece)
@@ -164,9 +165,11 @@ def _runs(piece: Piece) -> list[Run]:
 
 def _join_irregular(group: Sequence[Piece], window: Window) -> tuple[Times, list[Part]]:
     start, end = window
-    times, parts = [np.empty(0, np.int64)], []
+    times = [np.empty(0, np.int64)]
+    parts = []
     for piece in group:
-        if isinstance(stamps := piece.header.times, np.ndarray):
+        stamps = piece.header.times
+        if isinstance(stamps, np.ndarray):
             inside = (start is None or stamps >= start) & (end is None or stamps <= end)
             inside = np.broadcast_to(inside, stamps.shape)
             edges = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)

@@ -22,12 +22,16 @@ def steadied(pieces: list[Piece]) -> list[Piece]:
     if len(pieces) < 2 or not all(piece.header.jitter for piece in pieces):
         return pieces
     headers = _at_common_rate([piece.header for piece in pieces])
-    first, count, moved = headers[0], 0, []
+    first = headers[0]
+    count = 0
+    moved = []
     for piece, header in zip(pieces, headers, strict=True):
         due = first.start + _duration(count, first.rate)
         early, late = (header.start - due + stray for stray in header.drift)
         if header.rate != first.rate or max(-early, late) > header.jitter:
-            first, count, due = header, 0, header.start
+            first = header
+            count = 0
+            due = header.start
         count += header.size
         moved.append(piece._replace(header=dataclasses.replace(header, start=due, drift=(0, 0))))
     return moved
@@ -44,7 +48,8 @@ def _at_common_rate(headers: list[Header]) -> list[Header]:
     for before, after in itertools.pairwise(alike):
         step = after.start - before.start - _duration(before.size - 1, before.rate)
         if abs(step - _duration(1, usual)) <= after.jitter:
-            steps, span = steps + 1, span + step
+            steps = steps + 1
+            span = span + step
     rate = usual
     if steps and span > 1:
         rate = simplest_between(*(Fraction(steps * SECOND, span + slack) for slack in (1, -1)))

@@ -42,7 +42,8 @@ def assemble_within(pieces: Iterable[Piece], window: Window) -> list[Record]:
             kept.append(piece)
             continue
         attrs = {**header.attrs, "misc": logs.misc_within(header.attrs, window)}
-        if times := logs.entry_times(attrs):
+        times = logs.entry_times(attrs)
+        if times:
             header = dataclasses.replace(header, start=min(times), attrs=attrs)
             kept.append(piece._replace(header=header))
     return assemble(kept, window)

@@ -104,7 +104,8 @@ def _listing(file: File, kind: str) -> list[tuple[str, int, Any]]:
             opener: Any = archive.open
         else:
             tape = tarfile.TarFile(fileobj=file.stream)
-            entries, opener = [(e.name, e.size, e) for e in tape if e.isfile()], tape.extractfile
+            entries = [(e.name, e.size, e) for e in tape if e.isfile()]
+            opener = tape.extractfile
         return [(name, size, functools.partial(opener, entry)) for name, size, entry in entries]
 
     return file.cached(kind, read)

@@ -54,7 +54,8 @@ def visit(
             return results
         small = {}
         for number, source in enumerate(group):
-            if opened := source.if_small(keep=keep):
+            opened = source.if_small(keep=keep)
+            if opened:
                 small[number] = opened
         headers = known.scan_together([content for _, content in small.values()], decode)
         for number, header in zip(small, headers, strict=True):
@@ -118,12 +119,14 @@ def visit_with(
 
 def recognise(file: File) -> Format:
     """Give a file's format, or raise."""
-    if known := registry.by_content(file):
+    known = registry.by_content(file)
+    if known:
         return known
     if not file.size:
         raise file.error(0, "the file is empty.")
     cause = "the format is not recognised. If you know it, pass it as format=."
-    if missing := [extra for extra in _BRIDGES if not _is_installed(extra)]:
+    missing = [extra for extra in _BRIDGES if not _is_installed(extra)]
+    if missing:
         cause += f" More formats are read after pip install 'seisxr[{','.join(missing)}]'."
     raise file.error(0, cause)
 
@@ -163,7 +166,8 @@ def call(known: Format, role: str, file: File, options: Mapping[str, Any]) -> li
 
 def check_options(named: Format | None, roles: Sequence[str], options: Mapping[str, Any]) -> None:
     """Refuse an option that no format knows. In a mixed archive, each takes its own."""
-    unknown, known = set(options), set[str]()
+    unknown = set(options)
+    known = set[str]()
     for candidate in registry.every_format():
         if not unknown:
             return

@@ -550,7 +550,8 @@ class RemoteTarget(StagedTarget):
 class StreamTarget:
     """An open binary file. It gets its bytes only once the writer has finished."""
 
-    name, is_folder = "<file object>", False
+    name = "<file object>"
+    is_folder = False
     written: list[str]
 
     def __init__(self, stream: BinaryIO) -> None:

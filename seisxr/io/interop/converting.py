@@ -159,7 +159,8 @@ def _stream(records: Sequence[Record]) -> Any:
     # Before an array is split, so that each of its chunks is read once.
     blocks = computed([record.samples for record in records])
     records = [r.with_samples(Held.of(block)) for r, block in zip(records, blocks, strict=True)]
-    traces, others = [], []
+    traces = []
+    others = []
     for da in SeisData._of(channels_of(records)):
         timeline = timeline_of(da)
         if timeline is None or not da.size:
@@ -214,7 +215,8 @@ def _rate(trace: Any) -> Fraction | None:
 
 def _joined(rate: Fraction | None, group: list[tuple[Any, dict[str, Any]]]) -> xr.DataArray:
     group.sort(key=lambda member: member[0].stats.starttime.ns)
-    traces, attrs = [trace for trace, _ in group], group[0][1]
+    traces = [trace for trace, _ in group]
+    attrs = group[0][1]
     if rate is None:
         lines = [
             (to_datetime64(trace.stats.starttime.ns), decode_text(trace.data.tobytes()))
@@ -230,7 +232,8 @@ def _joined(rate: Fraction | None, group: list[tuple[Any, dict[str, Any]]]) -> x
             runs.append((whole.part(part.start, part.stop), np.ma.getdata(trace.data)[part]))
     dtype = np.result_type(*{trace.data.dtype.newbyteorder("=") for trace in traces})
     if len(traces) == 1 and runs:
-        order, timeline = list(range(len(runs))), Timeline.concat([times for times, _ in runs])
+        order = list(range(len(runs)))
+        timeline = Timeline.concat([times for times, _ in runs])
     else:
         runs.sort(key=lambda run: run[0].starts[0])
         order, timeline = join_pieces(rate, ((int(t.starts[0]), t.size, (0, 0)) for t, _ in runs))

@@ -49,7 +49,8 @@ def add_to_stats(stats: dict[str, Any], spans: Spans) -> None:
     stated = dict(stats.pop(KEY, {}))  # from a first trace, which this may not be
     stated.pop("dataquality", None)
     stated.pop("blkt1001", None)
-    if letter := _letter(spans.rows[0][2]):
+    letter = _letter(spans.rows[0][2])
+    if letter:
         stated["dataquality"] = letter
     timings = {facts.get("timing_quality") for _, _, facts in spans.rows}
     if len(timings) == 1 and None not in timings:

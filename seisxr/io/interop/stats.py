@@ -68,14 +68,16 @@ def stats_of(attrs: Mapping[Any, Any], samples: np.ndarray, sac: dict[str, Any])
     """Give the stats of a trace, all but its codes and times. `sac` is its header, or empty."""
     extras = attrs["misc"].get(EXTRAS)
     stats = copy.deepcopy(dict(extras)) if isinstance(extras, Mapping) else {}
-    if is_located(loc := attrs["loc"]):
+    loc = attrs["loc"]
+    if is_located(loc):
         known = {theirs: getattr(loc, ours) for ours, theirs in _COORDINATES.items()}
         stats["coordinates"] = {key: value for key, value in known.items() if value is not None}
     if attrs.get("dist") is not None:
         stats["distance"] = 1000 * KM_PER_DEGREE * attrs["dist"]
     if attrs.get("baz") is not None:
         stats["back_azimuth"] = attrs["baz"]
-    gain, calib = attrs["gain"], 1.0
+    gain = attrs["gain"]
+    calib = 1.0
     if not transfer.is_flat(attrs["resp"]):
         try:
             stats["response"] = response_of(attrs)
@@ -132,7 +134,8 @@ def _calibration(trace: Any, kept: Kept | None, responses: list[tuple[Any, Any]]
     """Give the gain, units and response that the trace had before ObsPy's processing."""
     stats = trace.stats
     fields = _UNKNOWN if kept is None else {key: kept.attrs[key] for key in CALIBRATION}
-    if (response := stats.get("response")) is not None:
+    response = stats.get("response")
+    if response is not None:
         if kept is not None and (is_corrected(kept.attrs["notes"]) or _is_ours(response, kept)):
             return fields
         found = [own for known, own in responses if known is response or known == response]
@@ -191,7 +194,8 @@ def _output(line: str, units: str, id: str) -> str:
     output = match[1].upper() if (match := re.search(r"output='(\w+)'", line)) else "VEL"
     if not units:
         return _OUTPUTS.get(output, "") * is_seismic(id)
-    if (change := conversion(units, "m")) is None:  # ObsPy treats such a unit as a velocity
+    change = conversion(units, "m")
+    if change is None:  # ObsPy treats such a unit as a velocity
         return units if output in ("VEL", "DEF") else ""
     return _OUTPUTS.get(output, units if change[0] == 1 else "")
 
@@ -218,7 +222,8 @@ def _location(trace: Any, kept: Kept | None) -> Any:
 
 def _still_oriented(trace: Any, kept: Kept) -> Any:
     """Unset an orientation that a rotation may have changed: ObsPy does not record those."""
-    loc, code = kept.attrs["loc"], trace.stats.channel[-1:]
+    loc = kept.attrs["loc"]
+    code = trace.stats.channel[-1:]
     angles = (getattr(loc, "az", None), getattr(loc, "inc", None))
     if angles == (None, None):
         return loc

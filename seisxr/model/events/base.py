@@ -52,7 +52,8 @@ class EventValue(Value):
         EQMag(val=4.4, scale='ML')
         """
         names = [field.name for field in dataclasses.fields(self)]  # type: ignore[arg-type]
-        if unknown := changes.keys() - names:
+        unknown = changes.keys() - names
+        if unknown:
             kind = type(self).__name__
             raise SeisTypeError(f"{kind} has no field {min(unknown)!r}, only {', '.join(names)}.")
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
@@ -72,7 +73,8 @@ class EventValue(Value):
     def _require(self, **kinds: type) -> None:
         """Refuse a field of another type. None stands for one with nothing set."""
         for name, kind in kinds.items():
-            if (value := getattr(self, name)) is None:
+            value = getattr(self, name)
+            if value is None:
                 vars(self)[name] = kind()
             elif not isinstance(value, kind):
                 raise SeisTypeError(
@@ -88,7 +90,8 @@ def number(value: Any) -> float | None:
 
 def count(value: Any) -> int | None:
     """Give a whole number, or None."""
-    if (known := number(value)) is not None and not known.is_integer():
+    known = number(value)
+    if known is not None and not known.is_integer():
         raise ValueError("it is not a whole number")
     return None if known is None else int(known)
 

@@ -25,7 +25,8 @@ from seisxr.model.seisdata import SeisData
 if TYPE_CHECKING:
     from seisxr.accessor import SeisAccessor
 
-NO_HEADER, NO_SOURCE = SeisHdr(), SeisSrc()
+NO_HEADER = SeisHdr()
+NO_SOURCE = SeisSrc()
 PATH_FIELDS = ("az", "baz", "dist")
 
 _NO_SAMPLES = Held.of(np.empty((0, 1), np.float32))

@@ -55,7 +55,8 @@ def gcdist(source: EQLoc | GeoLoc | ArrayLike, receivers: GeoLoc | ArrayLike) ->
     >>> sx.gcdist((0, 0), [(0, 90), (-90, 0)]).az
     array([ 90., 180.])
     """
-    (lat1, lon1), (lat2, lon2) = _geocentric(source, "source"), _geocentric(receivers, "receivers")
+    (lat1, lon1) = _geocentric(source, "source")
+    (lat2, lon2) = _geocentric(receivers, "receivers")
     try:
         apart = lon2 - lon1
     except ValueError:
@@ -65,7 +66,8 @@ def gcdist(source: EQLoc | GeoLoc | ArrayLike, receivers: GeoLoc | ArrayLike) ->
     east, north, up = _direction(lat1, lat2, apart)
     # Unlike the haversine, this form keeps its digits at the antipode too.
     dist = np.degrees(np.arctan2(np.hypot(east, north), up))
-    az, baz = _bearing(east, north), _bearing(*_direction(lat2, lat1, -apart)[:2])
+    az = _bearing(east, north)
+    baz = _bearing(*_direction(lat2, lat1, -apart)[:2])
     return GreatCircle(*(value if value.ndim else float(value) for value in (dist, az, baz)))
 
 
@@ -94,7 +96,8 @@ def distaz(event: SeisEvent) -> SeisEvent:
         raise SeisTypeError(f"distaz takes a SeisEvent, not a {type(event).__name__}.")
     if not is_located(event.hdr.loc):
         raise SeisValueError(f"The event {event.hdr.id!r} has no lat and lon. Set its hdr.loc.")
-    channels, unplaced = list(event.data), []
+    channels = list(event.data)
+    unplaced = []
     for da in channels:
         if is_located(da.attrs["loc"]):
             da.attrs |= gcdist(event.hdr.loc, da.attrs["loc"])._asdict()
@@ -134,7 +137,8 @@ def _geocentric(given: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
 
 def _direction(lat1: Any, lat2: Any, apart: Any) -> tuple[Any, Any, Any]:
     """Give the second point as a unit vector: east, north and up at the first."""
-    east, meridian = np.cos(lat2) * np.sin(apart), np.cos(lat2) * np.cos(apart)
+    east = np.cos(lat2) * np.sin(apart)
+    meridian = np.cos(lat2) * np.cos(apart)
     north = np.cos(lat1) * np.sin(lat2) - np.sin(lat1) * meridian
     return east, north, np.sin(lat1) * np.sin(lat2) + np.cos(lat1) * meridian
 

@@ -190,7 +190,8 @@ def phase_columns(phases: Iterable[SeisPha]) -> dict[str, np.ndarray]:
 
 
 def _same(first: tuple[str, SeisPha], second: tuple[str, SeisPha]) -> bool:
-    (name, ours), (other, theirs) = first, second
+    (name, ours) = first
+    (other, theirs) = second
     if phase_name(name) != phase_name(other):
         return False
     if ours.tt is None or theirs.tt is None:

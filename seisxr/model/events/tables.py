@@ -34,7 +34,8 @@ def phase_table(hdr: SeisHdr, channels: Facts) -> pd.DataFrame:
 
 def event_table(events: Sequence[tuple[SeisHdr, SeisSrc, Facts]]) -> pd.DataFrame:
     """List events, one a row."""
-    headers, sources = [event[0] for event in events], [event[1] for event in events]
+    headers = [event[0] for event in events]
+    sources = [event[1] for event in events]
 
     def of_location(*names: str) -> dict[str, np.ndarray]:
         return {k: np.array([getattr(hdr.loc, k) for hdr in headers], float) for k in names}

@@ -36,7 +36,8 @@ def shape(resp: Response | None, freqs: Any, fs: float = 0.0) -> np.ndarray:
     """Evaluate a response without the channel's gain. `fs` serves stages that state no rate."""
     freqs = np.asarray(freqs, float)
     factor, curves = _prepared(resp, fs)
-    flat, values = np.abs(freqs).ravel(), np.full(freqs.size, factor, complex)
+    flat = np.abs(freqs).ravel()
+    values = np.full(freqs.size, factor, complex)
     with np.errstate(all="ignore"):
         for first in range(0, freqs.size, _BLOCK):
             for curve in curves:
@@ -118,7 +119,8 @@ def warn_of_contradiction(
 ) -> None:
     """Warn if the stages disagree with the stated sensitivity, and say which is `used`."""
     with contextlib.suppress(SeisValueError):  # stages that have no value contradict nothing
-        if conflict := _contradiction(resp, fs):
+        conflict = _contradiction(resp, fs)
+        if conflict:
             message = f"The response of {label} contradicts itself: {conflict}. Using the {used}."
             (once or Once()).warn("contradiction", message)
 
@@ -174,7 +176,9 @@ def _prepared(resp: Response | None, fs: float) -> tuple[float, list[Curve]]:
         _stage(resp.polynomial, fs, 0.0)
     if not all(resp.gain):
         raise SeisValueError(f"the gain of its stage {resp.gain.index(0) + 1} is 0")
-    total, curves, reference = 1 / (sensitivity(resp) or math.nan), [], reference_frequency(resp)
+    total = 1 / (sensitivity(resp) or math.nan)
+    curves = []
+    reference = reference_frequency(resp)
     columns = zip(resp.stage, _rates(resp, fs), resp.gain, resp.fg, resp.corr, strict=True)
     for stage, rate, gain, frequency, correction in columns:
         factor, curve = _stage(stage, rate, correction)
@@ -197,7 +201,8 @@ def _prepared(resp: Response | None, fs: float) -> tuple[float, list[Curve]]:
 
 def _rates(resp: MultiStageResp, fs: float) -> list[float]:
     """Give a stage without a rate the output rate of the one before, or else the next rate."""
-    rates, current = [], next(filter(None, resp.fs), fs)
+    rates = []
+    current = next(filter(None, resp.fs), fs)
     for stated, factor in zip(resp.fs, resp.fac, strict=True):
         rates.append(stated or current)
         current = rates[-1] / max(factor, 1)

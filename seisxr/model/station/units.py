@@ -86,7 +86,8 @@ def _normalised(text: str) -> str:
     for sign, word, power in terms:
         symbol = word if word in _SIZES else _SPELLINGS.get(word.lower(), word)
         if power.startswith("-") and sign == ".":
-            sign, power = "/", power[1:]
+            sign = "/"
+            power = power[1:]
         spelt += sign + symbol + power * (power != "1")
     return re.sub(r"(/s){2,}$", lambda found: f"/s{len(found[0]) // 2}", spelt)
 
@@ -140,18 +141,22 @@ def fdsn_spelling(units: str) -> str:
 def parse_unit(units: str) -> Unit:
     """Analyse a unit. One that is not known converts only into itself."""
     spelt = units2ucum(units)
-    size, base, order = 1.0, [], 0
+    size = 1.0
+    base = []
+    order = 0
     for sign, word, digits in _terms(spelt) or [("", spelt, "")]:
         power = int(digits or 1) * (-1 if sign == "/" else 1)
         own_size, own_base, own_order = _SIZES.get(word, (1.0, word, 0))
-        size, order = size * own_size**power, order + own_order * power
+        size = size * own_size**power
+        order = order + own_order * power
         base += [(own_base, power)] * bool(own_base)
     return Unit(size, tuple(sorted(base)), order)
 
 
 def conversion(source: str, target: str) -> tuple[float, int] | None:
     """Give the factor and the number of derivatives in time that turn `source` into `target`."""
-    old, new = parse_unit(source), parse_unit(target)
+    old = parse_unit(source)
+    new = parse_unit(target)
     is_alike = old.base == new.base or {old.base, new.base} <= _STRAINS
     return (old.size / new.size, new.order - old.order) if is_alike else None
 

@@ -25,7 +25,8 @@ class TimeTransform(CoordinateTransform):
 
     def __init__(self, timeline: Timeline, name: Hashable, dim: str, backward: bool) -> None:
         super().__init__([name], {dim: timeline.size}, dtype=_TIME)
-        self.timeline, self.backward = timeline, backward
+        self.timeline = timeline
+        self.backward = backward
 
     def forward(self, dim_positions: dict[str, Any]) -> dict[Hashable, Any]:
         positions = self.unreversed(dim_positions[self.dims[0]])
@@ -49,7 +50,8 @@ class TimeTransform(CoordinateTransform):
             return False
         if self.backward == other.backward:
             return self.timeline.equals(other.timeline)
-        ours, theirs = self.timeline, other.timeline
+        ours = self.timeline
+        theirs = other.timeline
         return ours.size == theirs.size and np.array_equal(ours.labels(), theirs.labels()[::-1])
 
 
@@ -246,7 +248,8 @@ class TimeIndex(CoordinateTransformIndex):
         start = None if label.start is None else _named_span(label.start)[0]
         end = None if label.stop is None else _named_span(label.stop)[1]
         offsets, counts = timeline.within(start, end)
-        first, counts = (timeline.bounds[:-1] + offsets)[counts > 0], counts[counts > 0]
+        first = (timeline.bounds[:-1] + offsets)[counts > 0]
+        counts = counts[counts > 0]
         if not len(first):
             return slice(0, 0)
         if first[-1] + counts[-1] - first[0] == counts.sum():
@@ -262,15 +265,18 @@ class TimeIndex(CoordinateTransformIndex):
             return np.full_like(times, -1)
         after = np.minimum(timeline.search(times), timeline.size - 1)
         before = np.maximum(after - (timeline.labels(after) > times), 0)
-        ahead, behind = timeline.labels(after) - times, times - timeline.labels(before)
+        ahead = timeline.labels(after) - times
+        behind = times - timeline.labels(before)
         if method == "nearest":
             use_before = np.abs(behind) < np.abs(ahead)
             found = np.where(use_before, before, after)
             distance = np.abs(np.where(use_before, behind, ahead))
         elif method in ("pad", "ffill"):
-            found, distance = before, behind
+            found = before
+            distance = behind
         elif method in ("backfill", "bfill", None):
-            found, distance = after, ahead
+            found = after
+            distance = ahead
         else:
             raise SeisValueError(f"Unknown method {method!r}. Use 'nearest', 'ffill' or 'bfill'.")
         limit = LATEST if tolerance is None else pd.Timedelta(tolerance).value
@@ -283,10 +289,12 @@ def _named_span(label: Any) -> tuple[int, int]:
         if isinstance(label, int | float | np.number):
             raise SeisValueError(f"Cannot select the time {label!r}. Use isel for positions.")
         return parse_time(label), parse_time(label)
-    if span := named_span(label):
+    span = named_span(label)
+    if span:
         return span
     try:
-        stamp, period = pd.Timestamp(label), pd.Period(label)
+        stamp = pd.Timestamp(label)
+        period = pd.Period(label)
         length = (period + 1).start_time.as_unit("ns") - period.start_time.as_unit("ns")
     except (ValueError, OverflowError):  # pandas cannot read it either
         return parse_time(label), parse_time(label)

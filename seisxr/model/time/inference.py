@@ -72,7 +72,8 @@ def _longest_run(labels: Integers, usual: np.ndarray) -> Integers:
 
 def _rate_of_longest_run(labels: Integers, usual: np.ndarray, stated: Fraction | None) -> Fraction:
     run = _longest_run(labels, usual)
-    span, count = int(run[-1] - run[0]), len(run) - 1
+    span = int(run[-1] - run[0])
+    count = len(run) - 1
     jitter = int(np.ptp(np.diff(run)))  # the ends of the run are uncertain by about this much
     if stated is not None and abs(count * SECOND / stated - span) <= max(jitter, 1):
         return stated
@@ -87,14 +88,19 @@ def _rate_of_longest_run(labels: Integers, usual: np.ndarray, stated: Fraction |
 
 def _segment_heads(labels: Integers, period: float) -> Integers:
     """Start a segment wherever a label is over half a sample off the current one's grid."""
-    heads, position, block = [0], 1, 64
+    heads = [0]
+    position = 1
+    block = 64
     while position < len(labels):
-        head, stop = heads[-1], min(position + block, len(labels))
+        head = heads[-1]
+        stop = min(position + block, len(labels))
         error = labels[position:stop] - labels[head] - period * (np.arange(position, stop) - head)
         off = np.flatnonzero(np.abs(error) > period / 2)
         if len(off):
             heads.append(position + int(off[0]))
-            position, block = heads[-1] + 1, 64
+            position = heads[-1] + 1
+            block = 64
         else:
-            position, block = stop, min(2 * block, 1 << 20)
+            position = stop
+            block = min(2 * block, 1 << 20)
     return np.array(heads)

@@ -12,7 +12,8 @@ import numpy as np
 from seisxr.model.errors import SeisValueError
 
 # One sample in 30 years, and one a nanosecond: beyond these, times overflow or repeat.
-_SLOWEST, _FASTEST = 1e-9, 1e9
+_SLOWEST = 1e-9
+_FASTEST = 1e9
 
 
 def exact_rate(fs: float | Fraction) -> Fraction:

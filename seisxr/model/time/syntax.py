@@ -114,7 +114,8 @@ def parse_time(value: Instant | float) -> int:
         return from_seconds(value)  # type: ignore[arg-type]
     if getattr(value, "shape", None) == () and np.asarray(value).dtype.kind == "M":
         return parse_time(np.asarray(value)[()])  # type: ignore[arg-type]  # da.time[0]
-    if isinstance(nanoseconds := getattr(value, "ns", None), int):  # ObsPy's UTCDateTime
+    nanoseconds = getattr(value, "ns", None)
+    if isinstance(nanoseconds, int):  # ObsPy's UTCDateTime
         return nanoseconds
     raise SeisTypeError(
         f"Cannot use {value!r} as a time. Give text such as '2024-03-01T12:00:00', "
@@ -231,7 +232,8 @@ def _duration(value: object) -> int:
 
 def _fields(text: str) -> dict[str, str] | None:
     for spelling in _SPELLINGS:
-        if match := spelling.fullmatch(text.strip()):
+        match = spelling.fullmatch(text.strip())
+        if match:
             return {key: value for key, value in match.groupdict().items() if value is not None}
     return None
 

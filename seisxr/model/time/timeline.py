@@ -142,7 +142,8 @@ class Timeline:
 
     def count_before(self, times: ArrayLike, segments: Integers | slice = slice(None)) -> Integers:
         """Count the samples of each segment that are earlier than a time."""
-        starts, sizes = self.starts[segments], self.sizes[segments]
+        starts = self.starts[segments]
+        sizes = self.sizes[segments]
         times = np.clip(times, starts, self.ends[segments] + 1)
         # The float estimate is within a sample; the exact labels settle it.
         count = np.clip(((times - starts) / float(self.period)).astype(np.int64) - 1, 0, sizes)
@@ -160,7 +161,8 @@ class Timeline:
     def within(self, start: int | None, end: int | None) -> tuple[Integers, Integers]:
         """Give, for each segment, the first offset and the count from `start` to `end`."""
         limit = np.iinfo(np.int64).max
-        first, stop = np.zeros_like(self.sizes), self.sizes
+        first = np.zeros_like(self.sizes)
+        stop = self.sizes
         if start is not None:
             first = self.count_before(max(-limit, min(start, limit)))
         if end is not None:
@@ -195,7 +197,8 @@ class Timeline:
 
     def at_rate(self, rate: Fraction, sizes: ArrayLike) -> Timeline:
         """Give segments that start at the same times, with another rate and other sizes."""
-        old, new = self.period.denominator, _period(rate).denominator
+        old = self.period.denominator
+        new = _period(rate).denominator
         if old == 1 and type(sizes) is int:
             return Timeline(rate, self.starts.item(), sizes)
         phases = self.phases.astype(object) * new // old if old > 1 else None
@@ -219,7 +222,8 @@ class Timeline:
         The time missing is negative for an overlap. Segments are taken in order of start.
         """
         order = np.argsort(self.starts, kind="stable")
-        starts, ends = self.starts[order], self.ends[order]
+        starts = self.starts[order]
+        ends = self.ends[order]
         covered = np.maximum.accumulate(ends)[:-1]
         overlap_end = np.where(starts[1:] > covered, covered, np.minimum(covered, ends[1:]))
         return covered, starts[1:], starts[1:] - overlap_end - round(self.period)

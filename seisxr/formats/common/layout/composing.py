@@ -276,5 +276,6 @@ def _scale_gains(layout: Layout, coords: dict[str, Entry], attrs: dict[str, Any]
 
 def warn_of_lost_coords(da: xr.DataArray, kept: Sequence[Hashable]) -> None:
     """Name the coordinates other than the time and those `kept`."""
-    if lost := ", ".join(str(key) for key in da.coords if key not in (*kept, "time")):
+    lost = ", ".join(str(key) for key in da.coords if key not in (*kept, "time"))
+    if lost:
         warn(f"The coordinates {lost} of {label_of(da)} are not stored. Put them in misc.")
