@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 import time
 from pathlib import Path
 
@@ -120,7 +119,7 @@ def test_a_worker_killed_in_mid_job_changes_nothing(client, lazy):
     def die_once(block, block_id=None):
         if block_id == (4, 0) and not mark.exists():
             mark.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(1)  # as sudden as a kill, on any system
         return block
 
     sx.write(chain(with_blocks(lazy, die_once)), "out.zarr")

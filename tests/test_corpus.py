@@ -16,7 +16,7 @@ pytestmark = needs_corpus
 CASES = [
     json.loads(line)
     for path in sorted([*CORPUS.glob("*.jsonl"), *CORPUS.glob("more/*.jsonl")])
-    for line in path.read_text().splitlines()
+    for line in path.read_text("utf-8").splitlines()
 ]
 FORMATS = sorted({case["format"] for case in CASES})
 

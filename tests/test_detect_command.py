@@ -114,4 +114,4 @@ def test_triggers_agree_with_obspy():
 def test_slips_are_explained(arguments, status, message):
     Path("old.csv").write_text("kept")
     assert message in detect("archive", *arguments.split(), status=status).stderr
-    assert Path("old.csv").read_text() == "kept"
+    assert Path("old.csv").read_text("utf-8") == "kept"

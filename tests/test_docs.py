@@ -19,7 +19,9 @@ def test_examples_run(page):
     names = {"__name__": "example"}
     if page.name == "README.md":
         write_archive(Path("seisxr-demo/archive"))
-    for language, code in re.findall(r"^```(python|py)\n(.*?)^```", page.read_text(), re.M | re.S):
+    for language, code in re.findall(
+        r"^```(python|py)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
+    ):
         if code.startswith(">>>"):
             example = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
             flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -35,5 +37,5 @@ def test_examples_run(page):
 
 @each_page
 def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)[^)]*\)", page.read_text())
+    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)[^)]*\)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

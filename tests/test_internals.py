@@ -57,5 +57,9 @@ def test_dask_turns_tuples_into_tasks():
 
 def test_each_library_has_one_file_for_its_private_names():
     package = Path(sx.__file__).parent
-    users = {path.name for path in package.rglob("*.py") if PRIVATE_IMPORT.search(path.read_text())}
+    users = {
+        path.name
+        for path in package.rglob("*.py")
+        if PRIVATE_IMPORT.search(path.read_text("utf-8"))
+    }
     assert users <= {"internals.py", "xarray_internals.py", "numba_internals.py"}

@@ -75,7 +75,7 @@ def test_each_fault_is_measured_and_the_worst_come_first(report):
     assert rows["XX.LOUD..LHZ"][6] == "100.0%"
     assert rows[HOSTILE][6] == "unknown"
     assert output.count("notes.mseed") == 1
-    text = page.read_text()
+    text = page.read_text("utf-8")
     assert "2024-03-01 04:26:40 for 66.7 min" in text
     assert "without samples: XX.GONE..LHZ" in text
     assert not re.search(r'(src|href)="(?!data:|#)', text)

@@ -28,7 +28,7 @@ def test_imports_run_one_way():
     wrong = []
     for path in PACKAGE.rglob("*.py"):
         own = path.relative_to(PACKAGE).parts[0]
-        for name in runtime_imports(ast.parse(path.read_text())):
+        for name in runtime_imports(ast.parse(path.read_text("utf-8"))):
             top, other, *_ = [*name.split("."), ""]
             is_ours = top == "seisxr" and other not in (own, "__version__")
             if is_ours and LAYERS.get(own) and LAYERS.get(other, 0) <= LAYERS[own]:

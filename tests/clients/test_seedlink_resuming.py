@@ -187,7 +187,7 @@ def test_sequence_names_the_first_packet(serve, version):
 def test_a_state_file_is_checked(serve):
     server = serve()
     fetched(server, state="state")
-    state = json.loads(Path("state").read_text())
+    state = json.loads(Path("state").read_text("utf-8"))
     with pytest.raises(sx.SeisError, match="holds the numbers of"):
         fetched(serve(), state="state")
     faults = [{"seisxr_seedlink_state": 3}, {"stations": {"XX_A\r\nBYE": [1, None]}}]
@@ -197,7 +197,7 @@ def test_a_state_file_is_checked(serve):
         Path("state").write_text(text)
         with pytest.raises(sx.FormatError, match="not a state file"):
             fetched(server, state="state")
-        assert Path("state").read_text() == text
+        assert Path("state").read_text("utf-8") == text
     Path("state").write_text(json.dumps(state, indent=1), "utf-16")
     assert list(fetched(server, state="state")) == []
 
@@ -207,7 +207,7 @@ def test_a_state_file_is_checked(serve):
 def test_stored_state_files_carry_on(serve, version, ring, layout):
     """Each was written after the first 23 of the synthetic records, from a ring."""
     server = serve(version, ring=ring)
-    state = json.loads((ROOT / f"tests/stored/seedlink-{layout}.json").read_text())
+    state = json.loads((ROOT / f"tests/stored/seedlink-{layout}.json").read_text("utf-8"))
     assert state["seisxr_seedlink_state"] == layout
     if not ring:  # numbered as in the ring
         server.held = [replace(record, number=at + 1) for at, record in enumerate(RECORDS)]

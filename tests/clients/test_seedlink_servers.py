@@ -184,7 +184,13 @@ def test_a_login_is_used_and_never_shown(serve, caplog, login, expected):
         fetched(serve(login="other"), tls=False, **login)
     with pytest.raises(sx.SeisError, match="SeedLink 3 has no login"):
         fetched(serve(3), tls=False, **login)
-    shown = [caplog.text, link, link.snapshot()[0].attrs, refused.value, Path("state").read_text()]
+    shown = [
+        caplog.text,
+        link,
+        link.snapshot()[0].attrs,
+        refused.value,
+        Path("state").read_text("utf-8"),
+    ]
     assert "hunter2" not in repr(shown)
 
 

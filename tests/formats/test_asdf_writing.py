@@ -86,7 +86,7 @@ def test_random_events_come_back_with_their_own_traces(seed):
 
 @needs_corpus
 def test_names_match_the_official_schema():
-    groups = json.loads((CORPUS / "schemas" / "ASDF_1.0.3.json").read_text())["properties"][
+    groups = json.loads((CORPUS / "schemas" / "ASDF_1.0.3.json").read_text("utf-8"))["properties"][
         "groups"
     ]
     waveforms = groups["properties"]["Waveforms"]["properties"]["groups"]["patternProperties"]

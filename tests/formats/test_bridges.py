@@ -169,7 +169,7 @@ def test_messages_packed_files_an_archive_and_the_command_line():
 
 def test_gse_with_long_lines_which_obspys_decoder_cannot_take():
     trace = written("GSE2", "a.gse")
-    header, _, rest = Path("a.gse").read_text().partition("DAT2\n")
+    header, _, rest = Path("a.gse").read_text("utf-8").partition("DAT2\n")
     samples, _, checksum = rest.rpartition("CHK2 ")
     text = header + "DAT2\n" + samples.replace("\n", "") + "\nCHK2 " + checksum
     np.testing.assert_array_equal(sx.read(text.encode())[0], trace.data)

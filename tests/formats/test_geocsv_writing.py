@@ -40,7 +40,7 @@ def test_pandas_reads_what_is_written():
     table = pd.read_csv("a.csv", comment="#", skipinitialspace=True, dtype=str)
     np.testing.assert_array_equal(table["Sample"].map(float), da.values)
     np.testing.assert_array_equal(pd.to_datetime(table["Time"]).dt.tz_localize(None), da.time)
-    assert "# SID: XX_STA__HHZ\n# sample_count: 50\n" in Path("a.csv").read_text()
+    assert "# SID: XX_STA__HHZ\n# sample_count: 50\n" in Path("a.csv").read_text("utf-8")
 
 
 @each_kind
@@ -118,7 +118,7 @@ def test_a_refusal_leaves_the_old_file(fields):
     Path("a.csv").write_text("old")
     with pytest.raises(sx.FormatError, match="Cannot write"):
         sx.write(sx.channel(**{"samples": [1], "fs": 1} | fields), "a.csv", overwrite=True)
-    assert Path("a.csv").read_text() == "old"
+    assert Path("a.csv").read_text("utf-8") == "old"
 
 
 def test_lazy_data_is_never_all_in_memory(monkeypatch):

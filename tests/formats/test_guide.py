@@ -50,7 +50,7 @@ def test_the_manual_lists_what_every_format_does():
     def quoted(cell):
         return set(re.findall("`(.+?)`", cell))
 
-    lines = (ROOT / "docs" / "formats.md").read_text().splitlines()
+    lines = (ROOT / "docs" / "formats.md").read_text("utf-8").splitlines()
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
     listed = {
         re.findall("`(.+?)`", row[0])[0]: (row[1], row[2], *map(quoted, row[3:6]))
@@ -71,7 +71,7 @@ def test_the_manual_lists_what_every_format_does():
 
 
 def test_the_manual_lists_every_bridged_format():
-    page = (ROOT / "docs" / "formats" / "bridges.md").read_text()
+    page = (ROOT / "docs" / "formats" / "bridges.md").read_text("utf-8")
     bridged = [name for name, info in sx.formats.items() if ", through " in info.description]
     assert len(bridged) > 30
     assert [name for name in bridged if f"`{name}`" not in page] == []

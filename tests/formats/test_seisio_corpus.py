@@ -18,7 +18,7 @@ FOLDER = CORPUS / "seisio"
 
 
 def described(name):
-    return json.loads((FOLDER / "expected.json").read_text())["files"][name]
+    return json.loads((FOLDER / "expected.json").read_text("utf-8"))["files"][name]
 
 
 @pytest.mark.parametrize(

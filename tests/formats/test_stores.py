@@ -177,7 +177,10 @@ def test_stores_of_consecutive_days_open_as_one():
 def test_ids_are_no_paths():
     sx.write(S := sx.SeisData([pieces((0, [1]), id="../../out")]), "deep/a.zarr")
     assert [path.name for path in Path().iterdir()] == ["deep"]
-    assert json.loads(Path("deep/a.zarr/zarr.json").read_text())["attributes"]["seisxr_format"] == 2
+    assert (
+        json.loads(Path("deep/a.zarr/zarr.json").read_text("utf-8"))["attributes"]["seisxr_format"]
+        == 2
+    )
     assert sx.read("deep/a.zarr") == S
 
 

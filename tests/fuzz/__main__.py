@@ -37,7 +37,9 @@ def main():
 
     given = parse_arguments(TARGETS)
     warnings.simplefilter("ignore")
-    tally = json.loads(given.tally.read_text()) if given.tally and given.tally.exists() else {}
+    tally = (
+        json.loads(given.tally.read_text("utf-8")) if given.tally and given.tally.exists() else {}
+    )
     deadline, has_failed = began + given.seconds, False
     for name in given.formats or TARGETS:
         total = tally.setdefault(name, {"inputs": 0, "gave data": 0, "faults": {}})

@@ -68,12 +68,12 @@ def run(name, target, numbers, seed, kept, deadline=float("inf")):
                     os._exit(0)
             code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
             if state[_IS_READING]:
-                details = trace.read_text().partition("\nExtension modules")[0]
+                details = trace.read_text("utf-8").partition("\nExtension modules")[0]
                 record(_death(code, details), details, current()[0])
                 state[_NUMBER], state[_IS_READING] = state[_NUMBER] + 1, False
             elif has_more():
                 raise RuntimeError(f"The fuzzer could not make input {state[_NUMBER]} of {name}.")
-        faults = [json.loads(line) for line in report.read_text().splitlines()]
+        faults = [json.loads(line) for line in report.read_text("utf-8").splitlines()]
         return int(state[_NUMBER]) - numbers.start, int(state[_READ]), faults
 
 

@@ -99,7 +99,7 @@ def zarr_store(folder):
 
     def make(store, random, is_sound=False):
         if note.exists():
-            last = Path(note.read_text())
+            last = Path(note.read_text("utf-8"))
             last.write_bytes(next(found[last] for found in files.values() if last in found))
         weights = [4 if path.suffix else 1 for path in files[store]]
         path, content = random.choices(list(files[store].items()), weights)[0]

@@ -89,7 +89,7 @@ def test_notes_that_are_not_text_are_set_aside(netcdf):
 
 def test_a_zarr_variable_with_too_long_a_name_is_our_error(store):
     root = store / "zarr.json"
-    root.write_text(root.read_text().replace("samples", "9" * 5000))
+    root.write_text(root.read_text("utf-8").replace("samples", "9" * 5000))
     with pytest.raises(sx.SeisError, match="a.zarr"):
         sx.read_nodal(store)
 
@@ -111,7 +111,7 @@ def chunks(*shape):
     ],
 )
 def test_damaged_zarr_metadata_is_refused(store, name, changes):
-    root = json.loads((store / "zarr.json").read_text())
+    root = json.loads((store / "zarr.json").read_text("utf-8"))
     if changes:
         root["consolidated_metadata"]["metadata"][name] |= changes
     (store / "zarr.json").write_text(json.dumps(root if changes else "text"))

@@ -37,7 +37,7 @@ def python(*arguments):
 def test_every_parser_survives_a_few_damaged_inputs(tmp_path):
     tally = tmp_path / "tally.json"
     python("-m", "tests.fuzz", "--inputs=5", "--verbose", "--tally", tally, "--keep", tmp_path)
-    counts = {name: total["inputs"] for name, total in json.loads(tally.read_text()).items()}
+    counts = {name: total["inputs"] for name, total in json.loads(tally.read_text("utf-8")).items()}
     assert {counts[known.name] for known in registry.all_formats()} == {5}
 
 

@@ -212,6 +212,7 @@ def test_an_index_that_disagrees_with_its_file_gives_no_samples(tree):
         archive.open().compute()
 
 
+@pytest.mark.skipif(os.name != "posix", reason="it needs links, a pipe and a name that is no text")
 def test_unreadable_files_are_reported_and_the_rest_is_indexed(tree):
     (tree / "notes.txt").write_text("no seismogram")
     (tree / os.fsdecode(b"empty\xff")).touch()
@@ -341,7 +342,7 @@ def test_an_index_of_version_1_still_opens():
     for name in ("channels-1.nc", "array-1.nc"):
         shutil.copy(STORED / name, "data")
     with closing(sqlite3.connect(f"data/{database.NAME}")) as connection:
-        connection.executescript((STORED / "archive-1.sql").read_text())
+        connection.executescript((STORED / "archive-1.sql").read_text("utf-8"))
     archive = sx.Archive("data", update=False)
     expected = pieces((0, np.arange(100)), (2, np.arange(50)), id="XX.M..HHZ")
     assert archive.open(ids="XX.M")[0].equals(expected)
@@ -361,7 +362,7 @@ def test_an_index_of_version_1_still_opens():
 def test_an_index_gives_the_quality_from_version_2_on(version, update):
     shutil.copytree(STORED / "archive-1", "data")
     with closing(sqlite3.connect(f"data/{database.NAME}")) as connection:
-        connection.executescript((STORED / f"archive-{version}.sql").read_text())
+        connection.executescript((STORED / f"archive-{version}.sql").read_text("utf-8"))
     with quietly():
         (da,) = sx.Archive("data", update=update).open(ids="XX.M")
     assert da.values.tolist() == [*range(100), *range(50)]

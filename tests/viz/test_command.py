@@ -33,7 +33,7 @@ def test_each_kind_is_saved(arguments, texts):
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         result = CliRunner().invoke(main, f"plot {arguments} -o a.svg")
     assert (result.exit_code, result.output) == (0, "Wrote a.svg\n")
-    picture = Path("a.svg").read_text()
+    picture = Path("a.svg").read_text("utf-8")
     assert [text for text in texts if text not in picture] == []
 
 

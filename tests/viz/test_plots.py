@@ -309,7 +309,10 @@ def test_what_is_left_out_is_reported():
         (lambda: GAPPY.seis.plot_spectrogram(band=(60, 70)), "Widen the band"),
         (lambda: GAPPY.seis.psd().seis.plot_psd(10), "already"),
         (lambda: GAPPY.seis.plot_response(), "attach_meta"),
-        (lambda: GAPPY.seis.correlate(GAPPY, max_lag=1, length=9).seis.plot_waveforms(), "xarray's own"),
+        (
+            lambda: GAPPY.seis.correlate(GAPPY, max_lag=1, length=9).seis.plot_waveforms(),
+            "xarray's own",
+        ),
     ],
 )
 def test_a_mistake_names_the_remedy_and_leaves_no_figure(call, message):

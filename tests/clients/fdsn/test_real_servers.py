@@ -173,7 +173,7 @@ def test_a_worker_that_inherits_nothing_can_log_in(get, monkeypatch):
                 cluster.dump_cluster_state("dump", exclude=(), format="yaml")
             finally:
                 worker.kill()
-    assert PASSWORD not in Path("dump.yaml").read_text()
+    assert PASSWORD not in Path("dump.yaml").read_text("utf-8")
 
 
 @pytest.mark.parametrize(("ids", "lazy"), [("ABCD", False), ("ABCD", "cache"), ("A", True)])

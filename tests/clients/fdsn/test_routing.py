@@ -194,7 +194,9 @@ def test_the_real_replies_in_obspys_tests(name, split):
     path = Path(obspy.__file__).parent / f"clients/fdsn/tests/test_{name}_routing_client.py"
     if not path.exists():
         pytest.skip("ObsPy was installed without its tests.")
-    texts = [n.value for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.Constant)]
+    texts = [
+        n.value for n in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(n, ast.Constant)
+    ]
     replies = [t for t in texts if isinstance(t, str) and "/fdsnws/station/1/" in t and "\n" in t]
     assert replies
     for reply in replies:
