@@ -168,7 +168,7 @@ def read_auxiliary(
 
 
 def write_auxiliary(
-    items: Mapping[str, Any],
+    items: Mapping[str, object],
     target: str | os.PathLike[str],
     *,
     in_place: bool = False,

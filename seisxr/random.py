@@ -319,7 +319,7 @@ def _draw(random: np.random.Generator, **ranges: tuple[float, float]) -> dict[st
     return {name: round(random.uniform(*limits), 3) for name, limits in ranges.items()}
 
 
-def _pick(random: np.random.Generator, choices: Sequence[Any]) -> Any:
+def _pick(random: np.random.Generator, choices: Sequence[object]) -> Any:
     return choices[int(random.integers(len(choices)))]
 
 

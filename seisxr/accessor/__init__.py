@@ -274,7 +274,7 @@ def seis(data: Container) -> SeisAccessor[Container]:
 class _Uncached:
     """Makes an accessor for each use. xarray's would keep it, and the samples, in a cycle."""
 
-    def __get__(self, data: Any, owner: type) -> Any:
+    def __get__(self, data: object, owner: type) -> Any:
         return SeisAccessor if data is None else SeisAccessor(data)
 
 

@@ -156,7 +156,7 @@ def _station(id: str) -> tuple[str, str]:
     return (split_id(id) or ("", id))[:2]
 
 
-def _nanoseconds(given: Any) -> Integers:
+def _nanoseconds(given: object) -> Integers:
     if isinstance(given, pd.Series | pd.Index) and isinstance(given.dtype, pd.DatetimeTZDtype):
         given = pd.DatetimeIndex(given).tz_convert(None)
     if isinstance(given, xr.DataArray | pd.Series | pd.Index | np.ndarray):

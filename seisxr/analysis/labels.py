@@ -74,7 +74,7 @@ def derived_attrs(record: Record, call: str, description: str) -> dict[Any, Any]
     return with_notes(kept, make_note("processing", call, description))
 
 
-def with_units(result: xr.DataArray, dim: Any, units: Any) -> xr.DataArray:
+def with_units(result: xr.DataArray, dim: object, units: Any) -> xr.DataArray:
     """State the units: as an attribute if all are the same, and else as a coordinate."""
     different = set(np.ravel(units).tolist())
     if len(different) == 1:

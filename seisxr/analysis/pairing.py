@@ -104,7 +104,7 @@ class Grid(NamedTuple):
 def pair_up(
     records: Sequence[Record],
     reference: Key | xr.DataArray | None,
-    pairs: Any,
+    pairs: object,
     max_distance: float | None,
 ) -> Pairing:
     """Pair each channel with `reference`; or give the `pairs` asked for; or else all pairs."""
@@ -213,7 +213,7 @@ def checked_timelines(arrays: list[Record]) -> list[Timeline]:
 
 
 def _against(
-    data: Record | None, arrays: list[Record], ids: list[str], usable: Integers, reference: Any
+    data: Record | None, arrays: list[Record], ids: list[str], usable: Integers, reference: object
 ) -> Pairing:
     coords: dict[Any, Any]
     if data is not None:
@@ -263,7 +263,7 @@ def _distances(data: Record | None) -> xr.Variable | None:
     return distance.to_base_variable().astype(float)
 
 
-def _positions(ids: list[str], pairs: Any) -> Integers:
+def _positions(ids: list[str], pairs: object) -> Integers:
     rows = list(pairs) if isinstance(pairs, Iterable) else []
     if not rows or not all(map(_is_pair, rows)):
         raise SeisTypeError("pairs is a list of (source, receiver), each an id or a position.")
@@ -277,7 +277,7 @@ def _is_pair(row: Any) -> bool:
     return not isinstance(row, str) and np.shape(row) == (2,)
 
 
-def _position(ids: list[str], key: Any) -> int:
+def _position(ids: list[str], key: object) -> int:
     if isinstance(key, str):
         count = ids.count(key)
         if count != 1:

@@ -291,7 +291,7 @@ def _spectrogram(record: Record, settings: _Settings) -> xr.DataArray:
 
 
 def _labelled(
-    result: xr.DataArray, record: Record, plan: _Frames, units: Any, settings: _Settings
+    result: xr.DataArray, record: Record, plan: _Frames, units: object, settings: _Settings
 ) -> xr.DataArray:
     frequency = xr.Variable("frequency", plan.frequencies, {"units": "Hz"})
     result = result.assign_coords(labels.timeless_coords(record) | {"frequency": frequency})

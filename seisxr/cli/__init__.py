@@ -64,7 +64,7 @@ class _Group(click.Group):
                 raise click.ClickException(_one_line(error) or "Out of memory.") from error
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
     click.echo(f"Warning: {_one_line(message)}", err=True)
 
 

@@ -23,7 +23,7 @@ def cluster_options(command: Command) -> Command:
     @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask cluster.")
     @click.option("--workers", type=click.IntRange(1), help="Run on this many local processes.")
     @functools.wraps(command)
-    def wrapped(scheduler: str | None, workers: int | None, **rest: Any) -> Any:
+    def wrapped(scheduler: str | None, workers: int | None, **rest: object) -> Any:
         if scheduler and workers:
             raise click.UsageError("Give --scheduler or --workers, not both.")
         cluster = _client(scheduler, workers) if scheduler or workers else contextlib.nullcontext()
@@ -50,7 +50,7 @@ def _client(address: str | None, workers: int | None) -> Iterator[None]:
     except (OSError, ValueError) as error:
         raise click.ClickException(f"Cannot reach a dask scheduler: {error}") from None
 
-    def get_with_a_bar(graph: Any, keys: Any, **options: Any) -> Any:
+    def get_with_a_bar(graph: object, keys: object, **options: object) -> Any:
         futures = client.get(graph, keys, sync=False, **options)
         distributed.progress(futures)
         return client.gather(futures)

@@ -103,7 +103,7 @@ def correlate(
     click.echo(f"Added {plural(added, 'day')} to {store}" if added else f"{store} is up to date")
 
 
-def _stored(store: str, settings: dict[str, Any]) -> xr.DataArray | None:
+def _stored(store: str, settings: dict[str, object]) -> xr.DataArray | None:
     """Open the store of an earlier run, which must have had the same settings."""
     if not store.rstrip("/").endswith(".zarr"):
         raise click.UsageError("The output is a Zarr store, and its name ends in .zarr.")

@@ -70,7 +70,7 @@ _FOUR = (float, float, float, float)
 @click.option("--timeout", type=float, help="Seconds of silence to allow.  [default: 30]")
 @click.option("--retries", type=int, help="Further tries after a fault.  [default: 4]")
 @click.option("--strict", is_flag=True, help="Stop at the first failure, and write nothing.")
-def fetch(channels: tuple[str, ...], output: Output, cache: str | None, **options: Any) -> None:
+def fetch(channels: tuple[str, ...], output: Output, cache: str | None, **options: object) -> None:
     """Download waveforms from FDSN data centres.
 
     CHANNELS are such as 'UW.SEP..EH?', or files that list them, perhaps each with its own times.
@@ -128,7 +128,7 @@ def _listed(channels: tuple[str, ...], given: dict[str, Any]) -> Specification |
 
 
 def _for_folder(
-    output: Output, given: dict[str, Any], cache: str | None, scratch: Path
+    output: Output, given: dict[str, object], cache: str | None, scratch: Path
 ) -> dict[str, Any]:
     """Check that a folder may be filled, and give the keywords for it."""
     if given["sync"] or any(given[step] for step in STEPS) or given["xml_file"]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import click
 import pandas as pd
@@ -102,7 +101,7 @@ def _absolute(path: str) -> str:
     return os.path.abspath(os.path.expanduser(path))
 
 
-def _show_result(path: str, storage_options: Mapping[str, Any] | None) -> None:
+def _show_result(path: str, storage_options: Mapping[str, object] | None) -> None:
     result = open_result(path, storage_options=storage_options)
     for line in repr(result).splitlines():
         click.echo(printable(line))

@@ -93,7 +93,7 @@ def input_options(command: Command) -> Command:
         start: str | None,
         end: str | None,
         option: tuple[str, ...],
-        **rest: Any,
+        **rest: object,
     ) -> Any:
         selection = {
             "ids": ids,
@@ -161,7 +161,7 @@ def output_options(command: Command) -> Command:
         append: bool,
         resume: bool,
         write_option: tuple[str, ...],
-        **rest: Any,
+        **rest: object,
     ) -> Any:
         if target is None:
             raise click.UsageError("Name the output with -o.")

@@ -142,7 +142,7 @@ def _loaded(
     return data if bandpass is None else data.seis.filtfilt(*bandpass)
 
 
-def _drawn(data: Any, kind: str | None, options: dict[str, Any]) -> Any:
+def _drawn(data: Any, kind: str | None, options: dict[str, object]) -> Any:
     if kind is None:
         kind = "waveforms" if isinstance(data, sx.SeisData) else "waterfall"
     method = data.plot if isinstance(data, sx.Coverage) else getattr(data.seis, f"plot_{kind}")

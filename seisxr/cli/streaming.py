@@ -74,7 +74,7 @@ def stream(channels: tuple[str, ...], lists: bool, info: str | None, **options: 
         _receive(specs, **options, **access)
 
 
-def _access(options: dict[str, Any]) -> Access:
+def _access(options: dict[str, object]) -> Access:
     """Take out the options of the connection. Secrets stay off the command line."""
     access: Any = {key: options.pop(key) for key in ("server", "timeout", "protocol", "tls")}
     user = options.pop("user")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -22,6 +22,9 @@ from seisxr.formats.contract import Deferring, File, Format, Header, Target
 from seisxr.model.errors import SeisValueError
 from seisxr.model.record import Record
 from seisxr.model.results import Result
+
+if TYPE_CHECKING:
+    import h5py
 
 _CHUNK_VALUES = 1 << 18  # of a compressed variable
 _LEAST_COMPRESSED = 512  # values; the index of its chunks would outweigh a shorter variable
@@ -176,7 +179,7 @@ def _placed(variable: Variable, first: int, block: np.ndarray) -> tuple[object, 
     return ((slice(None), span), block.T) if variable.axis else (span, block)
 
 
-def _create(dataset: Any, name: str, variable: Variable) -> Any:
+def _create(dataset: h5py.Dataset, name: str, variable: Variable) -> Any:
     import h5py
 
     for dim, size in zip(variable.dims, variable.shape, strict=True):

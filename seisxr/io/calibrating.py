@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -66,7 +66,7 @@ class Calibration:
     unscale: bool
 
     @classmethod
-    def of(cls, meta: Meta, unscale: bool, options: dict[str, Any] | None = None) -> Calibration:
+    def of(cls, meta: Meta, unscale: bool, options: dict[str, object] | None = None) -> Calibration:
         """Check a reader's keywords, and read the metadata before any waveform.
 
         ``meta=True`` or ``False`` is about a file's own metadata, and moves into the `options`
@@ -87,7 +87,7 @@ class Calibration:
         return unscale(records, irregular=True) if self.unscale else records
 
 
-def _epochs(meta: Any) -> SeisData:
+def _epochs(meta: object) -> SeisData:
     if isinstance(meta, xr.Dataset | xr.DataTree):
         return SeisData.from_dataset(meta)
     if isinstance(meta, SeisData | xr.DataArray):

@@ -73,7 +73,7 @@ class Coverage:
 
     if TYPE_CHECKING:  # seisxr.accessor attaches it: io does not import viz
 
-        def plot(self, *, ax: Any = None) -> Any: ...
+        def plot(self, *, ax: object = None) -> Any: ...
 
     def __repr__(self) -> str:
         return as_text(self, _ROWS_SHOWN)
@@ -90,8 +90,8 @@ def coverage(
     ids: Ids = None,
     start: TimeSpec | None = None,
     end: TimeSpec | None = None,
-    storage_options: Mapping[str, Any] | None = None,
-    **options: Any,
+    storage_options: Mapping[str, object] | None = None,
+    **options: object,
 ) -> Coverage:
     """Report the samples, gaps and changes of rate of each id, without decoding samples.
 
@@ -140,7 +140,7 @@ def coverage(
     return report(sources[0].name, pieces, limits)
 
 
-def describe(known: Format, file: File, options: Mapping[str, Any]) -> list[Header]:
+def describe(known: Format, file: File, options: Mapping[str, object]) -> list[Header]:
     """Give the headers of a file's channels, then brief ones for its nodal array, if any."""
     channels: list[Header] | None = None
     try:

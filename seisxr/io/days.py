@@ -72,9 +72,9 @@ def write_days(
     overwrite: bool = False,
     append: bool = False,
     resume: bool = False,
-    storage_options: Mapping[str, Any] | None = None,
+    storage_options: Mapping[str, object] | None = None,
     keeps_conflicts: bool = False,
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
 ) -> list[str]:
     """Write day files below `root`, and give the paths of those that hold the data.
 

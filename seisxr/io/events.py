@@ -39,8 +39,8 @@ def read_events(
     format: str | None = None,
     *,
     lazy: bool = False,
-    storage_options: Mapping[str, Any] | None = None,
-    **options: Any,
+    storage_options: Mapping[str, object] | None = None,
+    **options: object,
 ) -> list[SeisEvent]:
     """Read events, with their picks and any waveforms that are stored with them.
 
@@ -85,7 +85,7 @@ def read_events(
 
 
 def _visit(
-    sources: Sequence[Source], format: str | None, options: Mapping[str, Any]
+    sources: Sequence[Source], format: str | None, options: Mapping[str, object]
 ) -> Iterator[tuple[Source, Format, list[Any]]]:
     """Read each file's events. A waveform file gives way to one beside it that describes it."""
     listed = {source.location for source in sources}

@@ -34,7 +34,7 @@ def header(
     format: str | None = None,
     *,
     trace: int = 0,
-    storage_options: Mapping[str, Any] | None = None,
+    storage_options: Mapping[str, object] | None = None,
 ) -> dict[str, Any]:
     """List the header of a SAC, SEG-Y or PASSCAL file, without reading its samples.
 

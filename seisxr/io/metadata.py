@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -28,8 +28,8 @@ def read_meta(
     start: TimeSpec | None = None,
     end: TimeSpec | None = None,
     simple: bool = False,
-    storage_options: Mapping[str, Any] | None = None,
-    **options: Any,
+    storage_options: Mapping[str, object] | None = None,
+    **options: object,
 ) -> SeisData:
     """Read station metadata: StationXML, RESP, SEED, SAC poles and zeros, a table and more.
 
@@ -92,7 +92,7 @@ def _as_csv(frame: pd.DataFrame) -> io.BytesIO:
     return file
 
 
-def _simplify(attrs: dict[Any, Any]) -> None:
+def _simplify(attrs: dict[Hashable, Any]) -> None:
     simple = poles_and_zeros(attrs["resp"])
     if simple:
         warn_of_contradiction(attrs["id"], attrs["resp"], attrs["fs"], "sensitivity")

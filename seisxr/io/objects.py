@@ -21,7 +21,7 @@ _ALWAYS = (None, None)
 
 
 def read_objects(
-    source: SourceLike, *, lazy: bool = False, storage_options: Mapping[str, Any] | None = None
+    source: SourceLike, *, lazy: bool = False, storage_options: Mapping[str, object] | None = None
 ) -> list[Any]:
     """Read everything in SeisIO files, each object as what it was written as.
 
@@ -70,7 +70,9 @@ def read_objects(
     return made
 
 
-def get_file_ver(source: SourceLike, *, storage_options: Mapping[str, Any] | None = None) -> float:
+def get_file_ver(
+    source: SourceLike, *, storage_options: Mapping[str, object] | None = None
+) -> float:
     """Give the version of a SeisIO file, even one that cannot be read.
 
     Parameters

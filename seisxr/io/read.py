@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -39,8 +38,8 @@ def read(
     end: TimeSpec | None = None,
     meta: Meta = None,
     unscale: bool = False,
-    storage_options: Mapping[str, Any] | None = None,
-    **options: Any,
+    storage_options: Mapping[str, object] | None = None,
+    **options: object,
 ) -> SeisData:
     """Read waveforms into memory.
 
@@ -99,8 +98,8 @@ def open(
     chunks: Chunks = "auto",
     meta: Meta = None,
     unscale: bool = False,
-    storage_options: Mapping[str, Any] | None = None,
-    **options: Any,
+    storage_options: Mapping[str, object] | None = None,
+    **options: object,
 ) -> SeisData:
     """Open waveforms lazily: read the headers now, and the samples when they are computed.
 
@@ -142,8 +141,8 @@ def read_nodal(
     fill: Fill | None = None,
     meta: Meta = None,
     unscale: bool = False,
-    storage_options: Mapping[str, Any] | None = None,
-    **options: Any,
+    storage_options: Mapping[str, object] | None = None,
+    **options: object,
 ) -> xr.DataArray:
     """Read a nodal or DAS array into memory.
 
@@ -212,8 +211,8 @@ def open_nodal(
     fill: Fill | None = None,
     meta: Meta = None,
     unscale: bool = False,
-    storage_options: Mapping[str, Any] | None = None,
-    **options: Any,
+    storage_options: Mapping[str, object] | None = None,
+    **options: object,
 ) -> xr.DataArray:
     """Open a nodal or DAS array lazily, from the headers of its files.
 
@@ -265,8 +264,8 @@ def scan(
     ids: Ids = None,
     start: TimeSpec | None = None,
     end: TimeSpec | None = None,
-    storage_options: Mapping[str, Any] | None = None,
-    **options: Any,
+    storage_options: Mapping[str, object] | None = None,
+    **options: object,
 ) -> pd.DataFrame:
     """List the segments in files, without decoding samples.
 
@@ -292,7 +291,7 @@ def scan(
     return segment_table((id, record.times) for record in records for id in ids_of([record]))
 
 
-def guess(source: SourceLike, *, storage_options: Mapping[str, Any] | None = None) -> str:
+def guess(source: SourceLike, *, storage_options: Mapping[str, object] | None = None) -> str:
     """Name the format of a file from its content.
 
     Parameters

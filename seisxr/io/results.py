@@ -17,7 +17,9 @@ from seisxr.model.errors import FormatError, SeisValueError
 from seisxr.model.results import Result
 
 
-def open_result(source: SourceLike, *, storage_options: Mapping[str, Any] | None = None) -> Result:
+def open_result(
+    source: SourceLike, *, storage_options: Mapping[str, object] | None = None
+) -> Result:
     """Open lazily a result that `write` has stored: a spectrogram, correlations, windows.
 
     Parameters

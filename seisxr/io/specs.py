@@ -75,7 +75,7 @@ def parse_channels(channels: Specification) -> list[ChannelSpec]:
     return specs
 
 
-def _specs(channels: Any) -> Iterable[ChannelSpec]:
+def _specs(channels: object) -> Iterable[ChannelSpec]:
     if isinstance(channels, os.PathLike):
         return _from_file(os.fspath(channels))
     if isinstance(channels, str):
@@ -212,7 +212,7 @@ def _from_text(text: str) -> Iterator[ChannelSpec]:
         yield from _from_row(entry.split("."))
 
 
-def _from_row(row: Any) -> Iterator[ChannelSpec]:
+def _from_row(row: object) -> Iterator[ChannelSpec]:
     if not isinstance(row, Iterable):
         raise SeisTypeError(f"A channel is text such as 'UW.SEP..EHZ', or its codes, not {row!r}.")
     codes = [_as_text(code) for code in row]
@@ -251,7 +251,7 @@ def _problem(codes: list[str]) -> str | None:
     return None
 
 
-def _as_text(code: Any) -> str:
+def _as_text(code: object) -> str:
     if isinstance(code, str):
         return code.strip()
     if code is None or pd.isna(code) is True:

@@ -39,8 +39,8 @@ def write(
     append: bool = False,
     resume: bool = False,
     layout: str | None = None,
-    storage_options: Mapping[str, Any] | None = None,
-    **options: Any,
+    storage_options: Mapping[str, object] | None = None,
+    **options: object,
 ) -> list[str]:
     """Write data. Lazy data is computed as it is written, in bounded memory.
 
@@ -156,7 +156,7 @@ def _holds_lazy_data(item: object) -> bool:
     return isinstance(item, xr.DataArray) and is_lazy(item.data)
 
 
-def _items(obj: Any) -> list[Any]:
+def _items(obj: object) -> list[Any]:
     return list(obj) if isinstance(obj, list | tuple) else [obj]
 
 
@@ -176,7 +176,7 @@ def _passes_for_recording(result: xr.DataArray | xr.Dataset) -> bool:
     return all(da.ndim <= 2 and "time" in da.dims for da in arrays)
 
 
-def _choose_writer(obj: Any, path: str, name: str | None) -> tuple[Format, str]:
+def _choose_writer(obj: object, path: str, name: str | None) -> tuple[Format, str]:
     """Choose a format and its function. Where formats share an ending, `obj` decides."""
     roles = _roles(obj)
     lowered = path.lower().rstrip("/\\")
@@ -213,7 +213,7 @@ def _event_channels(events: list[SeisEvent], known: Format) -> list[xr.DataArray
     return [da for da in channels if da.size] or channels
 
 
-def _content(obj: Any, known: Format) -> list[xr.DataArray]:
+def _content(obj: object, known: Format) -> list[xr.DataArray]:
     if any(isinstance(item, SeisEvent | SeisHdr) for item in _items(obj)):
         return _event_channels(as_events(obj), known)
     data = _object(obj)
@@ -222,7 +222,7 @@ def _content(obj: Any, known: Format) -> list[xr.DataArray]:
     return list(data)
 
 
-def _records(obj: Any) -> list[Record]:
+def _records(obj: object) -> list[Record]:
     """Give channels or a nodal array, without the cost of a DataArray for each."""
     if isinstance(obj, xr.DataArray) and obj.ndim == 2:
         return [as_nodal(Record.of(obj))]

@@ -50,7 +50,7 @@ def channel(
     loc: Location | None = None,
     resp: Response | None = None,
     src: str = "",
-    misc: Mapping[str, Any] | None = None,
+    misc: Mapping[str, object] | None = None,
     notes: Iterable[str] = (),
 ) -> xr.DataArray:
     """Make a channel from samples.
@@ -120,7 +120,7 @@ def channel(
     return make_channel(data, axis, fields)
 
 
-def as_samples(samples: Any) -> Any:
+def as_samples(samples: object) -> Any:
     """Give a numpy or dask array of numbers in native byte order."""
     data = samples.data if isinstance(samples, xr.DataArray) else samples
     if not is_lazy(data) and not isinstance(data, np.ma.MaskedArray):
@@ -130,7 +130,7 @@ def as_samples(samples: Any) -> Any:
     return data if data.dtype.isnative else data.astype(data.dtype.newbyteorder("="))
 
 
-def channel_fields(attrs: Mapping[str, Any], times: Times) -> Attrs:
+def channel_fields(attrs: Mapping[str, object], times: Times) -> Attrs:
     """Give a channel's attributes with every field, and a true ``fs``."""
     fields = {**_FIELDS, **attrs}
     fields["fs"] = times.fs if isinstance(times, Timeline) else 0.0
@@ -147,7 +147,7 @@ def make_array(
     data: Samples,
     dims: tuple[Hashable, ...],
     times: Times,
-    attrs: Mapping[str, Any],
+    attrs: Mapping[str, object],
     *,
     name: Hashable = None,
     dim: str = "time",
@@ -298,7 +298,7 @@ def to_plain(da: xr.DataArray) -> xr.DataArray:
     return plain
 
 
-def _parse_times(times: Iterable[Any]) -> Integers:
+def _parse_times(times: Iterable[object]) -> Integers:
     values = np.asarray(times)
     if values.dtype.kind != "M":
         parsed = [to_datetime64(parse_time(value)) for value in values.tolist()]

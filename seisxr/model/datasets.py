@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -71,7 +71,7 @@ def to_dataset(channels: Sequence[Record], *, split: bool = False) -> xr.Dataset
     return dataset_of(dict(zip(parts, as_arrays(list(parts.values())), strict=True)))
 
 
-def dataset_of(arrays: Mapping[Any, xr.DataArray]) -> xr.Dataset:
+def dataset_of(arrays: Mapping[object, xr.DataArray]) -> xr.Dataset:
     """Collect arrays without aligning them: those with equal times share a dimension.
 
     The dimension is ``time`` if there is only one, and else ``time_0``, ``time_1`` and so on.

@@ -11,7 +11,7 @@ import datetime as dt
 import json
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -34,7 +34,7 @@ _OTHERS = "seisxr_others"
 
 
 def encode_attrs(
-    attrs: Mapping[Any, Any], shown: Mapping[str, str] | None = None
+    attrs: Mapping[Hashable, object], shown: Mapping[str, str] | None = None
 ) -> dict[str, Any]:
     """Give attributes that netCDF and Zarr accept. `decode_attrs` restores them.
 
@@ -95,7 +95,7 @@ def _is_plain(value: object) -> bool:
     return type(value) is float and math.isfinite(value)
 
 
-def _pack(value: Any, place: str) -> Any:
+def _pack(value: object, place: str) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return _pack_numpy(value, place)
     if value is None or isinstance(value, bool | int | str):

@@ -11,7 +11,7 @@ import numpy as np
 from seisxr.model.time.syntax import Window, parse_time
 
 
-def entry_times(attrs: Mapping[Any, Any]) -> list[int]:
+def entry_times(attrs: Mapping[Any, object]) -> list[int]:
     """Give the time of each entry of an empty channel. There are none if it is no log."""
     misc = attrs.get("misc")
     entries = misc.get("log") if isinstance(misc, Mapping) else None

@@ -137,7 +137,7 @@ def _condensed(notes: list[str]) -> list[str]:
     return list(kept.values())
 
 
-def _typed(value: Any) -> str:
+def _typed(value: object) -> str:
     if isinstance(value, np.ndarray | list | tuple) and getattr(value, "ndim", 1) > 0:
         items = [*map(_typed, value[:_MOST_ITEMS]), *["..."] * (len(value) > _MOST_ITEMS)]
         if isinstance(value, tuple):

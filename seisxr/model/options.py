@@ -18,6 +18,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
+import numpy as np
+
 from seisxr.model.errors import SeisTypeError, SeisValueError
 
 Arguments = ParamSpec("Arguments")
@@ -52,12 +54,12 @@ def _or_none(rule: _Rule) -> _Rule:
 
 
 def _row(words: str, *rules: _Rule, test: Callable[..., bool] = lambda *values: True) -> _Rule:
-    def accepts(values: Any) -> bool:
+    def accepts(values: np.ndarray) -> bool:
         if not hasattr(values, "__len__") or len(values) != len(rules):
             return False
         return all(r.accepts(v) for r, v in zip(rules, values, strict=True)) and test(*values)
 
-    def stored(values: Any) -> tuple[Any, ...]:
+    def stored(values: np.ndarray) -> tuple[Any, ...]:
         return tuple(rule.stored(value) for rule, value in zip(rules, values, strict=True))
 
     return _Rule(words, accepts, stored)
@@ -211,7 +213,7 @@ _lock = threading.Lock()
 class Restorer:
     """What `set_options` gives: at the end of a ``with`` block it puts the old values back."""
 
-    def __init__(self, previous: dict[str, Any]) -> None:
+    def __init__(self, previous: dict[str, object]) -> None:
         self._previous = previous
 
     def __enter__(self) -> Options:
@@ -237,7 +239,7 @@ def _with_arguments_of(
 
 
 @_with_arguments_of(Options)
-def set_options(**options: Any) -> Restorer:
+def set_options(**options: object) -> Restorer:
     """Change defaults, for good or for a ``with`` block. Those not named stay as they are.
 
     They hold for the whole process. A call reads them once, so lazy data keeps the values of
@@ -301,12 +303,12 @@ def get_options() -> Options:
     return _current
 
 
-def or_option(value: Any, name: str) -> Any:
+def or_option(value: object, name: str) -> Any:
     """Give an argument, or if it is None the option `name`."""
     return getattr(_current, name) if value is None else value
 
 
-def checked_option(value: Any, name: str, keyword: str | None = None) -> Any:
+def checked_option(value: object, name: str, keyword: str | None = None) -> Any:
     """Like `or_option`, but hold the argument, which the user calls `keyword`, to the rule."""
     if value is None:
         return getattr(_current, name)
@@ -315,7 +317,7 @@ def checked_option(value: Any, name: str, keyword: str | None = None) -> Any:
     return _RULES[name].stored(value)
 
 
-def _checked(name: str, value: Any) -> Any:
+def _checked(name: str, value: object) -> Any:
     if name not in _RULES:
         near = difflib.get_close_matches(name, _RULES, 1)
         hint = f"Did you mean {near[0]}?" if near else f"The options are: {', '.join(_RULES)}."

@@ -98,7 +98,7 @@ def blended(every: Sequence[Facts]) -> Facts:
     return facts
 
 
-def mixed(timeline: Timeline, miscs: Sequence[Mapping[str, Any]]) -> dict[str, Spans]:
+def mixed(timeline: Timeline, miscs: Sequence[Mapping[str, object]]) -> dict[str, Spans]:
     """Give the entry of ``misc`` for samples made from several channels, as by a rotation."""
     sources = [rows_of(misc, KEY) for misc in miscs]
     if all(rows == sources[0] for rows in sources):

@@ -186,7 +186,7 @@ class SeisData:
         """
         return gap_table((record.id, record.times) for record in self._records)
 
-    def compute(self, **options: Any) -> SeisData:
+    def compute(self, **options: object) -> SeisData:
         """Give the collection in memory. `options` go to `dask.compute`.
 
         Examples
@@ -196,7 +196,7 @@ class SeisData:
         """
         return self._with_blocks(samples.computed(self._lazy, **options))
 
-    def persist(self, **options: Any) -> SeisData:
+    def persist(self, **options: object) -> SeisData:
         """Compute the chunks but keep them as dask arrays. `options` go to `dask.persist`.
 
         Examples
@@ -267,7 +267,7 @@ class SeisData:
     def __getitem__(self, key: int | str) -> xr.DataArray: ...
     @overload
     def __getitem__(self, key: slice | list[int] | list[str] | np.ndarray) -> SeisData: ...
-    def __getitem__(self, key: Any) -> xr.DataArray | SeisData:
+    def __getitem__(self, key: object) -> xr.DataArray | SeisData:
         positions = self._positions(key)
         if isinstance(key, str) and len(positions) > 1:
             warn(
@@ -305,7 +305,7 @@ class SeisData:
     def _repr_html_(self) -> str:
         return display.as_html(self._records)
 
-    def _positions(self, key: Any) -> list[int]:
+    def _positions(self, key: object) -> list[int]:
         count = len(self)
         if isinstance(key, slice):
             return list(range(count)[key])

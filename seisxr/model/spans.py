@@ -56,7 +56,7 @@ class Spans(Value):
         return f"Spans(<{len(self.rows)} rows>)"
 
 
-def rows_of(misc: Mapping[str, Any], key: str) -> tuple[Span, ...]:
+def rows_of(misc: Mapping[str, object], key: str) -> tuple[Span, ...]:
     """Give the rows under a key of ``misc``, which may be absent or hold something else."""
     spans = misc.get(key)
     return spans.rows if isinstance(spans, Spans) else ()
@@ -91,7 +91,7 @@ def rows_by_segment(rows: Sequence[Span], timeline: Timeline) -> list[Span | Non
     return chosen
 
 
-def joined_spans(miscs: Iterable[Mapping[str, Any]]) -> dict[str, Spans]:
+def joined_spans(miscs: Iterable[Mapping[str, object]]) -> dict[str, Spans]:
     """Give the spans of all the pieces of one channel, to be laid over its ``misc``."""
     rows: dict[str, list[Span]] = {}
     for misc in miscs:
@@ -101,6 +101,6 @@ def joined_spans(miscs: Iterable[Mapping[str, Any]]) -> dict[str, Spans]:
     return {key: Spans.of(own) for key, own in rows.items()}
 
 
-def without_spans(misc: Mapping[str, Any]) -> dict[str, Any]:
+def without_spans(misc: Mapping[str, object]) -> dict[str, Any]:
     """Give the rest of ``misc``."""
     return {key: value for key, value in misc.items() if not isinstance(value, Spans)}

@@ -290,7 +290,7 @@ def split_facts(every: Sequence[Mapping[Any, Any]]) -> tuple[dict[str, Any], dic
     return coords, shared
 
 
-def _positions(places: list[Any]) -> dict[str, Any]:
+def _positions(places: list[object]) -> dict[str, Any]:
     kinds = {type(place) for place in places if place is not None}
     if not kinds:
         return {}
@@ -312,5 +312,5 @@ def _notes(every: list[dict[Any, Any]], call: str) -> list[str]:
     return [*every[0]["notes"], make_note("processing", call, f"{len(every)} channels")]
 
 
-def _objects(values: list[Any]) -> np.ndarray:
+def _objects(values: list[object]) -> np.ndarray:
     return np.fromiter(values, object, len(values))

@@ -200,7 +200,7 @@ def resp_a0(item: Normalisable, f0: float | None = None) -> Normalisable:
     return rewrap(item, results)
 
 
-def _with_a0(resp: Any, f0: float | None) -> Any:
+def _with_a0(resp: object, f0: float | None) -> Any:
     if isinstance(resp, MultiStageResp):
         return dataclasses.replace(resp, stage=tuple(_with_a0(stage, f0) for stage in resp.stage))
     if not isinstance(resp, PZResp):

@@ -381,7 +381,7 @@ def _combined_attrs(members: Sequence[Record]) -> dict[str, Any]:
     return combined
 
 
-def _log_of(misc: dict[str, Any]) -> list[tuple[np.datetime64, str]]:
+def _log_of(misc: dict[str, object]) -> list[tuple[np.datetime64, str]]:
     """Give the (time, text) pairs of a log. A user may keep something else under its key."""
     log = misc.get("log")
     if not isinstance(log, list):
@@ -392,7 +392,7 @@ def _log_of(misc: dict[str, Any]) -> list[tuple[np.datetime64, str]]:
     return log
 
 
-def _spans_in_use(record: Record, misc: dict[str, Any]) -> dict[str, Spans]:
+def _spans_in_use(record: Record, misc: dict[str, object]) -> dict[str, Spans]:
     """Leave out the rows of times that were cut away, as another member may have those."""
     window = span_of([record.times]) if record.size else (None, None)
     return {key: value.within(*window) for key, value in misc.items() if isinstance(value, Spans)}
@@ -459,7 +459,7 @@ def _deciding_rows(record: Record) -> Sequence[Span]:
     return rows_of(quality.mixed(timeline, _miscs_by_channel(record)), quality.KEY)
 
 
-def _own_facts(timeline: Timeline, best: list[Stretch], misc: dict[str, Any]) -> list[Stretch]:
+def _own_facts(timeline: Timeline, best: list[Stretch], misc: dict[str, object]) -> list[Stretch]:
     """Give the stretches of one channel of an array, within those that the array keeps."""
     own = quality.stretches(timeline, rows_of(misc, quality.KEY))
     return [part for first, stop, _ in best for part in quality.clipped(own, first, stop)]

@@ -451,6 +451,6 @@ def _positions_of_key(ids: list[str], key: Any) -> list[int]:
     return [int(key) % len(ids)]
 
 
-def _is_recording(key: Any) -> bool:
+def _is_recording(key: object) -> bool:
     """Tell a channel or a nodal array from a mask or a list of ids that xarray holds."""
     return isinstance(key, xr.DataArray) and any(key[dim].dtype.kind == "M" for dim in key.dims)

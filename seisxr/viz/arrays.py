@@ -39,7 +39,7 @@ def is_fk(data: AnyContainer) -> bool:
     return isinstance(data, xr.DataArray) and set(data.dims) == {"frequency", "wavenumber"}
 
 
-def plot_beamform(data: AnyContainer, *, ax: Panels | None = None, **style: Any) -> Figure:
+def plot_beamform(data: AnyContainer, *, ax: Panels | None = None, **style: object) -> Figure:
     """Draw the result of `beamform` against time, and as a map of slowness. Colour shows power.
 
     Parameters
@@ -100,7 +100,7 @@ def plot_fk_spectrum(
     *,
     velocities: Sequence[float] = (),
     ax: Axes | None = None,
-    **style: Any,
+    **style: object,
 ) -> Figure:
     """Draw the `fk_spectrum` of a line of channels in dB. Its result can be drawn too.
 

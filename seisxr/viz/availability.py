@@ -21,12 +21,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from seisxr.model.containers import AnyContainer
+
 _MOST_ROWS = 300
 _DATA = "#3f7cac"
 _RATE_CHANGE = "change of rate"
 
 
-def plot_coverage(data: Any, *, ax: Axes | None = None) -> Figure:
+def plot_coverage(data: AnyContainer, *, ax: Axes | None = None) -> Figure:
     """Draw a bar for each id where it has data, with its gaps, overlaps and changes of rate.
 
     No sample is read. The shortest gap is still a line wide. The figure on the right is the
@@ -100,7 +102,7 @@ def plot_coverage(data: Any, *, ax: Axes | None = None) -> Figure:
     return canvas.figure_of(axes)
 
 
-def _report(data: Any) -> Coverage:
+def _report(data: AnyContainer) -> Coverage:
     groups: dict[tuple[str, int], list[Times]] = {}
     for da in inputs.recordings(data):
         if da.ndim == 1:

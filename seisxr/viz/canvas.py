@@ -62,7 +62,7 @@ def panels(ax: Panels | None, heights: Sequence[float], width: float = WIDTH) ->
     return given
 
 
-def figure_of(axes: Any) -> Figure:
+def figure_of(axes: Axes) -> Figure:
     """Give the whole figure, also for axes in a part of one."""
     return axes.figure.figure
 
@@ -75,7 +75,7 @@ def pixels(axes: Any) -> tuple[int, int]:
     return max(int(width), 2), max(int(height), 2)
 
 
-def styled(given: Mapping[str, Any], **defaults: Any) -> dict[str, Any]:
+def styled(given: Mapping[str, object], **defaults: object) -> dict[str, Any]:
     """Join a user's keywords for a line to ours, though they may be spelt ``lw`` or ``c``."""
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.lines import Line2D
@@ -83,19 +83,19 @@ def styled(given: Mapping[str, Any], **defaults: Any) -> dict[str, Any]:
     return defaults | normalize_kwargs(dict(given), Line2D)
 
 
-def as_days(nanoseconds: Any) -> Any:
+def as_days(nanoseconds: object) -> Any:
     """Give times as matplotlib counts them."""
     from matplotlib import dates
 
     return np.asarray(nanoseconds) / DAY + dates.date2num(np.datetime64(0, "s"))
 
 
-def as_x(nanoseconds: Any, zero: int | None) -> Any:
+def as_x(nanoseconds: object, zero: int | None) -> Any:
     """Give times as seconds after `zero`, or without one as matplotlib counts them."""
     return as_days(nanoseconds) if zero is None else (np.asarray(nanoseconds) - zero) / SECOND
 
 
-def seconds_axis(rows: Sequence[Any], since: str) -> None:
+def seconds_axis(rows: Sequence[Axes], since: str) -> None:
     """Give axes a time axis in seconds. The last one gets the label."""
     for axes in rows:
         for sibling in axes.get_shared_x_axes().get_siblings(axes):
@@ -105,7 +105,7 @@ def seconds_axis(rows: Sequence[Any], since: str) -> None:
     _label_time(rows[-1], f"Time (s after {since})")
 
 
-def time_axis(rows: Sequence[Any], span: Span) -> None:
+def time_axis(rows: Sequence[Axes], span: Span) -> None:
     """Give axes a UTC axis, whatever matplotlib's time zone is. The last one gets the label."""
     from matplotlib import dates
 
@@ -127,7 +127,7 @@ def time_axis(rows: Sequence[Any], span: Span) -> None:
     _label_time(rows[-1], "Time (UTC)")
 
 
-def _label_time(axes: Any, text: str) -> None:
+def _label_time(axes: Axes, text: str) -> None:
     """Name the axis, unless it shows no times because it shares those of the axes below."""
     tick = axes.xaxis.majorTicks[0]
     if tick.label1.get_visible() or tick.label2.get_visible():
@@ -141,7 +141,9 @@ def breaks_of(times: Times) -> dict[str, tuple[Integers, Integers]]:
     return split_breaks(*times.breaks())
 
 
-def split_breaks(before: Any, after: Any, missing: Any) -> dict[str, tuple[Integers, Integers]]:
+def split_breaks(
+    before: np.ndarray, after: np.ndarray, missing: np.ndarray
+) -> dict[str, tuple[Integers, Integers]]:
     """Sort the rows of a table of breaks, in ns, into gaps and overlaps."""
     is_gap = missing >= 0
     overlaps = after[~is_gap], after[~is_gap] - missing[~is_gap]
@@ -204,7 +206,7 @@ def colour_bar(axes: Any, image: Any, label: str, extend: str = "both") -> None:
         bar.ax.yaxis.set_offset_position("left")
 
 
-def log_grid(axes: Any) -> None:
+def log_grid(axes: Axes) -> None:
     """Rule axes whose horizontal scale is logarithmic, and label it in plain numbers."""
     axes.grid(which="major", color=RULE, linewidth=0.7)
     axes.grid(which="minor", axis="x", color=RULE, linewidth=0.3)

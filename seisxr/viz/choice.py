@@ -21,8 +21,10 @@ from seisxr.viz.waveforms import plot_waveforms
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from seisxr.model.containers import AnyContainer
 
-def plot(data: Any, *, ax: Panels | None = None, **options: Any) -> Figure:
+
+def plot(data: AnyContainer, *, ax: Panels | None = None, **options: object) -> Figure:
     """Draw the plot that suits the data. Lazy data of any size is read chunk by chunk.
 
     Channels go to `plot_waveforms`, a nodal array to `plot_waterfall`, and the results of `psd`

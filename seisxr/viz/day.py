@@ -41,7 +41,7 @@ def plot_day(
     events: Event | Iterable[Event] = (),
     scale: float = 1.0,
     ax: Panels | None = None,
-    **style: Any,
+    **style: object,
 ) -> Figure:
     """Draw a long recording in lines one below the other, as a helicorder does. Gaps are amber.
 
@@ -127,7 +127,11 @@ def _unit(edges: np.ndarray) -> tuple[str, int]:
 
 
 def _draw_lines(
-    axes: Axes, channels: Sequence[Reduced], edges: np.ndarray, scale: float, style: dict[str, Any]
+    axes: Axes,
+    channels: Sequence[Reduced],
+    edges: np.ndarray,
+    scale: float,
+    style: dict[str, object],
 ) -> float:
     """Draw the samples, and give the amplitude from one line to the next."""
     traces = []

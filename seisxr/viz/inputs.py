@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import xarray as xr
 
@@ -27,6 +27,9 @@ from seisxr.model.time.syntax import (
 from seisxr.model.wording import listed
 from seisxr.viz.wording import plain
 
+if TYPE_CHECKING:
+    from seisxr.model.containers import AnyContainer
+
 Item = TypeVar("Item")
 Event = SeisEvent | SeisHdr
 Picks = list[tuple[str, int]]  # the name and the time (ns) of each phase
@@ -35,7 +38,7 @@ _PICK_COLOURS = {"P": "#d62728", "S": "#0b84d6"}
 _OTHER_PICKS = "#2a9134"
 
 
-def recordings(data: Any) -> list[xr.DataArray]:
+def recordings(data: AnyContainer) -> list[xr.DataArray]:
     """List the channels and nodal arrays of a container."""
     arrays = arrays_of(data)
     for da in arrays:
@@ -64,7 +67,9 @@ def first_few(items: Sequence[Item], most: int, remedy: str = "Select some") -> 
     return items[:most]
 
 
-def single_channels(data: Any, most: int, remedy: str = "Select some") -> list[xr.DataArray]:
+def single_channels(
+    data: AnyContainer, most: int, remedy: str = "Select some"
+) -> list[xr.DataArray]:
     """List channels that have samples. A wide array is cut first: splitting it all is slow."""
     arrays = with_samples(recordings(data))
     if len(arrays) == 1 and arrays[0].ndim == 2:

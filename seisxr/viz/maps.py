@@ -32,7 +32,7 @@ def plot_map(
     *,
     events: Event | Iterable[Event] | None = None,
     ax: Axes | None = None,
-    **style: Any,
+    **style: object,
 ) -> Figure:
     """Draw the stations, and events, by longitude and latitude. No samples are read.
 
@@ -114,7 +114,9 @@ def _unbroken(longitudes: np.ndarray) -> np.ndarray:
     return eastern if np.ptp(eastern) < np.ptp(western) - 1 else western
 
 
-def _draw_stations(axes: Axes, names: list[str], points: np.ndarray, style: dict[str, Any]) -> None:
+def _draw_stations(
+    axes: Axes, names: list[str], points: np.ndarray, style: dict[str, object]
+) -> None:
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.collections import PathCollection
 

@@ -29,7 +29,7 @@ class Places(NamedTuple):
     metres: np.ndarray | None = None
 
 
-def places_of(channels: Sequence[xr.DataArray], by: Any, event: SeisEvent | None) -> Places:
+def places_of(channels: Sequence[xr.DataArray], by: object, event: SeisEvent | None) -> Places:
     """Place channels by distance, azimuth or order, or at the metres given."""
     filled = np.array([bool(da.size) for da in channels])
     if not isinstance(by, str):
@@ -57,7 +57,7 @@ def places_of(channels: Sequence[xr.DataArray], by: Any, event: SeisEvent | None
     return Places(-filled.cumsum().astype(float), "")  # the first channel at the top
 
 
-def _given(by: Any, filled: np.ndarray) -> np.ndarray:
+def _given(by: object, filled: np.ndarray) -> np.ndarray:
     try:
         metres = np.array(by, float)
     except (TypeError, ValueError):
@@ -67,7 +67,7 @@ def _given(by: Any, filled: np.ndarray) -> np.ndarray:
     return _column(metres.tolist(), filled)
 
 
-def _column(values: list[Any], filled: np.ndarray) -> np.ndarray:
+def _column(values: list[object], filled: np.ndarray) -> np.ndarray:
     column = np.array([v if isinstance(v, numbers.Real) else np.nan for v in values], float)
     return np.where(filled & np.isfinite(column), column, np.nan)
 

@@ -35,7 +35,7 @@ def plot_ppsd(
     *,
     output: str | None = None,
     ax: Panels | None = None,
-    **style: Any,
+    **style: object,
 ) -> Figure:
     """Draw how often each channel has each noise level. The result of `ppsd` can be drawn too.
 
@@ -110,7 +110,7 @@ def distributions(levels: xr.DataArray, most: int) -> list[tuple[str, Distributi
     return found
 
 
-def draw_distribution(axes: Axes, id: str, own: Distribution, style: dict[str, Any]) -> None:
+def draw_distribution(axes: Axes, id: str, own: Distribution, style: dict[str, object]) -> None:
     """Fill one panel."""
     from matplotlib.patheffects import withStroke
 

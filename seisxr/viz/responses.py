@@ -24,18 +24,20 @@ from seisxr.viz.canvas import Panels
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from seisxr.model.containers import AnyContainer
+
 _MOST_CURVES = 10
 _POINTS = 1000
 _DECADES = 7  # of amplitude below a curve's peak; a FIR filter's stop band goes far deeper
 
 
 def plot_response(
-    data: Any,
+    data: AnyContainer,
     freqs: ArrayLike | None = None,
     *,
     output: str | None = None,
     ax: Panels | None = None,
-    **style: Any,
+    **style: object,
 ) -> Figure:
     """Draw the amplitude and the phase of each response, with all its stages and the gain.
 
@@ -109,7 +111,7 @@ def plot_response(
     return canvas.figure_of(upper)
 
 
-def _instruments(data: Any) -> list[list[xr.DataArray]]:
+def _instruments(data: AnyContainer) -> list[list[xr.DataArray]]:
     """Group the channels that have a response with a value, by all that the curve depends on."""
     groups: dict[Any, list[xr.DataArray]] = {}
     others = []

@@ -237,7 +237,7 @@ def _draw_picks(axes: Any, traces: list[Trace], reach: float) -> list[str]:
     return [wording.plain(name, 12) for name in found]
 
 
-def _label_places(axes: Any, traces: list[Trace], places: Places, reach: float) -> None:
+def _label_places(axes: Axes, traces: list[Trace], places: Places, reach: float) -> None:
     ordered = sorted(traces, key=lambda trace: trace.place)
     low = ordered[0].place - 1.4 * reach
     high = ordered[-1].place + 1.4 * reach

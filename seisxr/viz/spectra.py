@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from seisxr.model.containers import AnyContainer
+
 _MOST_SPECTROGRAMS = 6
 _MOST_SPECTRA = 500
 _MOST_NAMES = 10
@@ -42,7 +44,7 @@ def is_spectral(da: xr.DataArray) -> bool:
 
 
 def plot_spectrogram(
-    data: Any,
+    data: AnyContainer,
     length: Duration | None = None,
     *,
     overlap: float | None = None,
@@ -51,7 +53,7 @@ def plot_spectrogram(
     band: tuple[float, float] | None = None,
     log: bool = False,
     ax: Panels | None = None,
-    **style: Any,
+    **style: object,
 ) -> Figure:
     """Draw the `spectrogram` of each channel in dB, below its waveform. Gaps are grey.
 
@@ -136,7 +138,7 @@ def plot_spectrogram(
 
 
 def plot_psd(
-    data: Any,
+    data: AnyContainer,
     length: Duration | None = None,
     *,
     output: str | None = None,
@@ -144,7 +146,7 @@ def plot_psd(
     band: tuple[float, float] | None = None,
     period: bool = False,
     ax: Axes | None = None,
-    **style: Any,
+    **style: object,
 ) -> Figure:
     """Draw the `psd` of each channel in dB, on a logarithmic axis. Its result can be drawn too.
 
@@ -216,7 +218,9 @@ def plot_psd(
     return canvas.figure_of(axes)
 
 
-def _check_unused(length: Any, overlap: Any, output: Any, remove_resp: bool, method: str) -> None:
+def _check_unused(
+    length: object, overlap: object, output: object, remove_resp: bool, method: str
+) -> None:
     if (length, overlap, output, remove_resp) != (None, None, None, True):
         raise SeisValueError(f"This is a spectrum already. Pass those options to .seis.{method}.")
 
@@ -265,7 +269,7 @@ def _name(da: xr.DataArray) -> str:
     return str(da["id"].item()) if "id" in da.coords else Record.of(da).id
 
 
-def _band_of(da: xr.DataArray, band: Any) -> Any:
+def _band_of(da: xr.DataArray, band: object) -> Any:
     """Give the user's band, or else the frequencies up to where the response ends."""
     if band is not None:
         return band

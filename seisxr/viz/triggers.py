@@ -35,7 +35,7 @@ def plot_triggers(
     *,
     waveforms: AnyContainer | None = None,
     ax: Panels | None = None,
-    **style: Any,
+    **style: object,
 ) -> Figure:
     """Draw a ratio, such as that of `sta_lta`, with the thresholds and its `triggers` in red.
 

@@ -123,7 +123,7 @@ class Waterfall:
     since: str = ""  # and its name
 
     @classmethod
-    def of(cls, da: xr.DataArray, axes: Any, span: Span) -> Waterfall:
+    def of(cls, da: xr.DataArray, axes: Axes, span: Span) -> Waterfall:
         width, height = canvas.pixels(axes)
         edges = column_edges(times_of(da), span, width)
         return cls(
@@ -139,7 +139,7 @@ class Waterfall:
         reduced: Reduced,
         show: Show = "auto",
         percentile: float = 99.0,
-        style: dict[str, Any] | None = None,
+        style: dict[str, object] | None = None,
         units: str = "",
     ) -> None:
         """Draw the image, given `self.reduced` as computed."""
@@ -207,7 +207,7 @@ def _colours(
     return style
 
 
-def _channel_axis(axes: Any, da: xr.DataArray) -> tuple[float, float]:
+def _channel_axis(axes: Axes, da: xr.DataArray) -> tuple[float, float]:
     """Label the vertical axis. Give the place of the first channel on it, and their spacing."""
     from matplotlib import ticker
 

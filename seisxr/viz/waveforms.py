@@ -17,7 +17,10 @@ from seisxr.viz.inputs import Event, Picks
 from seisxr.viz.reduction import Reduced, Span, computed, for_lines
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from seisxr.model.containers import AnyContainer
 
 _MOST_ROWS = 24
 _PICK_LEVELS = 8
@@ -25,13 +28,13 @@ _TOO_MANY = "Select some, or use plot_section or plot_waterfall"
 
 
 def plot_waveforms(
-    data: Any,
+    data: AnyContainer,
     *,
     event: Event | None = None,
     relative_to: Instant | None = None,
     equal_scale: bool = False,
     ax: Panels | None = None,
-    **style: Any,
+    **style: object,
 ) -> Figure:
     """Draw each id in a row, on one UTC axis, with its units, gaps, overlaps and picks.
 
@@ -182,7 +185,7 @@ def _draw_picks(axes: Any, picks: Picks, span: Span, zero: int | None) -> None:
 
 
 def _mark_origin(
-    panels: Sequence[Any], event: SeisEvent, span: Span, zeros: Sequence[int | None]
+    panels: Sequence[Axes], event: SeisEvent, span: Span, zeros: Sequence[int | None]
 ) -> None:
     panels[0].set_title(wording.event_title(event.hdr), loc="left", fontsize="medium")
     if event.hdr.ot is not None and span[0] <= parse_time(event.hdr.ot) <= span[1]:
@@ -191,7 +194,7 @@ def _mark_origin(
             axes.axvline(x, color=canvas.FAINT, linewidth=1, linestyle="--")
 
 
-def _equalise(panels: Sequence[Any], units: Sequence[str]) -> None:
+def _equalise(panels: Sequence[Axes], units: Sequence[str]) -> None:
     limits = np.array([axes.get_ylim() for axes in panels])
     for axes, own, middle in zip(panels, units, limits.mean(axis=1), strict=True):
         half = np.ptp(limits[np.array(units) == own], axis=1).max() / 2

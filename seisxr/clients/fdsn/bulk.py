@@ -149,7 +149,7 @@ def _from_post(place: str, line: str) -> _Row:
     return _Row(place, [words[:4]], words[4:])
 
 
-def _window_of(row: _Row, start: Any, end: Any) -> Window:
+def _window_of(row: _Row, start: object, end: object) -> Window:
     times = []
     for value in row.times:
         if isinstance(value, str):

@@ -8,7 +8,6 @@ import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
-from typing import Any
 
 import xarray as xr
 
@@ -247,7 +246,7 @@ class Download:
             name = folders.reply_name(part, self.client.server, body, self.handling.autoname)
             self._write(folders.save_reply, folder, name, ending, content)
 
-    def _write(self, writer: Callable[..., None], *arguments: Any) -> None:
+    def _write(self, writer: Callable[..., None], *arguments: object) -> None:
         """A full disk must not cost the samples that are already here."""
         try:
             writer(*arguments)

@@ -44,7 +44,7 @@ def get_event_data(
     depth: Range | None = None,
     event_box: Region | None = None,
     event_circle: Region | None = None,
-    **options: Any,
+    **options: object,
 ) -> SeisEvent:
     """Download the traces of an event, each around the time at which a phase should arrive.
 
@@ -131,7 +131,7 @@ def get_event_data(
     return with_phases(event.with_data(data), predictor, km, only=set(delays) & set(data.ids))
 
 
-def _nearest(time: Instant | float, search: dict[str, Any]) -> SeisEvent:
+def _nearest(time: Instant | float, search: dict[str, object]) -> SeisEvent:
     found, nothing = find_events((get_events.__kwdefaults__ or {}) | search | {"time": time})
     if not found:
         raise SeisValueError(f"{nothing} Widen window or magnitude.")
@@ -163,7 +163,7 @@ def _delays(
     return delays
 
 
-def _with_path(da: xr.DataArray, hdr: SeisHdr, places: dict[str, Any]) -> xr.DataArray:
+def _with_path(da: xr.DataArray, hdr: SeisHdr, places: dict[str, object]) -> xr.DataArray:
     place: Any = da.attrs["loc"] or places.get(da.attrs["id"])
     if is_located(place):
         da.attrs |= gcdist(hdr.loc, place)._asdict()

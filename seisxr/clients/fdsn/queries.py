@@ -98,7 +98,7 @@ def post_body(query: Query, rows: Iterable[tuple[ChannelSpec, int, int]]) -> byt
     return "".join([*(f"{key}={value}\n" for key, value in query.items()), *lines]).encode()
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, dt.date | np.datetime64):

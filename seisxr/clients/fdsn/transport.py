@@ -48,7 +48,7 @@ def new_session() -> Any:
     from seisxr import __version__
 
     class Session(requests.Session):
-        def get_redirect_target(self, resp: Any) -> None:
+        def get_redirect_target(self, resp: object) -> None:
             return None
 
     session = Session()
@@ -73,7 +73,7 @@ def exchange(
     body: bytes | None,
     *,
     headers: Mapping[str, str],
-    auth: Any,
+    auth: object,
     timeout: float,
     most_bytes: int,
     stop: threading.Event,

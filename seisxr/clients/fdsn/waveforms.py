@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 from seisxr.clients.fdsn.bulk import wanted_of
 from seisxr.clients.fdsn.centres import Servers, Tokens, Words
@@ -162,7 +162,7 @@ def get_data(
     return job.get(wanted_of(channels, start, end, job.regions))
 
 
-def _apply_method(method: str, given: dict[str, Any]) -> None:
+def _apply_method(method: str, given: dict[str, object]) -> None:
     if method == "FDSN":
         return
     query = extra_parameters(or_option(given["parameters"], "request_parameters"))

@@ -101,11 +101,11 @@ def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
     return int(value)
 
 
-def _is_number(value: Any, kind: type) -> bool:
+def _is_number(value: object, kind: type) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool)
 
 
-def _address(server: Any, port: int | None) -> tuple[str, int | None]:
+def _address(server: object, port: int | None) -> tuple[str, int | None]:
     found = _ADDRESS.fullmatch(server.strip()) if isinstance(server, str) else None
     if not found:  # it is not quoted: it might hold a password
         raise SeisValueError(

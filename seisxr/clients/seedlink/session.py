@@ -301,7 +301,7 @@ class SeedLinkSession:
         return f"<{self._receiver.server.url}, version {self.protocol}, {self.status}: {counts}>"
 
 
-def _checked_mode(mode: Any, start: int | None, end: int | None) -> str:
+def _checked_mode(mode: object, start: int | None, end: int | None) -> str:
     if mode is None:
         mode = "data" if start is None else "time"
     if not isinstance(mode, str) or (mode := mode.lower()) not in MODES:
@@ -315,7 +315,7 @@ def _checked_mode(mode: Any, start: int | None, end: int | None) -> str:
     return mode
 
 
-def _local_path(name: str, path: Any) -> str | None:
+def _local_path(name: str, path: object) -> str | None:
     if path is None:
         return None
     if not isinstance(path, str | os.PathLike):

@@ -48,7 +48,7 @@ def read(file: File, wanted: Callable[[str], bool]) -> Iterator[tuple[str, xr.Da
             yield path, xr.DataArray(values, name=path, attrs=attrs)
 
 
-def write(items: Mapping[str, Any], target: Target, in_place: bool, compression: int) -> None:
+def write(items: Mapping[str, object], target: Target, in_place: bool, compression: int) -> None:
     """Add arrays to a file, each in place of any at its path."""
     editing.check_settings(compression, in_place)
     checked = [_checked(path, value) for path, value in items.items()]
@@ -87,7 +87,7 @@ def _steps(block: np.ndarray, position: int) -> Iterator[tuple[Any, np.ndarray]]
             yield slice(position + first, position + first + len(part)), part
 
 
-def _checked(path: object, value: Any) -> tuple[str, Any, dict[str, Any]]:
+def _checked(path: object, value: object) -> tuple[str, Any, dict[str, Any]]:
     names = path.split("/") if isinstance(path, str) else []
     if len(names) < 2 or not all(map(_NAME.fullmatch, names)):
         raise _refusal(
@@ -113,7 +113,7 @@ def _checked(path: object, value: Any) -> tuple[str, Any, dict[str, Any]]:
     return f"{_ROOT}/{path}", data, attrs
 
 
-def _storable(path: object, key: object, value: Any) -> Any:
+def _storable(path: object, key: object, value: object) -> Any:
     import h5py
 
     if not (isinstance(key, str) and key and key.isprintable()):
@@ -136,7 +136,7 @@ def _storable(path: object, key: object, value: Any) -> Any:
     return array
 
 
-def _parameter(value: Any) -> Any:
+def _parameter(value: object) -> Any:
     if isinstance(value, np.ndarray):
         return value.tolist() if value.dtype.hasobject else value
     return hdf5.plain(value)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from seisxr.formats.contract import File
 from seisxr.model.errors import FormatError, SeisValueError
 from seisxr.model.time.rates import exact_rate
 from seisxr.model.time.timeline import check_range
+
+if TYPE_CHECKING:
+    import h5py
 
 VERSIONS = ("1.0.0", "1.0.1", "1.0.2", "1.0.3")  # each allows all that the earlier ones do
 STATIONXML = "StationXML"
@@ -136,7 +139,7 @@ def _trace(tree: hdf5.Tree, station: str, name: str) -> Trace:
     return Trace(id, tag, first, rate, shape[0], dtype.newbyteorder("="), links, station, name)
 
 
-def _is_nan_where_unwritten(dataset: Any) -> bool:
+def _is_nan_where_unwritten(dataset: h5py.Dataset) -> bool:
     if dataset.dtype.kind != "f":
         return False
     dataset.get_create_plist().get_fill_value(value := np.zeros(1, dataset.dtype))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import numbers
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from seisxr.formats.common.overlay import Sheltered
 from seisxr.formats.contract import File, Target
 from seisxr.model.errors import SeisValueError
 
+if TYPE_CHECKING:
+    import h5py
+
 _CHUNK, _LEAST_CHUNK = 1 << 15, 256  # samples
 STEP = 1 << 22  # samples that are written in one go, and held in memory if the disk is full
 
@@ -23,7 +26,7 @@ STEP = 1 << 22  # samples that are written in one go, and held in memory if the 
 class Editor:
     """Makes changes. All calls to HDF5 are inside a `step`."""
 
-    def __init__(self, root: Any, shelter: Sheltered, name: str, compression: int) -> None:
+    def __init__(self, root: h5py.Group, shelter: Sheltered, name: str, compression: int) -> None:
         self._root = root
         self._shelter = shelter
         self._file = File(name, shelter, 0)  # type: ignore[arg-type]
@@ -45,7 +48,7 @@ class Editor:
             for name in ("AuxiliaryData", "Provenance", "Waveforms"):
                 self._group(name)
 
-    def create(self, path: str, **settings: Any) -> Any:
+    def create(self, path: str, **settings: object) -> Any:
         """Make an `h5py.Dataset`, in place of any at `path`. Call it inside a `step`."""
         above, _, name = path.rpartition("/")
         group = self._group(above)
@@ -123,7 +126,7 @@ def editing(target: Target, old: File | None, in_place: bool, compression: int) 
             yield editor
 
 
-def _set_links(dataset: Any, links: Mapping[str, Any]) -> None:
+def _set_links(dataset: h5py.Dataset, links: Mapping[str, object]) -> None:
     for key, value in links.items():
         text = traces.link_text(key, value)
         dataset.attrs[traces.LINKS[key]] = text if key == "labels" else np.bytes_(text)

@@ -41,7 +41,7 @@ class Inputs:
         self._given = {key: value for key, value in given.items() if value is not None}
         self._empty: list[str] = []
 
-    def add(self, da: xr.DataArray, misc: Mapping[str, Any] | None = None) -> None:
+    def add(self, da: xr.DataArray, misc: Mapping[str, object] | None = None) -> None:
         """Take a channel, an epoch or a nodal array. `misc` overrules its own."""
         if da.size and da.ndim == 2:
             self._add_array(da)
@@ -84,11 +84,11 @@ class Inputs:
         for first, stop in itertools.pairwise(itertools.accumulate(data.chunks[1], initial=0)):
             self._keep(data[:, first:stop], channels[first:stop])
 
-    def _keep(self, data: Any, channels: list[Channel]) -> None:
+    def _keep(self, data: object, channels: list[Channel]) -> None:
         self.sources.append(Source(data, channels))
         self.channels += channels
 
-    def _channel(self, da: xr.DataArray, overruling: Mapping[str, Any]) -> Channel:
+    def _channel(self, da: xr.DataArray, overruling: Mapping[str, object]) -> Channel:
         _require_id(da, traces.ID.fullmatch(da.attrs["id"]))
         misc = {**da.attrs["misc"], **self._given, **overruling}
         tag = misc.get("tag")

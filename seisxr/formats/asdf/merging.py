@@ -118,14 +118,16 @@ def _fields(channel: Channel) -> dict[str, Any]:
     return fields | ({"name": attrs["name"]} if attrs["name"] else {})
 
 
-def _says(fields: Mapping[str, Any], keys: Sequence[str], *choices: Mapping[str, Any]) -> bool:
+def _says(
+    fields: Mapping[str, object], keys: Sequence[str], *choices: Mapping[str, object]
+) -> bool:
     return any(
         all(key in fields and key in c and equal_values(fields[key], c[key]) for key in keys)
         for c in choices
     )
 
 
-def _is_described(station: Station, claim: _Claim, shared: Mapping[str, Any]) -> bool:
+def _is_described(station: Station, claim: _Claim, shared: Mapping[str, object]) -> bool:
     parts = (p for p in station.described(claim.trace) if p.first < claim.stop)
     return all(_says(p.fields, list(shared), shared) for p in parts if claim.first < p.stop)
 

@@ -9,13 +9,16 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from seisxr.formats.common import hdf5
 from seisxr.formats.contract import File
 from seisxr.kernels.threads import run_all
+
+if TYPE_CHECKING:
+    import h5py
 
 _DEFLATE, _SHUFFLE, _FLETCHER = 1, 2, 3  # HDF5's numbers for its filters
 _LARGEST_CHUNK = 1 << 26  # bytes that are worth a buffer of ours
@@ -59,7 +62,7 @@ class _Packing(NamedTuple):
             out.view(np.uint8)[:] = raw.ravel()[first * width :][: out.nbytes]
 
 
-def read(file: File, dataset: Any, first: int, out: np.ndarray) -> None:
+def read(file: File, dataset: h5py.Dataset, first: int, out: np.ndarray) -> None:
     """Fill `out` with the samples of a `DatasetID` from `first` on."""
     stored = dataset.dtype
     offset = hdf5.plain_offset(dataset)
@@ -72,7 +75,7 @@ def read(file: File, dataset: Any, first: int, out: np.ndarray) -> None:
         dataset.read(*_spaces(dataset, first, len(out)), out)
 
 
-def write(dataset: Any, first: int, samples: np.ndarray) -> None:
+def write(dataset: h5py.Dataset, first: int, samples: np.ndarray) -> None:
     """Put samples into a `DatasetID` from `first` on. They must fit its type."""
     low = high = stop = first + len(samples)
     packing = _packing(dataset)
@@ -94,7 +97,7 @@ def write(dataset: Any, first: int, samples: np.ndarray) -> None:
             dataset.write(*_spaces(dataset, begin, len(part)), part)
 
 
-def blank_chunk(dataset: Any) -> tuple[int, bytes]:
+def blank_chunk(dataset: h5py.Dataset) -> tuple[int, bytes]:
     """Give the size and the stored bytes of a chunk of NaN, for a `DatasetID` that we made."""
     (size,) = dataset.get_create_plist().get_chunk()
     blank = np.full(size, np.nan, dataset.dtype)
@@ -102,7 +105,9 @@ def blank_chunk(dataset: Any) -> tuple[int, bytes]:
     return size, packing.pack(blank) if packing else blank.tobytes()
 
 
-def _read_chunks(file: File, dataset: Any, packing: _Packing, first: int, out: np.ndarray) -> bool:
+def _read_chunks(
+    file: File, dataset: h5py.Dataset, packing: _Packing, first: int, out: np.ndarray
+) -> bool:
     """Tell whether it worked. If not, HDF5 knows what else a chunk can be, or names the fault."""
     size = packing.size
     stop = first + len(out)
@@ -121,7 +126,9 @@ def _read_chunks(file: File, dataset: Any, packing: _Packing, first: int, out: n
     return True
 
 
-def _stored_chunks(file: File, dataset: Any, corners: range, largest: int) -> Iterator[Any]:
+def _stored_chunks(
+    file: File, dataset: h5py.Dataset, corners: range, largest: int
+) -> Iterator[Any]:
     """Yield the bytes of chunks. One that is over `largest`, or skipped a filter, is an error."""
     if len(corners) * corners.step * 8 < dataset.shape[0] or not hasattr(dataset, "chunk_iter"):
         for corner in corners:
@@ -145,7 +152,7 @@ def _stored_chunks(file: File, dataset: Any, corners: range, largest: int) -> It
         yield content[offset - begin : offset - begin + size]
 
 
-def _packing(dataset: Any) -> _Packing | None:
+def _packing(dataset: h5py.Dataset) -> _Packing | None:
     """Give None for a dataset that is left to HDF5."""
     from h5py import h5t
 
@@ -167,7 +174,7 @@ def _packing(dataset: Any) -> _Packing | None:
     return _Packing(size, stored, levels[0], is_shuffled, has_checksum)
 
 
-def _require_filters(file: File, dataset: Any) -> None:
+def _require_filters(file: File, dataset: h5py.Dataset) -> None:
     from h5py import h5i, h5z
 
     settings = dataset.get_create_plist()
@@ -179,7 +186,7 @@ def _require_filters(file: File, dataset: Any) -> None:
             )
 
 
-def _spaces(dataset: Any, first: int, count: int) -> tuple[Any, Any]:
+def _spaces(dataset: h5py.Dataset, first: int, count: int) -> tuple[Any, Any]:
     from h5py import h5s
 
     stored = dataset.get_space()

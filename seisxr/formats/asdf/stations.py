@@ -142,7 +142,7 @@ def _decoded(file: File, place: str, text: bytes) -> dict[str, list[Part]]:
     raise file.error(place, f"its layout has version {version!r}. Upgrade seisxr. {remedy}")
 
 
-def _checked(fields: Mapping[str, Any]) -> dict[str, Any]:
+def _checked(fields: Mapping[str, object]) -> dict[str, Any]:
     wrong = [key for key, value in fields.items() if not isinstance(value, _FIELDS[key])]
     if wrong:
         raise TypeError(f"{wrong[0]} has the wrong type")

@@ -117,7 +117,7 @@ def _recognised(file: File, plugin: str | None) -> tuple[str, str] | None:
     return file.cached(("DASCore's format", plugin), ask)
 
 
-def _call(file: File, reader: Any, name: str, **options: Any) -> Any:
+def _call(file: File, reader: object, name: str, **options: object) -> Any:
     """Call a method of a reader on a file."""
     method = getattr(reader, name)
     if not hdf5.is_hdf5(file):
@@ -148,7 +148,7 @@ def _unsnapped(plugin: str, version: str) -> dict[str, bool]:
     return {"snap": False} if takes_it else {}
 
 
-def _patches(file: File, plugin: str, version: str, ranges: dict[str, Any]) -> Iterator[Any]:
+def _patches(file: File, plugin: str, version: str, ranges: dict[str, object]) -> Iterator[Any]:
     """Read within some ranges. A reader may ignore them, so they are applied again."""
     options = ranges | _unsnapped(plugin, version)
     for patch in _call(file, _reader(plugin, version), "read", **options):
@@ -157,7 +157,7 @@ def _patches(file: File, plugin: str, version: str, ranges: dict[str, Any]) -> I
             yield part
 
 
-def _probe(file: File, plugin: str, version: str, **ranges: Any) -> Any:
+def _probe(file: File, plugin: str, version: str, **ranges: object) -> Any:
     for patch in _patches(file, plugin, version, ranges):
         return patch
     raise file.error(f"DASCore's {plugin} reader", "it gave no samples where it had listed some.")

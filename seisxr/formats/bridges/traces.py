@@ -9,7 +9,7 @@ import re
 import struct
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from seisxr.formats.contract import File, Header
 from seisxr.model.station.locations import GeoLoc
 from seisxr.model.time.rates import exact_rate, rate_from_interval
 from seisxr.model.wording import listed
+
+if TYPE_CHECKING:
+    from obspy import Trace
 
 # The unit that ``calib`` converts to. In other formats it has none, or holds at one period only.
 _UNITS = {"KINEMETRICS_EVT": "m/s2", "KNET": "m/s2"}
@@ -116,7 +119,7 @@ def _traces(file: File, plugin: str, outside: bool, *, quiet: bool) -> list[Any]
     return file.cached(("traces", plugin), decode)
 
 
-def _stated_count(file: File, plugin: str, traces: list[Any]) -> int:
+def _stated_count(file: File, plugin: str, traces: list[Trace]) -> int:
     """Give the number of samples that the headers promise. ObsPy reads fewer without a word."""
     if plugin == "SH_ASC":
         return sum(map(int, re.findall(rb"^LENGTH: *(\d{1,18})", file.read_all(), re.M)))
@@ -142,7 +145,7 @@ def _ends_in_a_block(file: File) -> bool:
     return offset != file.size
 
 
-def _is_swapped(traces: list[Any]) -> bool:
+def _is_swapped(traces: list[Trace]) -> bool:
     """A Q file need not state its byte order, and ObsPy then takes that of this machine."""
 
     def is_plausible(values: np.ndarray) -> bool:
@@ -175,7 +178,7 @@ def _wfdisc_counts(file: File, shift: int, outside: bool) -> Iterator[int]:
         yield int(count)
 
 
-def _id(file: File, plugin: str, trace: Any) -> str:
+def _id(file: File, plugin: str, trace: Trace) -> str:
     stats = trace.stats
     station = stats.station
     if plugin == "REFTEK130" and not station.strip():  # or all recorders would be one station
@@ -193,7 +196,7 @@ def _rate(fs: float) -> Fraction:
     return exact_rate(np.float32(fs) if float(np.float32(fs)) == fs else fs)  # type: ignore[arg-type]
 
 
-def _samples(plugin: str, trace: Any) -> np.ndarray:
+def _samples(plugin: str, trace: Trace) -> np.ndarray:
     data = np.ma.getdata(trace.data)
     if plugin in _COUNTS_AS_FLOATS and (np.abs(data) < 2**31).all() and not (data % 1).any():
         return data.astype(np.int32)

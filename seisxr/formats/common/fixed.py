@@ -33,7 +33,7 @@ class Structure:
         }
 
 
-def as_plain(fields: Mapping[str, Any]) -> dict[str, Any]:
+def as_plain(fields: Mapping[str, object]) -> dict[str, Any]:
     """Give fields as Python values, without blank text and numbers that are not finite."""
     plain = {k: as_typed(v) if isinstance(v, np.float32) else v for k, v in fields.items()}
     return {key: value for key, value in plain.items() if _is_known(value)}

@@ -6,12 +6,15 @@ import contextlib
 import io
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from seisxr.formats.contract import File
 from seisxr.model.errors import FormatError, SeisError
+
+if TYPE_CHECKING:
+    import h5py
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ERRORS = (OSError, LookupError, RuntimeError, ValueError, TypeError, ArithmeticError)
@@ -48,7 +51,7 @@ def is_hdf5(file: File) -> bool:
     return any(file.head.startswith(_SIGNATURE, at) for at in (0, 512, 1024, 2048))
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """Give an attribute as Python text or a number, unless it is a real array."""
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = value.item()
@@ -195,7 +198,7 @@ def require_plausible(file: File, place: str, shape: Sequence[int], dtype: np.dt
         raise file.error(place, f"the file is too small for shape {shape}. Get a sound copy.")
 
 
-def plain_offset(dataset: Any) -> int | None:
+def plain_offset(dataset: h5py.Dataset) -> int | None:
     """Give the offset of a `DatasetID` whose bytes lie in one piece, as numpy would hold them."""
     from h5py import h5t
 
@@ -205,7 +208,7 @@ def plain_offset(dataset: Any) -> int | None:
     return offset if dataset.get_type() == h5t.py_create(dataset.dtype) else None
 
 
-def is_written(dataset: Any, shape: Sequence[int]) -> bool:
+def is_written(dataset: h5py.Dataset, shape: Sequence[int]) -> bool:
     """Tell whether a `DatasetID` has stored enough to cover `shape`, a corner of its own."""
     from h5py import h5d
 
@@ -223,13 +226,13 @@ def _tidy(values: np.ndarray) -> Any:
     return values.ravel()[0] if values.size == 1 else values
 
 
-def _decoded(item: Any) -> str:
+def _decoded(item: object) -> str:
     if isinstance(item, bytes):
         return item.partition(b"\0")[0].decode("utf-8", "replace")
     return str(item)
 
 
-def _storable(value: Any) -> Any:
+def _storable(value: object) -> Any:
     """Give plain numbers, text, lists and arrays, which every writer of ``misc`` takes."""
     if not isinstance(value, np.ndarray | np.generic):
         return value
@@ -238,7 +241,7 @@ def _storable(value: Any) -> Any:
     return value.item() if value.ndim == 0 else value
 
 
-def fill(out: np.ndarray, dataset: Any, key: tuple[Any, ...]) -> None:
+def fill(out: np.ndarray, dataset: h5py.Dataset, key: tuple[object, ...]) -> None:
     """Read part of a dataset into `out`, without a copy where that is possible."""
     if out.flags.c_contiguous and out.size:
         dataset.read_direct(out, key)

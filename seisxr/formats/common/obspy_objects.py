@@ -26,7 +26,7 @@ def written(thing: Any, format: str) -> Any:
     return file
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """Give a value of stats in types that can be stored."""
     if isinstance(value, Mapping):
         keys = list(value)

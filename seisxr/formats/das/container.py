@@ -6,7 +6,7 @@ import functools
 import math
 import re
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from seisxr.model.errors import SeisError
 from seisxr.model.time.syntax import SECOND
 from seisxr.model.values import equal_values
 from seisxr.model.wording import listed
+
+if TYPE_CHECKING:
+    import h5py
 
 _LARGEST_SETTING = 4096  # values
 _SAME_RATE = 1e-4
@@ -167,7 +170,7 @@ def vendor(
         return hdf5.fits(file, recognise)
 
     @functools.wraps(describe)
-    def scan_array(file: File, **options: Any) -> list[Header]:
+    def scan_array(file: File, **options: object) -> list[Header]:
         with hdf5.explaining(file, "the header"):
             tree = hdf5.tree(file)
             found = describe(tree, **options)
@@ -258,7 +261,7 @@ def read_misc(file: File, where: tuple[Samples, int]) -> dict[str, Any]:
     """Give the vendor's header: every attribute and small dataset, by its path."""
     beside = where[0].path.rpartition("/")[0]
 
-    def is_setting(path: str, dataset: Any) -> bool:
+    def is_setting(path: str, dataset: h5py.Dataset) -> bool:
         # Beside the samples, anything longer than one value is time stamps or more samples.
         most = 1 if path.rpartition("/")[0] == beside or dataset.ndim > 2 else _LARGEST_SETTING
         return path != where[0].path and (dataset.size or 0) <= most

@@ -65,7 +65,7 @@ class Run(NamedTuple):
 
 
 def header(
-    fibre: Fibre, run: Run, dims: tuple[str, str], count: int, dtype: np.dtype, where: Any
+    fibre: Fibre, run: Run, dims: tuple[str, str], count: int, dtype: np.dtype, where: object
 ) -> Header:
     """Describe one run of `count` channels."""
     check_range(run.rate, run.start, run.size)
@@ -93,7 +93,7 @@ def number(value: Any) -> float | None:
     return found if math.isfinite(found) else None
 
 
-def required(value: Any, name: str) -> float:
+def required(value: object, name: str) -> float:
     """Give a number that the file cannot do without."""
     found = number(value)
     if found is None:
@@ -102,13 +102,13 @@ def required(value: Any, name: str) -> float:
     return found
 
 
-def stated_rate(value: Any, name: str) -> Fraction:
+def stated_rate(value: object, name: str) -> Fraction:
     """Give a rate (Hz), with regard to the precision in which it was stored."""
     rate = required(value, name)
     return exact_rate(value if isinstance(value, np.float32) else rate)  # type: ignore[arg-type]
 
 
-def metres(value: Any, unit: str = "m") -> float | None:
+def metres(value: object, unit: str = "m") -> float | None:
     """Convert a length that may be absent."""
     length = number(value)
     if length is None:

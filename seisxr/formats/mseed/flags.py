@@ -125,7 +125,7 @@ def _object(value: object) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
-def _group(extra: dict[str, Any], group: str) -> dict[str, Any]:
+def _group(extra: dict[str, object], group: str) -> dict[str, Any]:
     return _object(_object(extra.get("FDSN")).get(group))
 
 

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from seisxr.chunked.samples import stream
 from seisxr.formats.common import losses
@@ -235,7 +236,9 @@ class _Packer:
         contiguous = np.ascontiguousarray(converted, np.int32 if letter == "i" else dtype)
         return self.records(start, code, contiguous, letter, facts)
 
-    def records(self, start: int, code: int, samples: Any, letter: str, facts: Facts) -> Packed:
+    def records(
+        self, start: int, code: int, samples: ArrayLike, letter: str, facts: Facts
+    ) -> Packed:
         """Give the records of samples or text in the encoding `code`."""
         self._record.encoding = code
         if facts.get(flags.OTHER_BLOCKETTES):
@@ -308,7 +311,7 @@ class _Packer:
                     struct.pack_into(">hh", record.data, 32, *nominal)
                 pointer = link + 2
 
-    def _generate(self, samples: Any, letter: str, extra: str) -> bytes:
+    def _generate(self, samples: object, letter: str, extra: str) -> bytes:
         import pymseed
 
         try:

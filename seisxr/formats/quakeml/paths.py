@@ -22,7 +22,7 @@ _STEP = re.compile(r"(@?(?:\{[^{}]*\})?[^/\[\]{}]+)(\[\d+\])?(?:/|$)")
 
 
 @functools.lru_cache(1024)
-def name_of(tag: Any) -> str:
+def name_of(tag: object) -> str:
     """Drop QuakeML's own namespaces, which files mix up. A comment has no name."""
     if not isinstance(tag, str):
         return ""
@@ -30,7 +30,7 @@ def name_of(tag: Any) -> str:
 
 
 def flatten(
-    element: Any, kind: str, skip: Collection[str] = (), *, blanks: bool = False
+    element: object, kind: str, skip: Collection[str] = (), *, blanks: bool = False
 ) -> dict[str, Any]:
     """Give the values in an element of the type `kind`, except the children named in `skip`.
 
@@ -68,7 +68,7 @@ def _flatten(
             _store(flat, path, kind, text or "", blanks and not len(child))
 
 
-def _store(flat: dict[str, Any], path: str, kind: str, text: str, blanks: bool) -> None:
+def _store(flat: dict[str, object], path: str, kind: str, text: str, blanks: bool) -> None:
     text = text.strip()
     if text:
         try:
@@ -94,11 +94,11 @@ class _Node:
 
 
 def build(
-    flat: Mapping[Any, Any],
+    flat: Mapping[Any, object],
     losses: Losses,
     namespace: str = BED,
     *,
-    like: Any = None,
+    like: object = None,
     kind: str = "Event",
 ) -> Any:
     """Make an event element, or that of a catalogue. Extensions get their prefixes from `like`.
@@ -132,13 +132,13 @@ def prefixes(element: Any) -> dict[str, str]:
 
 
 @functools.lru_cache(4096)
-def _steps(path: Any) -> tuple[tuple[str, str], ...]:
+def _steps(path: object) -> tuple[tuple[str, str], ...]:
     steps = _STEP.findall(path) if isinstance(path, str) else []
     return tuple(steps) if "/".join(map("".join, steps)) == path else ()
 
 
 def _fill(
-    element: Any, node: _Node, kind: str, prefix: str, losses: Losses, namespace: str
+    element: object, node: _Node, kind: str, prefix: str, losses: Losses, namespace: str
 ) -> None:
     parts = TYPES.get(kind, _NO_PARTS)
     written = set()

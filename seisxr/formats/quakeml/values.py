@@ -72,7 +72,7 @@ PARSERS: dict[str, Callable[[str], Any]] = {
 }
 
 
-def to_text(kind: str, value: Any) -> str | None:
+def to_text(kind: str, value: object) -> str | None:
     """Write a value as the schema's `kind`, or give None if it is not one."""
     if kind in ("float", "int", "bool"):
         if (
@@ -101,7 +101,7 @@ def to_text(kind: str, value: Any) -> str | None:
     return None if is_too_long or _NOT_XML.search(value) else value
 
 
-def _time_text(value: Any) -> str | None:
+def _time_text(value: object) -> str | None:
     try:
         time = parse_time(value) if isinstance(value, str) else instant(value)
     except (TypeError, ValueError):

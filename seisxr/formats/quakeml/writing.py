@@ -69,7 +69,7 @@ def solution_paths(event: SeisEvent, id: str, dropped: set[str]) -> Flat:
     return flat
 
 
-def _known(values: Mapping[str, Any]) -> Flat:
+def _known(values: Mapping[str, object]) -> Flat:
     return {k: v for k, v in values.items() if v is not None and not (isinstance(v, str) and not v)}
 
 
@@ -77,7 +77,7 @@ def _fields(value: object, paths: Mapping[str, str]) -> Flat:
     return {path: getattr(value, name) for name, path in paths.items()}
 
 
-def _under(prefix: str, values: Mapping[str, Any]) -> Flat:
+def _under(prefix: str, values: Mapping[str, object]) -> Flat:
     return {f"{prefix}/{path}": value for path, value in _known(values).items()}
 
 

@@ -71,7 +71,7 @@ def parse(file: File) -> tuple[dict[str, Any], np.ndarray]:
     return fields, numbers
 
 
-def format_header(fields: Mapping[str, Any]) -> str:
+def format_header(fields: Mapping[str, object]) -> str:
     """Write the 30 lines of the header."""
     values = header.to_values(fields)
     integers = ("".join(f"{v:10d}" for v in values[at : at + 5]) for at in range(70, 110, 5))

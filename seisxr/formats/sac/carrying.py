@@ -68,7 +68,7 @@ def reference_fields(reference: int) -> dict[str, int]:
     return dict(zip(header.REFERENCE, clock, strict=True))
 
 
-def event_of(fields: Mapping[str, Any]) -> dict[str, Any]:
+def event_of(fields: Mapping[str, object]) -> dict[str, Any]:
     """Give what two headers share if they have the same event and picks."""
     event = {name: fields[name] for name in EVENT if name in fields}
     if event.keys() & header.PICKS:
@@ -76,7 +76,7 @@ def event_of(fields: Mapping[str, Any]) -> dict[str, Any]:
     return event
 
 
-def carried_fields(misc: Mapping[str, Any], row: Span | None) -> dict[str, Any]:
+def carried_fields(misc: Mapping[str, object], row: Span | None) -> dict[str, Any]:
     """Give the header of a row, with the user's changes to what ``full=True`` put in ``misc``."""
     listed = _listed_fields(misc)
     rows = rows_of(misc, KEY)
@@ -129,18 +129,18 @@ def update_path(fields: dict[str, Any], old: Mapping[str, Any]) -> None:
         fields |= {name: new[name] for name in stale}
 
 
-def same(first: Any, second: Any) -> bool:
+def same(first: object, second: object) -> bool:
     """Compare two values as a header would hold them."""
     if isinstance(first, float) and isinstance(second, float):
         return first == second or abs(first - second) <= 1.2e-7 * abs(first)
     return bool(first == second)
 
 
-def _is_as_read(name: str, value: Any, rows: Sequence[Span]) -> bool:
+def _is_as_read(name: str, value: object, rows: Sequence[Span]) -> bool:
     return any(same(facts.get(name), value) for _, _, facts in rows)
 
 
-def _listed_fields(misc: Mapping[str, Any]) -> dict[str, Any]:
+def _listed_fields(misc: Mapping[str, object]) -> dict[str, Any]:
     """Take back a header that ``full=True`` put in ``misc``."""
     if "nvhdr" not in misc:
         return {}

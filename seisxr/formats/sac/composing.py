@@ -53,7 +53,7 @@ class Remarks:
 def compose(
     da: xr.DataArray,
     segment: Timeline,
-    old: Mapping[str, Any],
+    old: Mapping[str, object],
     event: SeisEvent | None,
     version: int | None,
     remarks: Remarks,
@@ -95,7 +95,7 @@ def compose(
     return fields
 
 
-def updated(old: Mapping[str, Any], attrs: Mapping[str, Any], rate: Fraction) -> dict[str, Any]:
+def updated(old: Mapping[str, Any], attrs: Mapping[str, object], rate: Fraction) -> dict[str, Any]:
     """Give a header with the position, gain, units and rate that a channel has now."""
     fields = dict(old)
     for ours, name in header.LOCATION.items():
@@ -173,7 +173,7 @@ def _check(da: xr.DataArray, fields: Mapping[str, Any], remarks: Remarks) -> Non
 
 def _version(
     da: xr.DataArray,
-    fields: Mapping[str, Any],
+    fields: Mapping[str, object],
     rate: Fraction,
     version: int | None,
     is_double: bool,

@@ -96,7 +96,7 @@ def _phase(label: str, time: dict[str, Any]) -> tuple[str, SeisPha]:
     return label, SeisPha(**time)
 
 
-def path_fields(attrs: Mapping[str, Any], old: Mapping[str, Any]) -> dict[str, float]:
+def path_fields(attrs: Mapping[str, object], old: Mapping[str, object]) -> dict[str, float]:
     """Give the fields for a channel's ``az``, ``baz`` and ``dist``."""
     fields = {"az": attrs.get("az"), "baz": attrs.get("baz"), "gcarc": attrs.get("dist")}
     known = {k: float(v) for k, v in fields.items() if isinstance(v, int | float | np.number)}

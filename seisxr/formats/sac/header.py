@@ -69,7 +69,7 @@ def unpack(raw: bytes, order: str) -> dict[str, Any]:
     return from_values(struct.unpack_from(order + _LAYOUT, raw))
 
 
-def pack(fields: Mapping[str, Any], order: str) -> bytes:
+def pack(fields: Mapping[str, object], order: str) -> bytes:
     """Write a binary header."""
     return struct.pack(order + _LAYOUT, *to_values(fields))
 

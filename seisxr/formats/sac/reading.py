@@ -123,12 +123,12 @@ def reference_time(file: File, fields: dict[str, Any]) -> int:
     return carrying.reference_of(fields) or 0
 
 
-def plain_fields(fields: dict[str, Any]) -> dict[str, Any]:
+def plain_fields(fields: dict[str, object]) -> dict[str, Any]:
     """Give the fields as Python values, with each float32 as the decimal that was typed."""
     return {k: as_typed(v) if isinstance(v, np.float32) else v for k, v in fields.items()}
 
 
-def _attrs(fields: dict[str, Any], full: bool) -> dict[str, Any]:
+def _attrs(fields: dict[str, object], full: bool) -> dict[str, Any]:
     known = plain_fields(
         {k: fields[k] for k in (*header.LOCATION.values(), "scale") if k in fields}
     )

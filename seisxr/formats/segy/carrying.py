@@ -42,7 +42,7 @@ class Carried:
 
 
 def shared_facts(
-    described: Mapping[str, Any], columns: Columns, timing: str | None
+    described: Mapping[str, object], columns: Columns, timing: str | None
 ) -> tuple[dict[str, Any], list[str]]:
     """Give what the traces of a file share, and the names of the fields in which they differ."""
     shared = {name: value for name, value in described.items() if name in _FILE_FIELDS and value}
@@ -56,7 +56,7 @@ def shared_facts(
     return shared, varying
 
 
-def spans_of(facts: dict[str, Any], start: int, size: int, rate: Fraction) -> Spans:
+def spans_of(facts: dict[str, object], start: int, size: int, rate: Fraction) -> Spans:
     """Give facts for the time that a trace covers."""
     return Spans(((start, start + size * SECOND * rate.denominator // rate.numerator, facts),))
 
@@ -76,7 +76,7 @@ def trace_numbers(ids: Sequence[str]) -> np.ndarray | None:
     return np.array(numbers) if len(numbers) == len(ids) else None
 
 
-def by_segment(misc: Mapping[str, Any], ids: Sequence[str], timeline: Timeline) -> list[Carried]:
+def by_segment(misc: Mapping[str, object], ids: Sequence[str], timeline: Timeline) -> list[Carried]:
     """Give the headers of each segment of some channels. The user's values in ``misc`` win."""
     listed = {name: misc[name] for name in _FIELDS & misc.keys()}
     rows = rows_of(misc, KEY)
@@ -126,5 +126,5 @@ def _unpack(packed: bytes) -> np.ndarray:
     return steps.cumsum().view(np.float64 if packed[:1] == b"f" else np.int64)
 
 
-def _is_as_read(name: str, value: Any, every: Sequence[Mapping[str, Any]]) -> bool:
+def _is_as_read(name: str, value: object, every: Sequence[Mapping[str, object]]) -> bool:
     return any(np.all(values.get(name, 0) == value) for values in every)

@@ -83,7 +83,7 @@ def compose(
     return text + _pack(binary, fields.BINARY, order, 1).tobytes(), np.hstack(rows)
 
 
-def _set_counts(traces: Description, columns: Columns, binary: dict[str, Any]) -> None:
+def _set_counts(traces: Description, columns: Columns, binary: dict[str, object]) -> None:
     """Count and number the traces anew, unless they are those of one whole file."""
     if all(own.traces == columns.count for own in traces.carried):
         return
@@ -98,7 +98,7 @@ def _set_counts(traces: Description, columns: Columns, binary: dict[str, Any]) -
 
 
 def _set_sampling(
-    traces: Description, columns: Columns, binary: dict[str, Any], extension: bool
+    traces: Description, columns: Columns, binary: dict[str, object], extension: bool
 ) -> None:
     known = {rate: float(1_000_000 / rate) for rate in set(traces.rates)}
     sizes = np.array(traces.sizes)
@@ -123,7 +123,7 @@ def _set_sampling(
         binary |= {"long_samples": sizes[0], "long_interval": intervals[0]}
 
 
-def _short(values: Any) -> Any:
+def _short(values: np.ndarray) -> Any:
     """Give what the 16-bit fields say: the nearest whole number, or 0 if that is too large."""
     return np.where(values <= SHORT, np.rint(values), 0)
 
@@ -276,7 +276,7 @@ def _with_scalars(columns: Columns, extension: bool) -> dict[str, Any]:
     return stored
 
 
-def _pack(values: Mapping[str, Any], layout: str, order: str, count: int) -> np.ndarray:
+def _pack(values: Mapping[str, object], layout: str, order: str, count: int) -> np.ndarray:
     dtype = fields.record(layout, order)
     raw = np.zeros((count, dtype.itemsize), np.uint8)
     records = raw.view(dtype)[:, 0]
@@ -293,7 +293,7 @@ def _pack(values: Mapping[str, Any], layout: str, order: str, count: int) -> np.
     return raw
 
 
-def _text(kept: Any, remarks: str, revision: int) -> bytes:
+def _text(kept: object, remarks: str, revision: int) -> bytes:
     """Give the text header: the one that was kept, with our remarks on a free line."""
     lines = [f"C{number:2d}" for number in range(1, 41)]
     lines[0] += " WRITTEN BY SEISXR"

@@ -32,7 +32,7 @@ class Contents:
         file: File,
         header: structure.FileHeader,
         traces: structure.Traces,
-        described: dict[str, Any],
+        described: dict[str, object],
         timing: Timing | None,
         fs: float | None,
     ) -> None:

@@ -259,7 +259,9 @@ def _number(raw: bytes, header: FileHeader) -> int:
     return int.from_bytes(raw, "big" if header.order == ">" else "little")
 
 
-def _traces(header: FileHeader, raw: np.ndarray, offsets: Any, sizes: Any, stop: int) -> Traces:
+def _traces(
+    header: FileHeader, raw: np.ndarray, offsets: object, sizes: object, stop: int
+) -> Traces:
     headers = raw[:, :TRACE_HEADER_SIZE].view(fields.record(fields.TRACE, header.order))[:, 0]
     extensions = None
     if header.extra_headers:

@@ -217,7 +217,7 @@ def _lanes(carried: Sequence[Carried], name: str, width: int) -> list[Any]:
     return [np.broadcast_to(value, width) for value in values]
 
 
-def _positions_of(places: list[Any]) -> tuple[dict[str, np.ndarray], bool]:
+def _positions_of(places: list[object]) -> tuple[dict[str, np.ndarray], bool]:
     """Give the positions as columns, and tell whether those are all that the locations hold."""
     is_geographic = any(isinstance(place, GeoLoc) for place in places)
     kinds, names = ((GeoLoc,), GEO_COORDS[:3]) if is_geographic else ((NodalLoc, XYLoc), "xyz")

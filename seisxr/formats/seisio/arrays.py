@@ -69,7 +69,7 @@ def write_nodal(da: xr.DataArray) -> tuple[bytes, list[channels.Channel]]:
     return b"".join([*parts, counts(times.size, count)]), rows
 
 
-def _is_implied(key: Any, coord: xr.Variable, rows: list[channels.Channel]) -> bool:
+def _is_implied(key: object, coord: xr.Variable, rows: list[channels.Channel]) -> bool:
     """Tell whether the fields of the channels give a coordinate back as it is."""
     if key in channels.FIELDS:
         return True

@@ -185,7 +185,7 @@ def read_origin(cursor: Cursor) -> dict[str, Any]:
     return {"origin": origin} if any(origin) else {}
 
 
-def split_origin(attrs: Mapping[str, Any]) -> tuple[bytes, dict[str, Any]]:
+def split_origin(attrs: Mapping[str, object]) -> tuple[bytes, dict[str, Any]]:
     """Undo `read_origin`, and give the other attributes."""
     match attrs.get("origin"):
         case (int() | float(), int() | float(), int() | float()) as origin if any(origin):

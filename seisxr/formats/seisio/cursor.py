@@ -139,7 +139,7 @@ class Codec(NamedTuple):
     read: Callable[[Cursor], Any]
     write: Callable[[Any], bytes]
 
-    def stored(self, value: Any) -> Any:
+    def stored(self, value: object) -> Any:
         """Give what reading would make of `value`, once written."""
         return self.read(Cursor.over(self.write(value)))
 
@@ -163,7 +163,7 @@ def counts(*values: int) -> bytes:
     return struct.pack(f"<{len(values)}q", *values)
 
 
-def packed(values: Any, dtype: Any) -> bytes:
+def packed(values: object, dtype: object) -> bytes:
     """Write numbers, a matrix by its columns. None becomes NaN."""
     with np.errstate(over="ignore"):
         return np.asarray(values, _little_endian(dtype)).tobytes("F")
@@ -266,10 +266,10 @@ def read_fields(cursor: Cursor, fields: dict[str, Codec]) -> dict[str, Any]:
     return found
 
 
-def record(kind: Callable[..., Any], fields: dict[str, Codec]) -> Codec:
+def record(kind: Callable[..., object], fields: dict[str, Codec]) -> Codec:
     """A value that is its fields in a row."""
 
-    def write(value: Any) -> bytes:
+    def write(value: object) -> bytes:
         groups = ([getattr(value, name) for name in names.split()] for names in fields)
         pairs = zip(fields.values(), groups, strict=True)
         return b"".join(

@@ -75,7 +75,7 @@ def _write_phases(phases: PhaseCat) -> bytes:
 def _as_tuples(codec: Codec) -> Codec:
     """Read an array in the form that a source keeps, so that the two compare."""
 
-    def plain(values: Any) -> Any:
+    def plain(values: np.ndarray) -> Any:
         return (
             tuple(map(plain, values)) if np.ndim(values) else None if values != values else values
         )

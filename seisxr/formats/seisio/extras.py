@@ -25,7 +25,7 @@ FAULTS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, R
 _VERSION = 1
 
 
-def pack(values: Mapping[str, Any], codecs: Mapping[str, Codec], **sections: Any) -> bytes:
+def pack(values: Mapping[str, Any], codecs: Mapping[str, Codec], **sections: object) -> bytes:
     """Write ``values["misc"]``, with `sections` and the values that `codecs` would change."""
     encoded = {}
     others = {}
@@ -77,12 +77,12 @@ def _write_entry(key: object, value: object) -> bytes | None:
     return write_value(value) if key != KEY and fits(key) else None
 
 
-def _agrees(codec: Codec, exact: Any, found: Any) -> bool:
+def _agrees(codec: Codec, exact: object, found: object) -> bool:
     stored = codec.stored(exact)
     return stored == found or codec.write(stored) == codec.write(found)  # bytes, for NaN
 
 
-def _is_exact(value: Any, content: bytes) -> bool:
+def _is_exact(value: object, content: bytes) -> bool:
     if isinstance(value, np.ndarray) and value.dtype != object:
         return value.dtype.kind in "iufc"
     if isinstance(value, bool | np.bool_):

@@ -160,7 +160,7 @@ def read_response(cursor: Cursor, code: int) -> Response | None:
     return None if resp == _UNSET_RESP else resp
 
 
-def widened(value: Any) -> Any:
+def widened(value: object) -> Any:
     """Give poles and zeros that single precision would round as a `PZResp64`."""
     if type(value) is not PZResp or CODECS[PZResp].stored(value) == value:
         return value

@@ -157,7 +157,7 @@ def fits(text: object) -> bool:
     return isinstance(text, str) and decode(encode(text, LONGEST_TEXT)) == text
 
 
-def write_value(value: Any) -> bytes | None:
+def write_value(value: object) -> bytes | None:
     """Give the type code and bytes of a value or of the nearest thing to it, if there is one."""
     if isinstance(value, Char) and len(value) == 1:
         return bytes([CHARACTER]) + CHAR.write(value)
@@ -203,7 +203,7 @@ def _write_items(array: np.ndarray) -> tuple[int | None, bytes]:
     return codes.pop() if len(codes) == 1 else None, b"".join(content for _, content in written)
 
 
-def _write_item(value: Any) -> tuple[int | None, bytes]:
+def _write_item(value: object) -> tuple[int | None, bytes]:
     """Give a single value as it is in an array."""
     if isinstance(value, Char) and len(value) == 1:
         return CHARACTER, CHAR.write(value).ljust(4, b"\0")[::-1]

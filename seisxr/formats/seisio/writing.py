@@ -6,7 +6,7 @@ import itertools
 import numbers
 import struct
 from collections.abc import Sequence
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import xarray as xr
@@ -43,7 +43,11 @@ def write(
 
 
 def write_objects(
-    items: Sequence[Any], target: Target, *, compress: bool | int = False, dtype: str | None = None
+    items: Sequence[object],
+    target: Target,
+    *,
+    compress: bool | int = False,
+    dtype: str | None = None,
 ) -> None:
     """Write each item as an object.
 
@@ -79,7 +83,7 @@ class _Writer:
         self._dtype = dtype
         self._rounded: dict[str, None] = {}
 
-    def add(self, item: Any) -> tuple[str, Sequence[Channel]]:
+    def add(self, item: object) -> tuple[str, Sequence[Channel]]:
         """Write an object. Give its type, and the channels that the footer lists."""
         if isinstance(item, SeisEvent):
             self._out.write(events.HEADER.write(item.hdr) + events.SOURCE.write(item.source))
@@ -112,7 +116,7 @@ class _Writer:
                 "arrays only as float32. Write Zarr to keep them."
             )
 
-    def _value(self, value: Any) -> str:
+    def _value(self, value: object) -> str:
         kind = type(value).__name__
         if kind not in objects.VALUES:
             raise FormatError(f"Cannot write a {kind} by itself as SeisIO. Put it on a channel.")

@@ -98,7 +98,7 @@ class Chain:
 
 
 def make_epoch(
-    codes: Sequence[str], start: Date, end: Date, fs: float | None, **fields: Any
+    codes: Sequence[str], start: Date, end: Date, fs: float | None, **fields: object
 ) -> xr.DataArray:
     """Make the empty channel that stands for one epoch. `codes` is empty if there is no id."""
     if codes and codes[2] in ("--", "??"):

@@ -247,7 +247,7 @@ def _level(level: str, node: _Node) -> dict[str, Any]:
     return {f"{level}_description": node.text("Description")} | dates
 
 
-def _known(misc: dict[str, Any]) -> dict[str, Any]:
+def _known(misc: dict[str, object]) -> dict[str, Any]:
     known = {key: value for key, value in misc.items() if value is not None}
     return {key: value for key, value in known.items() if value or type(value) is not str}
 

@@ -28,7 +28,7 @@ from seisxr.model.station.responses import (
 from seisxr.model.station.units import fdsn_spelling, units2ucum
 
 
-def add(parent: Element, tag: str, value: Any = None, **attributes: str) -> Element:
+def add(parent: Element, tag: str, value: object = None, **attributes: str) -> Element:
     """Append an element that holds text or a number."""
     from lxml import etree
 

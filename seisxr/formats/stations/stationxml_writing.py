@@ -288,7 +288,7 @@ def _codes(da: xr.DataArray) -> tuple[str, str, str, str]:
     return codes
 
 
-def _add_level(parent: Element, tag: str, code: str, misc: Mapping[str, Any]) -> Element:
+def _add_level(parent: Element, tag: str, code: str, misc: Mapping[str, object]) -> Element:
     element = add(parent, tag, code=code)
     _set_dates(element, *(misc.get(f"{tag.lower()}_{edge}") for edge in ("start", "end")))
     description = misc.get(f"{tag.lower()}_description")

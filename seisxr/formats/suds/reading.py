@@ -108,7 +108,7 @@ class _Metadata:
         return {"loc": loc, "misc": misc}
 
 
-def _trace(file: File, item: Item, correction: dict[str, Any], metadata: _Metadata) -> Header:
+def _trace(file: File, item: Item, correction: dict[str, object], metadata: _Metadata) -> Header:
     fields = item.fields
     if not fields.get("time_correction") and not fields.get("rate_correction"):
         fields = fields | correction
@@ -131,7 +131,7 @@ def _arrangement(item: Item) -> tuple[Any, ...]:
 
 
 def _multiplexed(
-    file: File, slices: list[Item], first: Item, correction: dict[str, Any], metadata: _Metadata
+    file: File, slices: list[Item], first: Item, correction: dict[str, object], metadata: _Metadata
 ) -> Iterator[Header]:
     """Join slices by the recorder's clock, then correct that clock from the `first` slice on."""
     fields = slices[0].fields

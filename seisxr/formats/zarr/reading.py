@@ -166,7 +166,7 @@ def _strict_store() -> type:
     class StrictStore(WrapperStore):
         """Zarr would read a lost chunk as zeros, and believe the sizes in a damaged one."""
 
-        def __init__(self, store: Any) -> None:
+        def __init__(self, store: object) -> None:
             super().__init__(store)
             self.in_blosc: dict[str, np.dtype] = {}  # by the name of the array
 

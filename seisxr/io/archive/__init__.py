@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -74,7 +73,7 @@ class Archive:
         *,
         index: str | os.PathLike[str] | None = None,
         update: bool = True,
-        **options: Any,
+        **options: object,
     ) -> None:
         self.folder = _local_path(folder, "folder")
         if not os.path.isdir(self.folder):

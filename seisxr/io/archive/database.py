@@ -84,7 +84,7 @@ def settings(connection: sqlite3.Connection) -> dict[str, Any]:
     return {name: loads(value) for name, value in connection.execute("SELECT * FROM settings")}
 
 
-def store_settings(connection: sqlite3.Connection, **values: Any) -> None:
+def store_settings(connection: sqlite3.Connection, **values: object) -> None:
     """Write some settings."""
     rows = [(name, dumps(value, name)) for name, value in values.items()]
     connection.executemany("REPLACE INTO settings VALUES (?, ?)", rows)

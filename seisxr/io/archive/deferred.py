@@ -60,7 +60,7 @@ def read(file: File, place: Place, window: slice, out: np.ndarray) -> None:
         known.read(file, header.where, window, out)
 
 
-def _is_as_indexed(header: Header, expected: tuple[Any, ...]) -> bool:
+def _is_as_indexed(header: Header, expected: tuple[object, ...]) -> bool:
     if summary(header) == expected:
         return True
     # An index from before SAC's idep was read has no units.

@@ -81,10 +81,10 @@ def update(
     return {"scanned": len(stale), "unchanged": len(present) - len(stale), "removed": len(gone)}
 
 
-def storable(options: Mapping[str, Any]) -> dict[str, Any]:
+def storable(options: Mapping[str, object]) -> dict[str, Any]:
     """Give options that mean the same in another process, with another working folder."""
 
-    def absolute(value: Any) -> Any:
+    def absolute(value: object) -> Any:
         if isinstance(value, list | tuple):
             return [absolute(item) for item in value]
         if isinstance(value, str | os.PathLike) and not is_url(path := os.fsdecode(value)):
@@ -94,7 +94,7 @@ def storable(options: Mapping[str, Any]) -> dict[str, Any]:
     return {k: absolute(v) if k.endswith("_file") else v for k, v in sorted(options.items())}
 
 
-def side_files(options: Mapping[str, Any]) -> list[Any]:
+def side_files(options: Mapping[str, object]) -> list[Any]:
     """Give the state of the files that options name, such as a Win32 channel table."""
     given = [value for key, value in options.items() if key.endswith("_file")]
     patterns = [item for v in given for item in (v if isinstance(v, list) else [v])]
@@ -141,7 +141,7 @@ def _scan(
     path: str,
     state: tree.State | OSError,
     named: Format | None,
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
 ) -> _Scanned:
     """Describe one file. Nothing in it can stop the update."""
     location = os.path.normpath(os.path.join(folder, path))
@@ -211,17 +211,17 @@ def _rows(header: Header) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
 
 
 def _store(
-    connection: sqlite3.Connection, index: str, reader: Mapping[str, Any], batch: list[_Scanned]
+    connection: sqlite3.Connection, index: str, reader: Mapping[str, object], batch: list[_Scanned]
 ) -> None:
     if dumps(database.settings(connection)["reader"]) != dumps(reader):
         raise SeisOSError(f"{index}: another process is indexing with other options. Try again.")
     numbers: dict[Any, int] = {}
 
-    def insert(table: str, *values: Any) -> Any:
+    def insert(table: str, *values: object) -> Any:
         marks = ", ?" * len(values)
         return connection.execute(f"INSERT INTO {table} VALUES (NULL{marks})", values).lastrowid
 
-    def number_of(channel: tuple[Any, ...]) -> int:
+    def number_of(channel: tuple[object, ...]) -> int:
         if channel not in numbers:
             query = "SELECT channel FROM channels WHERE (id, rate, slot, facts, width) = "
             found = connection.execute(query + "(?, ?, ?, ?, ?)", channel).fetchone()

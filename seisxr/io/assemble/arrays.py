@@ -34,7 +34,11 @@ _OTHER_SETTING = 0.01  # rates that differ by this share were not just measured 
 
 
 def find_array_pieces(
-    sources: Sequence[Source], format: str | None, options: Mapping[str, Any], *, keep: bool = False
+    sources: Sequence[Source],
+    format: str | None,
+    options: Mapping[str, object],
+    *,
+    keep: bool = False,
 ) -> list[Piece]:
     """Scan files for the pieces of an array, in order of start."""
     found = visit(sources, format, "scan_array", options, keep=keep)

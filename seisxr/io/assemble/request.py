@@ -109,7 +109,7 @@ def find_pieces(
     sources: Sequence[Source],
     format: str | None,
     ids: Ids,
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
     *,
     keep: bool = False,
     decode: bool = False,

@@ -31,7 +31,7 @@ def visit(
     sources: Sequence[Source],
     format: str | None,
     role: str,
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
     *,
     keep: bool = False,
     wants: Callable[[str], bool] | None = None,
@@ -140,13 +140,13 @@ def _is_installed(library: str) -> bool:
 
 
 @functools.cache
-def option_names(function: Callable[..., Any]) -> frozenset[str]:
+def option_names(function: Callable[..., object]) -> frozenset[str]:
     """Name the keyword-only arguments of a format's function."""
     parameters = inspect.signature(function).parameters.values()
     return frozenset(p.name for p in parameters if p.kind is p.KEYWORD_ONLY)
 
 
-def call(known: Format, role: str, file: File, options: Mapping[str, Any]) -> list[Any]:
+def call(known: Format, role: str, file: File, options: Mapping[str, object]) -> list[Any]:
     """Call one function of a format, with those of the options that it takes."""
     function = getattr(known, role)
     if function is None:
@@ -164,7 +164,9 @@ def call(known: Format, role: str, file: File, options: Mapping[str, Any]) -> li
         raise file.error("header", str(error)) from error
 
 
-def check_options(named: Format | None, roles: Sequence[str], options: Mapping[str, Any]) -> None:
+def check_options(
+    named: Format | None, roles: Sequence[str], options: Mapping[str, object]
+) -> None:
     """Refuse an option that no format knows. In a mixed archive, each takes its own."""
     unknown = set(options)
     known = set[str]()

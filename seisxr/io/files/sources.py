@@ -10,7 +10,7 @@ import re
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, BinaryIO, TypeAlias
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeAlias
 
 from seisxr.formats.contract import STORE_BIRTH, File
 from seisxr.io.files import compression
@@ -21,6 +21,9 @@ from seisxr.model.errors import (
     SeisTypeError,
     SeisValueError,
 )
+
+if TYPE_CHECKING:
+    from fsspec import AbstractFileSystem
 
 OneSource: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | BinaryIO
 SourceLike: TypeAlias = OneSource | Iterable[OneSource]
@@ -143,7 +146,7 @@ class Source:
         return File(self.name, remote, size), version
 
 
-def resolve(given: SourceLike, options: Mapping[str, Any] | None = None) -> list[Source]:
+def resolve(given: SourceLike, options: Mapping[str, object] | None = None) -> list[Source]:
     """List the files that a user's source stands for, in order."""
     if isinstance(given, bytes | bytearray | memoryview):
         return [Source("<bytes>", content=bytes(given))]
@@ -183,7 +186,7 @@ def public_name(path: str) -> str:
     return re.sub(r"(?<=://)[^/]*@", "", path.partition("?")[0] if _is_http(path) else path)
 
 
-def filesystem(url: str, options: Mapping[str, Any]) -> tuple[Any, str]:
+def filesystem(url: str, options: Mapping[str, object]) -> tuple[Any, str]:
     """Give the fsspec file system of a URL or local path, and the path in it."""
     import fsspec
 
@@ -244,7 +247,7 @@ def _below(path: str, *, named: bool, parents: frozenset[str] = frozenset()) -> 
     return [s for child in children for s in _below(child, named=False, parents=parents | {real})]
 
 
-def _remote(url: str, options: Mapping[str, Any]) -> list[Source]:
+def _remote(url: str, options: Mapping[str, object]) -> list[Source]:
     fs, path = filesystem(url, options)
     fs.invalidate_cache()
     is_pattern = "*" in path.partition("?")[0] if _is_http(url) else glob.has_magic(path)
@@ -272,14 +275,14 @@ def _is_http(url: str) -> bool:
     return re.match(r"(\w+::)*https?://", url) is not None
 
 
-def _version(fs: Any, path: str) -> tuple[int | None, Any]:
+def _version(fs: AbstractFileSystem, path: str) -> tuple[int | None, Any]:
     fs.invalidate_cache(path)
     info = fs.info(path)
     keys = ("ETag", "etag", "generation", "LastModified", "Last-Modified", "mtime", "created")
     return info.get("size"), next((str(info[key]) for key in keys if info.get(key)), None)
 
 
-def _serves_ranges(fs: Any, path: str, size: int) -> bool:
+def _serves_ranges(fs: AbstractFileSystem, path: str, size: int) -> bool:
     return not _is_http(path) or size < 2 or len(fs.cat_file(path, 1, 2)) == 1
 
 

@@ -354,7 +354,7 @@ class RemoteTarget(StagedTarget):
     """
 
     def __init__(
-        self, url: str, options: Mapping[str, Any], overwrite: bool, numbered: bool
+        self, url: str, options: Mapping[str, object], overwrite: bool, numbered: bool
     ) -> None:
         self._fs = filesystem(url, options)[0]
         self._options = dict(options)
@@ -587,7 +587,7 @@ class StreamTarget:
 @contextlib.contextmanager
 def staging(
     where: str | BinaryIO,
-    options: Mapping[str, Any] | None,
+    options: Mapping[str, object] | None,
     overwrite: bool,
     *,
     numbered: bool = False,
@@ -610,7 +610,7 @@ def staging(
 
 def write_to(
     where: str | BinaryIO,
-    options: Mapping[str, Any] | None,
+    options: Mapping[str, object] | None,
     overwrite: bool,
     writer: Callable[[Target], None],
     *,

@@ -6,7 +6,7 @@ import io
 import sys
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -33,6 +33,9 @@ from seisxr.model.time.syntax import to_datetime64
 from seisxr.model.time.timeline import Timeline, check_range, join_pieces
 from seisxr.model.wording import listed
 
+if TYPE_CHECKING:
+    from obspy import Trace
+
 _GATHERS = ("segy", "su", "seg2")  # each of their traces is a channel, though all share an id
 _MUST_MATCH = ("id", "gain", "units", "loc", "resp")
 
@@ -41,7 +44,7 @@ class MissingObsPy(SeisError, ImportError):
     """ObsPy is not installed."""
 
 
-def from_obspy(given: Any) -> Any:
+def from_obspy(given: object) -> Any:
     """Convert ObsPy's waveforms, station metadata or events. The samples are copied.
 
     Traces are joined into channels as `read` joins files, and masked samples become gaps. A
@@ -183,7 +186,7 @@ def _stream(records: Sequence[Record]) -> Any:
     return obspy.Stream(traces)
 
 
-def _channels(traces: Sequence[Any]) -> list[xr.DataArray]:
+def _channels(traces: Sequence[Trace]) -> list[xr.DataArray]:
     groups: dict[Any, list[tuple[Any, dict[str, Any]]]] = {}
     responses: list[tuple[Any, Any]] = []
     slots = quality.slots(traces)
@@ -199,7 +202,7 @@ def _channels(traces: Sequence[Any]) -> list[xr.DataArray]:
     return [_joined(key[0], group) for key, group in groups.items()]
 
 
-def _rate(trace: Any) -> Fraction | None:
+def _rate(trace: Trace) -> Fraction | None:
     """Give the rate, or None for a log, whose samples are letters."""
     if trace.data.dtype.kind == "S":
         return None

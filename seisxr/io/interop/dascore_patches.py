@@ -168,7 +168,7 @@ def _axis(patch: Any) -> int:
     return fibres.time_axis(patch.dims, "from_dascore")
 
 
-def _spelt(quantity: Any) -> str:
+def _spelt(quantity: object) -> str:
     return sys.modules["dascore"].units.get_quantity_str(quantity) or ""
 
 
@@ -230,7 +230,7 @@ def _from_spool(spool: Any) -> xr.DataArray:
     return _nodal(model, fibres.Deferred(shape, dtype, read).lazy(axis, sizes), timeline)
 
 
-def _timelines(spool: Any, listing: pd.DataFrame, first: Any) -> list[Timeline]:
+def _timelines(spool: Any, listing: pd.DataFrame, first: object) -> list[Timeline]:
     """Give the times of each patch, from the spool's table where that can be trusted.
 
     The table has the limits that were asked for, which a selection puts between samples at its

@@ -6,7 +6,7 @@ import contextlib
 import functools
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from seisxr.model.errors import SeisValueError
 from seisxr.model.spans import Spans, rows_by_segment, rows_of
 from seisxr.model.time import syntax as times
 from seisxr.model.time.timeline import Timeline
+
+if TYPE_CHECKING:
+    from obspy import Trace
 
 _SAC_TYPES: dict[str, type] = dict.fromkeys(header.FLOATS, float)
 _SAC_TYPES |= dict.fromkeys(header.INTEGERS, int) | dict.fromkeys(header.STRINGS, str)
@@ -38,7 +41,7 @@ def sac_stats(attrs: Mapping[Any, Any], timeline: Timeline) -> list[dict[str, An
     return found
 
 
-def spans_of(trace: Any, rate: Fraction, stream: Any) -> dict[str, Spans]:
+def spans_of(trace: Trace, rate: Fraction, stream: object) -> dict[str, Spans]:
     """Give the headers that a trace has, for ``misc``."""
     stats = trace.stats
     start = stats.starttime.ns
@@ -59,7 +62,7 @@ def _obspy_names() -> dict[str, str]:
     return names | {name: name for name in header.STRINGS}
 
 
-def _sac_fields(given: Mapping[str, Any], start: int) -> dict[str, Any]:
+def _sac_fields(given: Mapping[str, object], start: int) -> dict[str, Any]:
     fields = {}
     for name, theirs in _obspy_names().items():
         if theirs not in given:
@@ -81,7 +84,7 @@ def _sac_fields(given: Mapping[str, Any], start: int) -> dict[str, Any]:
     return fields
 
 
-def _segy_spans(trace: Any, rate: Fraction, stream: Any) -> Spans:
+def _segy_spans(trace: Trace, rate: Fraction, stream: object) -> Spans:
     from obspy.io.segy.header import BINARY_FILE_HEADER_FORMAT, TRACE_HEADER_FORMAT
 
     layout: Any = segy_fields.record(segy_fields.TRACE, ">").fields

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from seisxr.model.quality import (
     KEY,
@@ -19,6 +19,9 @@ from seisxr.model.quality import (
 from seisxr.model.spans import Spans, rows_of
 from seisxr.model.time.syntax import SECOND
 from seisxr.model.time.timeline import Timeline
+
+if TYPE_CHECKING:
+    from obspy import Trace
 
 
 def split(
@@ -59,7 +62,7 @@ def add_to_stats(stats: dict[str, Any], spans: Spans) -> None:
         stats[KEY] = stated
 
 
-def spans_of(trace: Any, misc: Mapping[str, Any]) -> dict[str, Spans]:
+def spans_of(trace: Trace, misc: Mapping[str, object]) -> dict[str, Spans]:
     """Give a trace's facts for ``misc``: from its stats, and the rows that `to_obspy` sent."""
     letter = _stated_letter(trace)
     if letter is None:
@@ -82,7 +85,7 @@ def spans_of(trace: Any, misc: Mapping[str, Any]) -> dict[str, Spans]:
     return {KEY: Spans(((start, end, facts),))}
 
 
-def slots(traces: Sequence[Any]) -> list[str | None]:
+def slots(traces: Sequence[Trace]) -> list[str | None]:
     """Give the quality of each trace whose id has overlapping qualities, and None for the rest."""
     contested = set()
     ends: dict[str, dict[str | None, int]] = {}
@@ -97,10 +100,10 @@ def slots(traces: Sequence[Any]) -> list[str | None]:
     return [_stated_letter(trace) if trace.id in contested else None for trace in traces]
 
 
-def _stated_letter(trace: Any) -> str | None:
+def _stated_letter(trace: Trace) -> str | None:
     letter = trace.stats.get(KEY, {}).get("dataquality")
     return letter if letter in LETTERS.values() else None
 
 
-def _letter(facts: Mapping[str, Any]) -> str | None:
+def _letter(facts: Mapping[str, object]) -> str | None:
     return LETTERS.get(version_of(facts.get("quality")))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import copy
 import functools
 import io
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any
 
 from seisxr.formats.common.obspy_objects import written
 from seisxr.formats.stations.stationxml import from_stationxml
@@ -16,8 +16,11 @@ from seisxr.model.errors import SeisValueError
 from seisxr.model.station.epochs import CALIBRATION
 from seisxr.model.station.responses import Response
 
+if TYPE_CHECKING:
+    from obspy import Trace
 
-def calibration_of(response: Any, trace: Any) -> dict[str, Any]:
+
+def calibration_of(response: object, trace: Trace) -> dict[str, Any]:
     """Give the gain, units and response that an ObsPy Response states."""
     from obspy.core import inventory
 
@@ -32,7 +35,7 @@ def calibration_of(response: Any, trace: Any) -> dict[str, Any]:
     return {key: epoch.attrs[key] for key in CALIBRATION}
 
 
-def response_of(attrs: Mapping[Any, Any]) -> Any:
+def response_of(attrs: Mapping[Hashable, object]) -> Any:
     """Give a channel's calibration as a new ObsPy Response."""
     return copy.deepcopy(_response(attrs["gain"], attrs["units"], attrs["resp"], attrs["fs"]))
 

@@ -10,9 +10,9 @@ import copy
 import math
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,6 +32,9 @@ from seisxr.model.station.epochs import CALIBRATION, is_corrected
 from seisxr.model.station.locations import GeoLoc
 from seisxr.model.station.responses import PZResp
 from seisxr.model.station.units import conversion
+
+if TYPE_CHECKING:
+    from obspy import Trace
 
 KEPT = "seisxr"  # the key in stats for what a trace has no place for
 EXTRAS = "obspy"  # the key in misc for what a channel has no place for
@@ -93,7 +96,7 @@ def stats_of(attrs: Mapping[Any, Any], samples: np.ndarray, sac: dict[str, Any])
     return stats | {"calib": calib, KEPT: kept}
 
 
-def attrs_of(trace: Any, responses: list[tuple[Any, Any]]) -> dict[str, Any]:
+def attrs_of(trace: Any, responses: list[tuple[Hashable, Any]]) -> dict[str, Any]:
     """Give the attributes of a channel. `responses` remembers those that were converted."""
     stats = trace.stats
     kept = stats.get(KEPT) if isinstance(stats.get(KEPT), Kept) else None
@@ -125,12 +128,14 @@ def codes_of(id: str) -> tuple[str, ...]:
     return split_id(id) or ("", id, "", "")
 
 
-def _id(trace: Any, kept: Kept | None) -> str:
+def _id(trace: Trace, kept: Kept | None) -> str:
     is_unchanged = kept is not None and ".".join(codes_of(kept.attrs["id"])) == trace.id
     return kept.attrs["id"] if kept is not None and is_unchanged else trace.id
 
 
-def _calibration(trace: Any, kept: Kept | None, responses: list[tuple[Any, Any]]) -> dict[str, Any]:
+def _calibration(
+    trace: Any, kept: Kept | None, responses: list[tuple[Hashable, Any]]
+) -> dict[str, Any]:
     """Give the gain, units and response that the trace had before ObsPy's processing."""
     stats = trace.stats
     fields = _UNKNOWN if kept is None else {key: kept.attrs[key] for key in CALIBRATION}
@@ -160,7 +165,7 @@ def _is_sac_scale(stats: Any, value: float) -> bool:
     return math.isclose(stats.get("sac", {}).get("scale", math.nan), value, rel_tol=1e-6)
 
 
-def _is_ours(response: Any, kept: Kept) -> bool:
+def _is_ours(response: object, kept: Kept) -> bool:
     try:
         return response == response_of(kept.attrs)
     except SeisError:
@@ -204,7 +209,7 @@ def _step(line: str) -> str:
     return match[1] if (match := re.match(r"ObsPy [^:]*: (\w+)\(", line)) else "obspy"
 
 
-def _location(trace: Any, kept: Kept | None) -> Any:
+def _location(trace: Trace, kept: Kept | None) -> Any:
     stats = trace.stats
     if kept is not None and kept.attrs["loc"] is not None:
         loc = _still_oriented(trace, kept)
@@ -220,7 +225,7 @@ def _location(trace: Any, kept: Kept | None) -> Any:
     return replace(loc if isinstance(loc, GeoLoc) else GeoLoc(), **place) if place else loc
 
 
-def _still_oriented(trace: Any, kept: Kept) -> Any:
+def _still_oriented(trace: Trace, kept: Kept) -> Any:
     """Unset an orientation that a rotation may have changed: ObsPy does not record those."""
     loc = kept.attrs["loc"]
     code = trace.stats.channel[-1:]

@@ -20,7 +20,7 @@ from seisxr.model.time.timeline import Timeline
 _EVEN = 1e-9  # of the spacing
 
 
-def from_xdas(given: Any) -> Any:
+def from_xdas(given: object) -> Any:
     """Convert an Xdas array to a nodal array. It stays lazy if it is virtual or has dask's samples.
 
     Distances are taken as metres. The attributes ``units`` and ``gauge_length`` (m) are used if
@@ -98,7 +98,7 @@ def _regular(xdas: Any, ties: dict[str, Any], rounding: object) -> object:
     return axis.to_regular(tolerance=rounding)
 
 
-def _distance_axis(xdas: Any, distance: np.ndarray) -> object:
+def _distance_axis(xdas: object, distance: np.ndarray) -> object:
     """Xdas's filters along the fibre need tie points, which even distances can have."""
     steps = np.diff(distance)
     if not len(steps) or not steps[0] > 0 or not np.ptp(steps) <= _EVEN * steps[0]:

@@ -43,7 +43,7 @@ NO_MISC = Misc()
 class EventValue(Value):
     """Base of the event types."""
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """Give a copy with some fields changed.
 
         Examples
@@ -88,7 +88,7 @@ def number(value: Any) -> float | None:
     return None if value is None or (value := float(value)) != value else value
 
 
-def count(value: Any) -> int | None:
+def count(value: object) -> int | None:
     """Give a whole number, or None."""
     known = number(value)
     if known is not None and not known.is_integer():
@@ -96,7 +96,7 @@ def count(value: Any) -> int | None:
     return None if known is None else int(known)
 
 
-def text(value: Any) -> str:
+def text(value: object) -> str:
     """Give plain text. Ids are often numbers."""
     if value is not None and not isinstance(value, str | int | np.integer):
         raise TypeError("it is not text")

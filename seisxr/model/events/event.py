@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -39,7 +39,7 @@ class PickedChannels(SeisData):
     a catalogue can have a million picks.
     """
 
-    def __init__(self, facts: Iterable[Mapping[str, Any]] = ()) -> None:
+    def __init__(self, facts: Iterable[Mapping[str, object]] = ()) -> None:
         self.facts = tuple({**_UNSET, **attrs} for attrs in facts)
 
     @functools.cached_property
@@ -137,7 +137,7 @@ class SeisEvent(EventValue):
                 channels.append(_empty_channel(old))
         return self.replace(data=SeisData._of(channels))
 
-    def compute(self, **options: Any) -> SeisEvent:
+    def compute(self, **options: object) -> SeisEvent:
         """Give the event with its waveforms in memory. `options` go to `dask.compute`.
 
         Examples
@@ -220,7 +220,7 @@ def _event_channels(data: Any) -> list[Record]:
     return channels
 
 
-def _empty_channel(attrs: Mapping[str, Any]) -> Record:
+def _empty_channel(attrs: Mapping[str, object]) -> Record:
     return Record.channel(_NO_SAMPLES, _NO_TIMES, attrs)
 
 
@@ -228,6 +228,6 @@ def _codes(id: str) -> tuple[str, ...]:
     return split_id(id) or ("", id, "", "")
 
 
-def _matching(id: str, candidates: Sequence[dict[Any, Any]]) -> list[dict[Any, Any]]:
+def _matching(id: str, candidates: Sequence[dict[Hashable, Any]]) -> list[dict[Any, Any]]:
     exact = [attrs for attrs in candidates if attrs["id"] == id]
     return exact or [attrs for attrs in candidates if may_be_on(id, attrs["id"])]

@@ -115,10 +115,10 @@ def is_located(loc: object) -> bool:
     return None not in (getattr(loc, "lat", None), getattr(loc, "lon", None))
 
 
-def _geocentric(given: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
+def _geocentric(given: object, name: str) -> tuple[np.ndarray, np.ndarray]:
     """Give latitudes and longitudes in radians."""
 
-    def pair(item: Any) -> Any:
+    def pair(item: object) -> Any:
         return (item.lat, item.lon) if isinstance(item, EQLoc | GeoLoc) else item
 
     try:
@@ -135,7 +135,7 @@ def _geocentric(given: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
     return np.arctan2((1 - _FLATTENING) ** 2 * np.sin(lat), np.cos(lat)), lon
 
 
-def _direction(lat1: Any, lat2: Any, apart: Any) -> tuple[Any, Any, Any]:
+def _direction(lat1: np.ndarray, lat2: np.ndarray, apart: np.ndarray) -> tuple[Any, Any, Any]:
     """Give the second point as a unit vector: east, north and up at the first."""
     east = np.cos(lat2) * np.sin(apart)
     meridian = np.cos(lat2) * np.cos(apart)
@@ -143,5 +143,5 @@ def _direction(lat1: Any, lat2: Any, apart: Any) -> tuple[Any, Any, Any]:
     return east, north, np.sin(lat1) * np.sin(lat2) + np.cos(lat1) * meridian
 
 
-def _bearing(east: Any, north: Any) -> Any:
+def _bearing(east: np.ndarray, north: np.ndarray) -> Any:
     return (np.degrees(np.arctan2(east, north)) + 360) % 360

@@ -99,13 +99,13 @@ class SeisSrc(EventValue):
         self._convert(lines, "notes")
 
 
-def _vector(values: Any) -> Vector:
+def _vector(values: np.ndarray) -> Vector:
     if isinstance(values, str) or (isinstance(values, np.ndarray) and values.ndim != 1):
         raise TypeError("it is not a row of numbers")
     return tuple(map(number, values))
 
 
-def _rows(values: Any) -> tuple[Vector, ...]:
+def _rows(values: np.ndarray) -> tuple[Vector, ...]:
     rows = tuple(map(_vector, values))
     if len(set(map(len, rows))) > 1:
         raise ValueError("its rows differ in length")

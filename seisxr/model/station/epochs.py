@@ -58,7 +58,7 @@ def epoch_of(attrs: Mapping[Any, Any]) -> Epoch:
     return Epoch(first, last, known_fields(attrs), attrs)
 
 
-def known_fields(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+def known_fields(attrs: Mapping[Any, object]) -> dict[str, Any]:
     """Give ``loc`` if it is set, and the whole calibration if any of it is."""
     fields = {} if attrs["loc"] is None else {"loc": attrs["loc"]}
     if attrs["gain"] != 1 or attrs["units"] or attrs["resp"] is not None:

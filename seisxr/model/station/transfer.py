@@ -32,7 +32,7 @@ _BLOCK = 8192  # frequencies at a time, which keeps a long filter's sums in the 
 _FEW = 64  # frequencies that are not worth remembering
 
 
-def shape(resp: Response | None, freqs: Any, fs: float = 0.0) -> np.ndarray:
+def shape(resp: Response | None, freqs: object, fs: float = 0.0) -> np.ndarray:
     """Evaluate a response without the channel's gain. `fs` serves stages that state no rate."""
     freqs = np.asarray(freqs, float)
     factor, curves = _prepared(resp, fs)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -48,13 +48,13 @@ class Verbatim:
         return cls(tuple(joined.split(b"\0")), tuple(details.items()))
 
 
-def stationxml_of(attrs: Mapping[Any, Any]) -> Verbatim | None:
+def stationxml_of(attrs: Mapping[Hashable, object]) -> Verbatim | None:
     """Give the XML of a channel, if it has any."""
     found = attrs.get(STATIONXML)
     return found if isinstance(found, Verbatim) else None
 
 
-def for_samples(epoch: Mapping[Any, Any]) -> dict[str, Verbatim]:
+def for_samples(epoch: Mapping[Hashable, Any]) -> dict[str, Verbatim]:
     """Give the attribute that takes an epoch's XML, with its ``misc``, along to the samples."""
     found = stationxml_of(epoch)
     if found is None:

@@ -28,7 +28,7 @@ class TimeTransform(CoordinateTransform):
         self.timeline = timeline
         self.backward = backward
 
-    def forward(self, dim_positions: dict[str, Any]) -> dict[Hashable, Any]:
+    def forward(self, dim_positions: dict[str, object]) -> dict[Hashable, Any]:
         positions = self.unreversed(dim_positions[self.dims[0]])
         return {self.coord_names[0]: self.timeline.labels(positions).view(_TIME)}
 
@@ -36,7 +36,7 @@ class TimeTransform(CoordinateTransform):
         labels = self.timeline.labels().view(_TIME)
         return {self.coord_names[0]: labels[::-1] if self.backward else labels}
 
-    def unreversed(self, positions: Any) -> Integers:
+    def unreversed(self, positions: object) -> Integers:
         """Turn positions in the array into positions in the timeline."""
         size = self.timeline.size
         positions = np.asarray(positions, np.int64)
@@ -45,7 +45,7 @@ class TimeTransform(CoordinateTransform):
             raise IndexError(f"index out of bounds for a time axis of size {size}")
         return size - 1 - positions if self.backward else positions
 
-    def equals(self, other: CoordinateTransform, **kwargs: Any) -> bool:
+    def equals(self, other: CoordinateTransform, **kwargs: object) -> bool:
         if not isinstance(other, TimeTransform):
             return False
         if self.backward == other.backward:
@@ -94,7 +94,7 @@ class TimeIndex(CoordinateTransformIndex):
     def index(self) -> pd.DatetimeIndex:
         return self.to_pandas_index()
 
-    def create_variables(self, variables: Mapping[Any, xr.Variable] | None = None) -> Any:
+    def create_variables(self, variables: Mapping[object, xr.Variable] | None = None) -> Any:
         check_operands()
         name = self.transform.coord_names[0]
         variable = time_variable(self.transform)
@@ -111,7 +111,7 @@ class TimeIndex(CoordinateTransformIndex):
         ((name, labels),) = self.transform.generate_coords().items()
         return pd.DatetimeIndex(labels, name=name, copy=False)
 
-    def isel(self, indexers: Mapping[Any, Any]) -> TimeIndex | None:
+    def isel(self, indexers: Mapping[Hashable, Any]) -> TimeIndex | None:
         indexer = indexers[self.dim]
         size = self.timeline.size
         if isinstance(indexer, slice):
@@ -133,7 +133,7 @@ class TimeIndex(CoordinateTransformIndex):
         return self._with(self.timeline.part(first, stop, kept.step), backward)
 
     def sel(
-        self, labels: dict[Any, Any], method: str | None = None, tolerance: Any = None
+        self, labels: dict[Hashable, Any], method: str | None = None, tolerance: Any = None
     ) -> xr.IndexSelResult:
         (label,) = labels.values()
         is_forward = isinstance(label, slice) and (label.step or 1) > 0 and not self.backward
@@ -195,7 +195,7 @@ class TimeIndex(CoordinateTransformIndex):
         return self._plain().join(other, how)
 
     def reindex_like(
-        self, other: Any, method: str | None = None, tolerance: Any = None
+        self, other: Any, method: str | None = None, tolerance: object = None
     ) -> dict[Hashable, Any]:
         wanted = other.to_pandas_index()
         if self._is_sorted():
@@ -204,10 +204,12 @@ class TimeIndex(CoordinateTransformIndex):
             raise SeisValueError("Cannot align data that overlap in time. Call .seis.merge().")
         return self._plain().reindex_like(PandasIndex(wanted, self.dim), method, tolerance)
 
-    def roll(self, shifts: Mapping[Any, int]) -> TimeIndex | None:
+    def roll(self, shifts: Mapping[object, int]) -> TimeIndex | None:
         return self.isel({self.dim: np.roll(np.arange(self.timeline.size), shifts[self.dim])})
 
-    def rename(self, name_dict: Mapping[Any, Hashable], dims_dict: Mapping[Any, Hashable]) -> Self:
+    def rename(
+        self, name_dict: Mapping[object, Hashable], dims_dict: Mapping[object, Hashable]
+    ) -> Self:
         name = self.transform.coord_names[0]
         dim = str(dims_dict.get(self.dim, self.dim))
         return type(self)(self.timeline, dim, name_dict.get(name, name), self.backward, self.gain)
@@ -257,7 +259,7 @@ class TimeIndex(CoordinateTransformIndex):
         return spread(first, counts)[:: label.step]  # overlaps scatter the window
 
     def _locate(
-        self, times: Integers, method: str | None = None, tolerance: Any = None
+        self, times: Integers, method: str | None = None, tolerance: object = None
     ) -> Integers:
         """Give the position of each time, or -1."""
         timeline = self.timeline
@@ -301,7 +303,7 @@ def _named_span(label: Any) -> tuple[int, int]:
     return parse_time(stamp), parse_time(stamp) + length.value - 1
 
 
-def _nanoseconds(labels: Any) -> Integers:
+def _nanoseconds(labels: object) -> Integers:
     values = np.asarray(labels)
     if values.dtype == _TIME:
         return values.view(np.int64)

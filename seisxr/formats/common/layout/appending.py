@@ -167,7 +167,7 @@ def _continue_channel(layout: Layout, header: Header, entry: Entry, record: Reco
     layout.variables[entry["name"]] = variable
 
 
-def _with_later_misc(old: Mapping[Any, Any], new: Mapping[Any, Any]) -> dict[Any, Any]:
+def _with_later_misc(old: Mapping[Any, object], new: Mapping[Any, object]) -> dict[Any, Any]:
     """Keep the first attributes, as reading several files does, with the spans and logs of all."""
     first = old.get("misc")
     later = new.get("misc")
@@ -342,7 +342,7 @@ def _require_same_rate(label: str, old: Times, new: Times) -> None:
         raise _Refused(f"the sampling rate of {label} is {given}, but the stored one is {kept}")
 
 
-def _require_same_facts(label: str, old: Mapping[Any, Any], new: Mapping[Any, Any]) -> None:
+def _require_same_facts(label: str, old: Mapping[Any, object], new: Mapping[Any, object]) -> None:
     for key, unset in _FACTS.items():
         kept = old.get(key, unset)
         given = new.get(key, unset)

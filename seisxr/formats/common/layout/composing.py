@@ -186,7 +186,7 @@ def _texts(values: Iterable[object]) -> np.ndarray:
     return np.array([text if text.isprintable() else ascii(text) for text in texts], object)
 
 
-def _scale_of(attrs: dict[str, Any]) -> dict[str, Any]:
+def _scale_of(attrs: dict[str, object]) -> dict[str, Any]:
     """Let the gains be scaled with the samples, so that plain xarray sees them as 1."""
     return {"scale_factor": attrs["scale_factor"]} if "scale_factor" in attrs else {}
 
@@ -268,7 +268,7 @@ def _add_column(
     return {"name": names[key], "kind": kind, "dtype": dtype}
 
 
-def _scale_gains(layout: Layout, coords: dict[str, Entry], attrs: dict[str, Any]) -> None:
+def _scale_gains(layout: Layout, coords: dict[str, Entry], attrs: dict[str, object]) -> None:
     if "gain" in coords:
         gain = layout.variables[coords["gain"]["name"]]
         gain.attrs = {**gain.attrs, **_scale_of(attrs)}

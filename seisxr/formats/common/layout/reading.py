@@ -240,7 +240,7 @@ def _odd_fields(keys: tuple[Hashable, ...], types: tuple[type, ...]) -> tuple[st
     )
 
 
-def _set_aside_odd_fields(file: File, place: str, attrs: dict[Any, Any]) -> None:
+def _set_aside_odd_fields(file: File, place: str, attrs: dict[Hashable, Any]) -> None:
     """Move to ``misc`` each field whose value is not of the field's type."""
     odd = list(_odd_fields(tuple(attrs), tuple(map(type, attrs.values()))))
     if "notes" not in odd and not set(map(type, attrs.get("notes", ()))) <= {str, np.str_}:
