@@ -54,7 +54,9 @@ def _graph():
         array = sx.nodal(dask.array.empty((rows, 1024), dtype="f4", chunks=(65_536, -1)), fs=1000)
         begin = time.perf_counter()
         result = array.seis.detrend().seis.filtfilt(1, 30).seis.resample(100)
-        seconds, chunks = time.perf_counter() - begin, array.data.npartitions
-        size = f"{len(result.data.dask) / chunks:.1f} tasks a chunk"
+        tasks = len(result.data.dask)  # which makes them
+        seconds = time.perf_counter() - begin
+        chunks = array.data.npartitions
+        size = f"{tasks / chunks:.1f} tasks a chunk"
         job = f"Build its graph over {terabytes} TB, {chunks:,} chunks"
         report(job, duration(seconds), "", size, "under 10 s" * (terabytes == 10))

@@ -11,8 +11,9 @@ import collections
 import hashlib
 import itertools
 import pickle
+import threading
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal, NamedTuple, cast
@@ -62,6 +63,35 @@ class StatisticLayer(MaterializedLayer):
     """Holds small results of a whole pass over the data, which are never computed twice."""
 
 
+class _Deferred(Mapping[Key, object]):
+    """Tasks that are made when dask first looks. The next step of a chain replaces them unseen."""
+
+    def __init__(self, fill: Callable[[], None], tasks: Tasks) -> None:
+        self._fill: Callable[[], None] | None = fill
+        self._tasks = tasks
+        self._lock = threading.Lock()
+
+    def _filled(self) -> Tasks:
+        with self._lock:
+            if self._fill is not None:
+                self._tasks.clear()  # of what an interrupted attempt left
+                self._fill()
+                self._fill = None
+        return self._tasks
+
+    def __getitem__(self, key: Key) -> object:
+        return self._filled()[key]
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._filled())
+
+    def __len__(self) -> int:
+        return len(self._filled())
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return dict, (self._filled(),)
+
+
 class Builder:
     """One layer of tasks in the making, and the arrays that they refer to."""
 
@@ -69,6 +99,7 @@ class Builder:
         self.inputs = list({array.name: array for array in inputs}.values())
         self.name = f"{label}-{token_of([array.name for array in self.inputs], *identity)}"
         self.tasks: Tasks = {}
+        self.later: Callable[[], None] | None = None  # adds the tasks, once they are needed
 
     def add(self, index: tuple[int, ...], function: Callable, *arguments: object) -> None:
         """Add the task of one chunk of the result."""
@@ -97,7 +128,9 @@ class Builder:
     def array(self, chunks: Sizes, dtype: object, layer: LayerType = MaterializedLayer) -> Array:
         """Give the result."""
         inputs = cast("list[DaskCollection]", self.inputs)
-        graph = HighLevelGraph.from_collections(self.name, layer(self.tasks), inputs)
+        tasks = self.tasks if self.later is None else _Deferred(self.later, self.tasks)
+        self.later = None  # it refers to this builder
+        graph = HighLevelGraph.from_collections(self.name, layer(tasks), inputs)
         return Array(graph, self.name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 
 
@@ -159,13 +192,17 @@ def map_jobs(
         label = _label(function, bound)
         inputs = (leaf.array for leaf in leaves)
         builder = Builder(label, inputs, function, strips, jobs, axes, chunks, dtype)
-        for column, (strip, pair) in enumerate(zip(strips, columns, strict=True)):
-            feeder = _Feeder(builder, leaves)
-            shared = builder.add_data(strip) if len(jobs) > 1 else strip
-            for number, job in enumerate(jobs):
-                index = tuple({"job": number, "column": column, None: 0}[axis] for axis in axes)
-                given = feeder.inputs_of(strip, job.ranges) if leaves else [()]
-                builder.add(index, _run, function, shared, _Boxed(job), slice(*pair), *given)
+
+        def add_tasks() -> None:
+            for column, (strip, pair) in enumerate(zip(strips, columns, strict=True)):
+                feeder = _Feeder(builder, leaves)
+                shared = builder.add_data(strip) if len(jobs) > 1 else strip
+                for number, job in enumerate(jobs):
+                    index = tuple({"job": number, "column": column, None: 0}[axis] for axis in axes)
+                    given = feeder.inputs_of(strip, job.ranges) if leaves else [()]
+                    builder.add(index, _run, function, shared, _Boxed(job), slice(*pair), *given)
+
+        builder.later = add_tasks
         return builder.array(chunks, dtype, layer)
 
 
@@ -366,15 +403,16 @@ class _Feeder:
 
     def _part(self, leaf: Chunks, chunk: int, rows: slice) -> Task | TaskRef:
         column_edges = leaf.source_column_edges().tolist()
-        low = bisect.bisect_right(column_edges, min(leaf.columns)) - 1
-        high = bisect.bisect_right(column_edges, max(leaf.columns))
+        is_run = isinstance(leaf.columns, range) and leaf.columns.step == 1
+        ends = (leaf.columns[0], leaf.columns[-1]) if is_run else leaf.columns
+        low = bisect.bisect_right(column_edges, min(ends)) - 1
+        high = bisect.bisect_right(column_edges, max(ends))
         blocks = []
         for column in range(low, high):
             index = (column, chunk) if leaf.axis else (chunk, column)[: leaf.array.ndim]
             blocks.append(TaskRef((leaf.array.name, *index)))
-        columns = np.asarray(leaf.columns) - column_edges[low]
-        if isinstance(leaf.columns, range) and leaf.columns.step == 1:
-            columns = range(columns[0], columns[-1] + 1)
+        shifted = np.asarray(ends) - column_edges[low]
+        columns = range(shifted[0], shifted[-1] + 1) if is_run else shifted
         cut = partial(_cut, leaf.axis, rows, columns)
         held = leaf.array.chunks[leaf.axis][chunk] * (column_edges[high] - column_edges[low])
         if leaf.is_statistic or 2 * (rows.stop - rows.start) * leaf.width >= held:

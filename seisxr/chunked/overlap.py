@@ -216,7 +216,7 @@ class Stepped(Plan):
         if self.step.mixes_channels or self.width == 1:
             return np.array([0, self.width])
         longest = int(np.diff(self.edges).max())
-        if longest <= np.diff(self.source.edges).max() and not self.is_costly:
+        if longest < 2 * np.diff(self.source.edges).max() and not self.is_costly:
             return self.source.column_edges
         most = max(self.step.most_values // max(longest, 1), 1)
         return finer(self.source.column_edges, most - most % _LANES or most)
