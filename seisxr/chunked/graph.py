@@ -195,11 +195,11 @@ def map_jobs(
 
         def add_tasks() -> None:
             for column, (strip, pair) in enumerate(zip(strips, columns, strict=True)):
-                feeder = _Feeder(builder, leaves)
+                feeder = _Feeder(builder, leaves, strip) if leaves else None
                 shared = builder.add_data(strip) if len(jobs) > 1 else strip
                 for number, job in enumerate(jobs):
                     index = tuple({"job": number, "column": column, None: 0}[axis] for axis in axes)
-                    given = feeder.inputs_of(strip, job.ranges) if leaves else [()]
+                    given = feeder.inputs_of(job.ranges) if feeder else [()]
                     builder.add(index, _run, function, shared, _Boxed(job), slice(*pair), *given)
 
         builder.later = add_tasks
@@ -378,16 +378,25 @@ def _awaiting(plan: Plan, leaves: list[Chunks]) -> Plan:
 class _Feeder:
     """Finds the chunks of other arrays that the tasks of one strip need."""
 
-    def __init__(self, builder: Builder, leaves: list[Chunks]) -> None:
+    def __init__(self, builder: Builder, leaves: list[Chunks], strip: Plan) -> None:
         self._builder = builder
         self._leaves = leaves
+        self._strip = strip
         self._edges: dict[int, Integers] = {}
+        # Steps on files wait only for statistics, which every task needs whole.
+        is_chain = all(isinstance(one, Stepped | Marked) or not one.inputs for one in strip.walk())
+        self._for_all = None
+        if is_chain and strip.size and all(leaf.is_statistic for leaf in leaves):
+            self._for_all = self._find(strip.everything())
 
-    def inputs_of(self, plan: Plan, ranges: Ranges) -> list[object]:
+    def inputs_of(self, ranges: Ranges) -> list[object]:
         """Give a tuple that says which leaf each part is of and where it starts, then the parts."""
+        return self._for_all or self._find(ranges)
+
+    def _find(self, ranges: Ranges) -> list[object]:
         places = []
         parts: list[object] = []
-        for number, needed in _awaited_by(plan, ranges.united()):
+        for number, needed in _awaited_by(self._strip, ranges.united()):
             leaf = self._leaves[number]
             if number not in self._edges:
                 self._edges[number] = np.cumsum([0, *leaf.array.chunks[leaf.axis]])
