@@ -225,3 +225,9 @@ def test_epochs_give_an_inventory_and_events_a_catalog():
     assert isinstance(sx.to_obspy(events[0].replace(data=da)), obspy.Stream)
     with pytest.raises(sx.SeisError, match="made from events"):
         sx.to_obspy(da, "catalog")
+
+
+@pytest.mark.parametrize("heading", ["depth (m)", "depth\uff08m\uff09"])
+def test_a_unit_in_full_width_brackets_counts_too(heading):
+    text = f"time,latitude,longitude,{heading},mag\n2024-01-01T00:00:00,10,20,500,3\n"
+    assert sx.read_events(text.encode())[0].hdr.loc.dep == 0.5
