@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from dask.array import Array
 
 Kernel: TypeAlias = Callable[[np.ndarray, np.ndarray, np.ndarray], None]
+RowJob: TypeAlias = tuple[Ranges, tuple[np.ndarray, int]]  # its input; its pieces and its rows
 
 FAN_IN = 4  # partial sums that one task adds; each may be as large as a chunk
 
@@ -42,14 +43,11 @@ def map_frames(
     """
     function = functools.partial(_frames, kernel, values, dtype)
     if not (lazy or plan.is_lazy):
-        ranges, argument = _job(pieces, 0, int(edges[-1]))
+        ranges, argument = _job(pieces, 0, int(edges[-1]), "dst")
         return function(compute(plan, ranges), argument, slice(None))
     from seisxr.chunked import graph
 
-    heads = pieces["dst"].searchsorted(edges).tolist()
-    jobs = []
-    for number, (first, stop) in enumerate(itertools.pairwise(edges.tolist())):
-        jobs.append(graph.Job(*_job(pieces[heads[number] : heads[number + 1]], first, stop)))
+    jobs = [graph.Job(*job) for job in jobs_for_rows(pieces, edges, "dst")]
     chunks = (graph.sizes_of(plan.column_edges), graph.sizes_of(edges), (values,))
     return graph.map_jobs(function, plan, jobs, ("column", "job", None), chunks, dtype)
 
@@ -97,12 +95,21 @@ def sum_tiles(
     return builder.array(chunks, dtype)
 
 
-def _job(pieces: np.ndarray, first: int, stop: int) -> tuple[Ranges, tuple[np.ndarray, int]]:
+def jobs_for_rows(pieces: np.ndarray, edges: Integers, row: str) -> list[RowJob]:
+    """Give a job for each chunk of rows. `pieces` are in order of their column `row`."""
+    heads = pieces[row].searchsorted(edges).tolist()
+    jobs = []
+    for number, (first, stop) in enumerate(itertools.pairwise(edges.tolist())):
+        jobs.append(_job(pieces[heads[number] : heads[number + 1]], first, stop, row))
+    return jobs
+
+
+def _job(pieces: np.ndarray, first: int, stop: int, row: str) -> RowJob:
     """Give what some rows need, and their pieces counted from the start of that and of them."""
     ranges = Ranges.needed_by(pieces)
     own = pieces.copy()
     own["src"] = ranges.locate(pieces["src"])
-    own["dst"] -= first
+    own[row] -= first
     return ranges, (own, stop - first)
 
 

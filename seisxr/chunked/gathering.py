@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import functools
-import itertools
 
 import numpy as np
 
+from seisxr.chunked.frames import jobs_for_rows
 from seisxr.chunked.joining import TASK
-from seisxr.chunked.pieces import Ranges, finer
+from seisxr.chunked.pieces import finer
 from seisxr.chunked.plan import Plan, compute
 from seisxr.chunked.samples import Samples
 
@@ -26,14 +26,7 @@ def gathered(
     widest = slots * int(np.diff(plan.column_edges).max())
     edges = finer(np.array([0, count]), max(TASK // (2 * widest * length), 1))
     pieces = pieces[pieces["window"].argsort(kind="stable")]
-    heads = pieces["window"].searchsorted(edges).tolist()
-    jobs = []
-    for number, (first, stop) in enumerate(itertools.pairwise(edges.tolist())):
-        own = pieces[heads[number] : heads[number + 1]].copy()
-        ranges = Ranges.needed_by(own)
-        own["src"] = ranges.locate(own["src"])
-        own["window"] -= first
-        jobs.append((ranges, (own, stop - first)))
+    jobs = jobs_for_rows(pieces, edges, "window")
     function = functools.partial(_cut, slots, length, dtype)
     if not plan.is_lazy:
         out = np.full((count, slots * plan.width, length), np.nan, dtype)

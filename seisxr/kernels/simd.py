@@ -34,7 +34,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, _VECTOR)
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, width: int) -> Any:
+def lanes_pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, width: int) -> Any:
     """Point at `width` consecutive elements of a contiguous 1-D array."""
     view = context.make_array(kind)(context, builder, array)
     if numba.config.BOUNDSCHECK:
@@ -44,7 +44,7 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, widt
     return builder.bitcast(builder.gep(view.data, [index]), vector.as_pointer())
 
 
-def _broadcast(builder: Any, value: Any, width: int) -> Any:
+def broadcast_lanes(builder: Any, value: Any, width: int) -> Any:
     empty = ir.Constant(ir.VectorType(value.type, width), ir.Undefined)
     first = builder.insert_element(empty, value, _I32(0))
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, width), None))
@@ -78,9 +78,9 @@ def _square(context: Any, builder: Any, signature: Any, args: Any) -> tuple[list
     in_signals, in_rows = [], []
     for k in range(4):
         start = builder.add(builder.extract_value(origins, k), row)
-        in_signals.append(_pointer(context, builder, signature.args[0], values, start, 4))
+        in_signals.append(lanes_pointer(context, builder, signature.args[0], values, start, 4))
         index = builder.add(builder.mul(builder.add(row, row.type(k)), row.type(WIDTH)), lane)
-        in_rows.append(_pointer(context, builder, signature.args[3], buffer, index, 4))
+        in_rows.append(lanes_pointer(context, builder, signature.args[3], buffer, index, 4))
     return in_signals, in_rows
 
 
@@ -106,7 +106,7 @@ def scatter_square(
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         targets, sources = _square(context, builder, signature, args)
-        shift = builder.load(_pointer(context, builder, offsets, args[5], args[4], 4), align=1)
+        shift = builder.load(lanes_pointer(context, builder, offsets, args[5], args[4], 4), align=1)
         sums = (builder.fadd(builder.load(source, align=1), shift) for source in sources)
         rows = _transposed(builder, [_narrowed(builder, value, values.dtype) for value in sums])
         for value, target in zip(rows, targets, strict=True):
@@ -121,7 +121,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     """Read ``array[index : index + WIDTH]`` as float64."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = builder.load(_pointer(context, builder, array, *args, WIDTH), align=1)
+        value = builder.load(lanes_pointer(context, builder, array, *args, WIDTH), align=1)
         return _widened(builder, value, array.dtype)
 
     return _LANES(array, types.int64), build
@@ -133,7 +133,7 @@ def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = _narrowed(builder, args[2], array.dtype)
-        builder.store(value, _pointer(context, builder, array, *args[:2], WIDTH), align=1)
+        builder.store(value, lanes_pointer(context, builder, array, *args[:2], WIDTH), align=1)
         return context.get_dummy_value()
 
     return types.void(array, types.int64, _LANES), build
@@ -142,7 +142,9 @@ def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
     """Put one number in every lane."""
-    return _LANES(types.float64), lambda c, builder, s, args: _broadcast(builder, args[0], WIDTH)
+    return _LANES(types.float64), lambda c, builder, s, args: broadcast_lanes(
+        builder, args[0], WIDTH
+    )
 
 
 @intrinsic
@@ -156,7 +158,9 @@ def muladd(typing: Any, factor: Any, lanes: Any, term: Any) -> Any:
     """Give ``factor * lanes + term``, for one number `factor`."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        product = builder.fmul(_broadcast(builder, args[0], WIDTH), args[1], flags=["contract"])
+        product = builder.fmul(
+            broadcast_lanes(builder, args[0], WIDTH), args[1], flags=["contract"]
+        )
         return builder.fadd(product, args[2], flags=["contract"])
 
     return _LANES(types.float64, _LANES, _LANES), build
@@ -173,11 +177,13 @@ def unpack_fields(typing: Any, word: Any, shifts: Any, row: Any, out: Any, index
         value, table, number, target, position = args
         left = builder.mul(number, number.type(16))
         right = builder.add(left, left.type(8))
-        fields = _broadcast(builder, value, 8)
+        fields = broadcast_lanes(builder, value, 8)
         for shift, start in ((builder.shl, left), (builder.ashr, right)):
-            amounts = builder.load(_pointer(context, builder, shifts, table, start, 8), align=1)
+            amounts = builder.load(
+                lanes_pointer(context, builder, shifts, table, start, 8), align=1
+            )
             fields = shift(fields, amounts)
-        builder.store(fields, _pointer(context, builder, out, target, position, 8), align=1)
+        builder.store(fields, lanes_pointer(context, builder, out, target, position, 8), align=1)
         return context.get_dummy_value()
 
     return types.void(types.uint32, shifts, types.int64, out, types.int64), build
@@ -188,7 +194,7 @@ def read_word(typing: Any, data: Any, index: Any, big_endian: Any) -> Any:
     """Read the unsigned 32-bit integer at ``data[index : index + 4]``."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        raw = builder.load(_pointer(context, builder, data, *args[:2], 4), align=1)
+        raw = builder.load(lanes_pointer(context, builder, data, *args[:2], 4), align=1)
         word = builder.bitcast(raw, _I32)  # numba runs on little-endian machines only
         return builder.zext(builder.select(args[2], builder.bswap(word), word), ir.IntType(64))
 

@@ -15,7 +15,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from seisxr.kernels.compiling import kernel
-from seisxr.kernels.simd import WIDTH, _broadcast, _pointer
+from seisxr.kernels.simd import WIDTH, broadcast_lanes, lanes_pointer
 
 ROW = 2 * WIDTH
 SHORTEST = 256  # rows that fit the first-level cache, and the least length of a block
@@ -36,7 +36,7 @@ class _Code:
     def at(self, array: int, index: ir.Value, offset: int = 0, width: int = WIDTH) -> ir.Value:
         index = self.builder.add(index, index.type(offset))
         own = (self._types[array], self._args[array])
-        return _pointer(self._context, self.builder, *own, index, width)
+        return lanes_pointer(self._context, self.builder, *own, index, width)
 
     def load(self, array: int, index: ir.Value, offset: int = 0) -> ir.Value:
         return self.builder.load(self.at(array, index, offset), align=1)
@@ -47,7 +47,9 @@ class _Code:
     def number(self, array: int, index: ir.Value, offset: int) -> ir.Value:
         """Put one element in every lane."""
         one = self.builder.load(self.at(array, index, offset, width=1), align=1)
-        return _broadcast(self.builder, self.builder.extract_element(one, index.type(0)), WIDTH)
+        return broadcast_lanes(
+            self.builder, self.builder.extract_element(one, index.type(0)), WIDTH
+        )
 
     def add(self, first: ir.Value, second: ir.Value) -> ir.Value:
         return self.builder.fadd(first, second, flags=_FUSED)

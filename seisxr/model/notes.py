@@ -13,8 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seisxr.model.time.syntax import LATEST, format_time
-
 SEPARATOR = " ¦ "
 # The word that marks each kind of note, and the kind's name in a table.
 KINDS = {"+source": "source", "+meta": "metadata", "processing": "processing", "write": "write"}
@@ -69,15 +67,6 @@ def call_text(function: str, /, *args: object, **kwargs: object) -> str:
     """Write a call as it would be typed. Long lists are cut short."""
     named = (f"{key}={_typed(value)}" for key, value in kwargs.items())
     return f"{function}({', '.join([*map(_typed, args), *named])})"
-
-
-def read_call(function: str, window: tuple[int | None, int | None], /, **arguments: object) -> str:
-    """Write a reader's call with the arguments that were given, and its window (ns) as times."""
-    limits = zip(("start", "end"), window, strict=True)
-    arguments |= {
-        key: format_time(at) for key, at in limits if at is not None and abs(at) <= LATEST
-    }
-    return call_text(function, **{k: v for k, v in arguments.items() if v is not None})
 
 
 def call_arguments(call: str) -> dict[str | int, Any]:

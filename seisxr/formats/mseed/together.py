@@ -44,26 +44,26 @@ def scan_together(contents: Sequence[bytes], decode: bool) -> list[Header | None
     early = np.minimum.reduceat(errors, heads)
     late = np.maximum.reduceat(errors, heads)
 
+    kinds = _kinds()
     alike = [columns.KEY, columns.STATE, columns.ENCODING]
     is_odd = (table[:, alike] != first[:, alike].repeat(counts, axis=0)).any(axis=1)
     is_odd |= table[:, columns.OFFSET] + table[:, columns.LENGTH] > edges[owners + 1]
     is_plain = ~np.logical_or.reduceat(is_odd, heads)
     is_plain &= np.add.reduceat(table[:, columns.LENGTH], heads) == lengths
-    is_plain &= np.isin(first[:, columns.ENCODING], list(_kinds()))
+    is_plain &= np.isin(first[:, columns.ENCODING], list(kinds))
     is_plain &= (first[:, columns.STATE] >= 0) & (first[:, columns.COUNT] > 0) & (periods > 0)
     is_plain &= np.maximum(-early, late) <= periods / 2
     is_plain &= np.abs(first[:, columns.START]) + sizes * periods < _SAFE
 
     samples: list[np.ndarray | None] = [None] * len(files)
     if decode:
-        is_plain &= _decode(data, table, heads, counts, is_plain, samples)
+        is_plain &= _decode(data, table, heads, counts, sizes, is_plain, samples)
     spans = np.zeros((len(files), 1, 3), np.int64)
     spans[:, 0, 1] = lengths
     ends = first[:, columns.START] + (np.where(is_plain, sizes * periods, 0) + 0.5).astype(np.int64)
     drifts = np.where(is_plain, [early, late], 0).astype(np.int64)
     facts = np.column_stack([files, sizes, ends, *drifts]).tolist()
     rows = first.tolist()
-    kinds = _kinds()
     for number in np.flatnonzero(is_plain).tolist():
         file, size, end, *drift = facts[number]
         row = rows[number]
@@ -116,15 +116,15 @@ def _decode(
     table: np.ndarray,
     heads: np.ndarray,
     counts: np.ndarray,
+    sizes: np.ndarray,
     is_plain: np.ndarray,
     samples: list[np.ndarray | None],
 ) -> np.ndarray:
     """Put the samples of each plain file into `samples`, and tell which files were sound."""
     from seisxr.kernels import mseed_decode as decoder
-    from seisxr.kernels.mseed_scan import COUNT, DECODED_AS, ENCODING, KEY
+    from seisxr.kernels.mseed_scan import DECODED_AS, ENCODING, KEY
 
     kinds = np.where(is_plain, DECODED_AS[table[heads, ENCODING] & 255], -1)
-    sizes = np.add.reduceat(table[:, COUNT], heads)
     table[:, KEY] = kinds.repeat(counts)  # all records of one type are decoded as one stream
     is_sound = is_plain.copy()
 

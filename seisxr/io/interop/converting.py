@@ -21,7 +21,7 @@ from seisxr.io.interop.stats import attrs_of, codes_of, stats_of
 from seisxr.io.metadata import read_meta
 from seisxr.model.channel import label_of, make_channel, timeline_of
 from seisxr.model.containers import AnyContainer, unwrap
-from seisxr.model.errors import SeisError, SeisTypeError, SeisValueError, warn
+from seisxr.model.errors import SeisImportError, SeisTypeError, SeisValueError, warn
 from seisxr.model.events import SeisEvent, SeisHdr
 from seisxr.model.events.event import waveforms
 from seisxr.model.nodal import channels_of
@@ -38,10 +38,6 @@ if TYPE_CHECKING:
 
 _GATHERS = ("segy", "su", "seg2")  # each of their traces is a channel, though all share an id
 _MUST_MATCH = ("id", "gain", "units", "loc", "resp")
-
-
-class MissingObsPy(SeisError, ImportError):
-    """ObsPy is not installed."""
 
 
 def from_obspy(given: object) -> Any:
@@ -122,7 +118,7 @@ def to_obspy(data: Any, kind: Literal["stream", "inventory", "catalog"] | None =
     try:
         import obspy
     except ImportError:
-        raise MissingObsPy("to_obspy needs ObsPy: pip install obspy.") from None
+        raise SeisImportError("to_obspy needs ObsPy: pip install obspy.") from None
     if kind not in (None, "stream", "inventory", "catalog"):
         raise SeisValueError(f"kind is 'stream', 'inventory' or 'catalog', not {kind!r}.")
     events = _events(data)
