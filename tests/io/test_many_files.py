@@ -89,3 +89,10 @@ def test_a_copy_whose_time_was_kept_to_the_second_is_the_same_file():
     os.utime("a.mseed", (0, 1_700_000_001))
     with pytest.raises(OSError, match="must keep its time"):
         S.compute()
+
+
+def test_an_empty_choice_of_qualities_holds_for_every_file():
+    for number in range(12):
+        write(Path(f"{number:02d}.mseed"), "STEIM2", "none", number)
+    with pytest.warns(sx.SeisWarning, match="Nothing was selected"):
+        assert len(sx.read("*.mseed", quality=[])) == 0

@@ -50,7 +50,8 @@ def visit(
 
     def together(known: Format, group: Sequence[Source]) -> list[Found | None]:
         results: list[Found | None] = [None] * len(group)
-        if known.scan_together is None or role != "scan" or any(options.values()):
+        has_options = any(value is not None and value is not False for value in options.values())
+        if known.scan_together is None or role != "scan" or has_options:
             return results
         small = {}
         for number, source in enumerate(group):
